@@ -1,0 +1,88 @@
+//! A linked program with its addresses filled in, and where everything lies in guest memory.
+//!
+//! From low to high, with an unmapped granule before each: code, data, arguments, stack, heap.
+
+use super::isa::{Inst, Op};
+use crate::runtime::Limits;
+use crate::runtime::fault::Fault;
+use crate::runtime::memory::GRANULE;
+use crate::runtime::wire::record;
+use alloc::vec::Vec;
+
+/// The address of the first instruction.
+pub const CODE: u32 = GRANULE;
+/// The return address that `main` is given.
+pub const EXIT: u32 = 0xffff_e817;
+/// Room for the program's arguments: more than Linux lets a process have.
+const ARGS_LEN: u32 = 16 << 20;
+
+/// The start of the region that follows one which ends at `end`.
+const fn after(end: u32) -> u32 {
+    end.next_multiple_of(GRANULE) + GRANULE
+}
+
+/// The address of the data that goes with `code_len` bytes of code.
+pub const fn data_address(code_len: u32) -> u32 {
+    after(CODE + code_len)
+}
+
+#[derive(Clone, Debug)]
+pub struct Image {
+    pub big_endian: bool,
+    pub code: Vec<u8>,
+    /// The data up to its last byte that is not zero, and its full length.
+    pub data: Vec<u8>,
+    pub data_len: u32,
+    /// The sorted offsets of the operands that hold a symbol's address.
+    pub chained: Vec<u32>,
+    /// The offset of `main`.
+    pub main: u32,
+}
+
+record!(Image { big_endian, code, data, data_len, chained, main });
+
+impl Image {
+    pub fn code_len(&self) -> u32 {
+        self.code.len() as u32
+    }
+
+    pub fn data_address(&self) -> u32 {
+        data_address(self.code_len())
+    }
+
+    pub fn args_address(&self) -> u32 {
+        after(self.data_address() + self.data_len)
+    }
+
+    pub fn stack(&self, limits: &Limits) -> core::ops::Range<u32> {
+        let start = after(self.args_address() + ARGS_LEN);
+        start..start + limits.stack_size
+    }
+
+    pub fn heap_address(&self, limits: &Limits) -> u32 {
+        after(self.stack(limits).end)
+    }
+
+    pub fn decode(&self, at: u32) -> Result<Inst, Fault> {
+        Inst::decode(&self.code, at)
+    }
+
+    pub fn is_chained(&self, operand: u32) -> bool {
+        self.chained.binary_search(&operand).is_ok()
+    }
+
+    /// The offset of a code address. The end of the code counts: it faults only when it is run.
+    pub fn offset_of(&self, address: u32) -> Result<u32, Fault> {
+        Some(address.wrapping_sub(CODE)).filter(|&offset| offset <= self.code_len()).ok_or(Fault::OutsideCode)
+    }
+
+    /// Where the branch, `jmp` or `jsr` at offset `at` leads.
+    pub fn target(&self, at: u32, inst: Inst) -> Result<u32, Fault> {
+        let origin = match inst.op {
+            Op::Branch(_) => CODE + at,
+            _ if self.is_chained(at + 1) => 0,
+            _ => CODE,
+        };
+        self.offset_of(origin.wrapping_add_signed(inst.operand))
+    }
+}

@@ -1,0 +1,184 @@
+//! The state of a run, and the services that instructions ask of the host.
+
+use super::alu;
+use super::entry::{Awaited, Natives};
+use super::fuse::Translation;
+use super::image::{CODE, EXIT, Image};
+use super::isa::{LINK, Service};
+use crate::runtime::Limits;
+use crate::runtime::fault::{self, Backtrace, Fault, Stop};
+use crate::runtime::files::Files;
+use crate::runtime::heap::Heap;
+use crate::runtime::memory::{Access, Memory, NoAddressSpace};
+use crate::runtime::places::Places;
+use crate::runtime::sys;
+use alloc::{format, string::String, vec::Vec};
+use core::ops::Range;
+
+/// A `jsr` that the interpreter has run, and that has not returned.
+#[derive(Clone, Copy)]
+pub(super) struct Call {
+    /// The address of its link words.
+    pub frame: u32,
+    /// The code address after it.
+    pub return_address: u32,
+    /// The pre-decoded instruction after it, if that is known.
+    pub resume: u32,
+}
+
+impl Call {
+    /// The offset of the `jsr`.
+    pub fn offset(self) -> u32 {
+        self.return_address - CODE - 5
+    }
+}
+
+pub struct Machine {
+    pub(super) image: Image,
+    pub(super) memory: Memory,
+    heap: Heap,
+    files: Files,
+    pub(super) stack: Range<u32>,
+    /// The offset of the instruction being run.
+    pub(super) pc: u32,
+    pub(super) sp: u32,
+    pub(super) fp: u32,
+    /// Outermost first. They predict returns and make backtraces, but never decide a result.
+    pub(super) calls: Vec<Call>,
+    pub(super) translation: Translation,
+    pub(super) natives: Option<Natives>,
+}
+
+impl Machine {
+    /// A machine that is about to run the first instruction of `main`.
+    pub fn new(image: Image, limits: &Limits, args: &[&[u8]]) -> Result<Self, NoAddressSpace> {
+        let stack = image.stack(limits);
+        let word = |value: u32| (alu::reorder(image.big_endian, 4, value.into()) as u32).to_le_bytes();
+
+        let (mut table, mut text) = (Vec::new(), Vec::new());
+        for arg in args {
+            table.extend(word(image.args_address() + (4 * (args.len() + 1) + text.len()) as u32));
+            text.extend(arg.iter().chain(&[0]));
+        }
+        table.extend(word(0).iter().chain(&text));
+
+        let mut memory = Memory::new()?;
+        memory.map(CODE, image.code_len(), &image.code, Access::Read)?;
+        memory.map(image.data_address(), image.data_len, &image.data, Access::Write)?;
+        memory.map(image.args_address(), table.len() as u32, &table, Access::Write)?;
+        memory.map_stack(stack.start, limits.stack_size)?;
+        let frame = [args.len() as u32, image.args_address(), EXIT, stack.start].map(word);
+        memory.map(stack.start, 16, frame.as_flattened(), Access::Write)?;
+
+        Ok(Self {
+            memory,
+            heap: Heap::new(image.heap_address(limits), limits.heap_size),
+            files: Files::new(limits.files),
+            pc: image.main,
+            sp: stack.start + 8 + LINK,
+            fp: stack.start + 8,
+            stack,
+            calls: Vec::new(),
+            translation: Translation::default(),
+            natives: None,
+            image,
+        })
+    }
+
+    /// Runs until the program stops, or until a return that native code is waiting for.
+    pub(super) fn interpret(&mut self, awaited: Option<&mut Awaited>) -> Result<(), Stop> {
+        let mut awaited = awaited;
+        loop {
+            self.run_quickly();
+            if self
+                .step()?
+                .is_some_and(|returned| awaited.as_mut().is_some_and(|awaited| awaited.ends_at(self, returned)))
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Interprets the whole program, and gives its exit status.
+    pub fn run(mut self, places: &Places) -> u8 {
+        let stop = self.interpret(None).expect_err("nothing is awaited");
+        self.conclude(stop, places)
+    }
+
+    /// Like `run`, printing each instruction on standard error before it is run.
+    pub fn run_traced(mut self, places: &Places) -> u8 {
+        loop {
+            self.files.flush();
+            sys::complain(&self.trace_line(places));
+            if let Err(stop) = self.step() {
+                return self.conclude(stop, places);
+            }
+        }
+    }
+
+    fn trace_line(&self, places: &Places) -> String {
+        const WORDS: u32 = 4;
+        let text = match self.image.decode(self.pc) {
+            Ok(inst) if inst.op.is_transfer() => match self.image.target(self.pc, inst) {
+                Ok(target) => inst.spell(&places.label(target)),
+                Err(_) => inst.spell(&inst.operand),
+            },
+            Ok(inst) => inst.spell(&inst.operand),
+            Err(_) => "?".into(),
+        };
+        let depth = (self.sp - self.stack.start) / 4;
+        let mut line =
+            format!("{:<20} {text:<24} |{}", places.describe(self.pc), if depth > WORDS { " .." } else { "" });
+        for index in (1..=depth.min(WORDS)).rev() {
+            line += &format!(" {}", self.load(self.sp - 4 * index, 4).unwrap_or(0) as i32);
+        }
+        line + "\n"
+    }
+
+    fn conclude(&mut self, stop: Stop, places: &Places) -> u8 {
+        let mut backtrace = Backtrace::default();
+        backtrace.push(self.pc);
+        backtrace.extend(self.calls.iter().rev().map(|call| call.offset()));
+        self.conclude_with(stop, &backtrace, places)
+    }
+
+    pub(super) fn conclude_with(&mut self, stop: Stop, backtrace: &Backtrace, places: &Places) -> u8 {
+        fault::conclude(stop, backtrace, places, &mut self.files)
+    }
+
+    pub(super) fn load(&self, address: u32, size: u32) -> Result<u64, Fault> {
+        let bits = self.memory.load(address, size).ok_or(Fault::Unmapped)?;
+        Ok(alu::reorder(self.image.big_endian, size, bits))
+    }
+
+    pub(super) fn store(&mut self, address: u32, size: u32, value: u64) -> Result<(), Fault> {
+        match self.memory.store(address, size, alu::reorder(self.image.big_endian, size, value)) {
+            Some(()) => Ok(()),
+            None => self.memory.bytes_mut(address, size).map(drop),
+        }
+    }
+
+    /// Does what a service instruction does with these operands, and gives its result.
+    #[inline(always)]
+    pub(super) fn serve(&mut self, service: Service, [a, b, c]: [u32; 3]) -> Result<u32, Fault> {
+        let has_length = c.cast_signed() >= 0;
+        let result = match service {
+            Service::Fopen => self.files.open(self.memory.c_string(a)?, b, c),
+            Service::Fclose => self.files.close(a).map(|()| 0),
+            Service::Getc => self.files.get(a).map(u32::from),
+            Service::Putc => self.files.put(a, b as u8).map(|()| 0),
+            Service::Read if has_length && self.files.can_read(a) => {
+                self.files.read(a, self.memory.bytes_mut(b, c)?).map(|len| len as u32)
+            }
+            Service::Write if has_length && self.files.can_write(a) => {
+                self.files.write(a, self.memory.bytes(b, c)?).map(|()| c)
+            }
+            Service::Read | Service::Write => None,
+            Service::New if a.cast_signed() < 0 => Some(0),
+            Service::New => self.heap.allocate(&mut self.memory, a).or(Some(0)),
+            Service::Del if a == 0 => Some(0),
+            Service::Del => self.heap.free(a).map(|()| Some(0)).ok_or(Fault::BadDel)?,
+        };
+        Ok(result.unwrap_or(u32::MAX))
+    }
+}

@@ -1,0 +1,132 @@
+//! One instruction at a time, with every check: the definition of the machine.
+
+use super::alu;
+use super::fuse::NOWHERE;
+use super::image::{CODE, EXIT};
+use super::isa::{Inst, LINK, Mode, Op, Ty};
+use super::machine::{Call, Machine};
+use crate::runtime::fault::{Fault, Stop};
+
+/// A subroutine has returned, leaving this SP below its result.
+#[derive(Clone, Copy)]
+pub(super) struct Returned(pub u32);
+
+impl Machine {
+    /// Runs the instruction at `pc`, which stays there if it faults.
+    pub(super) fn step(&mut self) -> Result<Option<Returned>, Stop> {
+        let inst = self.image.decode(self.pc)?;
+        let (popped, pushed) = inst.op.stack_effect();
+        let low = self.checked_sp(i64::from(self.sp) - i64::from(popped))?;
+        let mut sp = self.checked_sp(i64::from(low + pushed))?;
+        let mut next = self.pc + inst.size();
+        let operand = inst.operand;
+
+        match inst.op {
+            Op::Push(_) => self.store(low, 4, operand as u64)?,
+            Op::PushSp => self.store(low, 4, self.sp.into())?,
+            Op::PushFp => self.store(low, 4, self.fp.into())?,
+            Op::Const(ty, value) => self.store(low, pushed, alu::constant(ty, value))?,
+            Op::Load(ty, mode) => {
+                let bits = self.load(self.address(mode, operand)?, ty.size())?;
+                self.store(low, pushed, alu::widen(ty, bits))?;
+            }
+            Op::Store(ty, mode) => self.store(self.address(mode, operand)?, ty.size(), self.load(low, popped)?)?,
+            Op::Binary(arith, ty) => {
+                let (a, b) = (self.load(low, ty.slot())?, self.load(low + ty.slot(), popped - ty.slot())?);
+                self.store(low, pushed, alu::binary(arith, ty, a, b).ok_or(Fault::DivisionByZero)?)?;
+            }
+            Op::Neg(ty) => self.store(low, pushed, alu::negate(ty, self.load(low, popped)?))?,
+            Op::Convert(from, to) => self.store(low, pushed, alu::convert(from, to, self.load(low, popped)?))?,
+            Op::Inc(ty) => {
+                let address = operand.cast_unsigned();
+                self.store(address, ty.size(), self.load(address, ty.size())?.wrapping_add(1))?;
+            }
+            Op::DecFp => self.fp = self.fp.wrapping_add_signed(-operand),
+            Op::IncSp => sp = self.checked_sp(i64::from(sp) + i64::from(operand))?,
+            Op::DecSp => sp = self.checked_sp(i64::from(sp) - i64::from(operand))?,
+            Op::Pop(_) => {}
+            Op::Dup(_) => self.store(self.sp, popped, self.load(low, popped)?)?,
+            Op::Swap(ty) => {
+                let size = ty.size();
+                let (a, b) = (self.load(low, size)?, self.load(low + size, size)?);
+                self.store(low, size, b)?;
+                self.store(low + size, size, a)?;
+            }
+            Op::Branch(cond) if !cond.holds(self.load(low, 4)? as i32) => {}
+            Op::Branch(_) | Op::Jmp => next = self.image.target(self.pc, inst)?,
+            Op::Jsr => return self.call(inst),
+            Op::Ret(ty) => {
+                let link = (self.load(low, 4)? as u32, self.load(low + 4, 4)? as u32);
+                let value = ty.map(|ty| self.load(low + LINK, ty.size())).transpose()?;
+                let base = self.checked_sp(self.fp.into())?;
+                if let Some((ty, value)) = ty.zip(value) {
+                    self.checked_sp(i64::from(base + ty.size()))?;
+                    self.store(base, ty.size(), value)?;
+                }
+                return self.complete_return(ty, base, link).map(Some);
+            }
+            Op::Halt => return Err(Stop::Exit(self.load(low, 4)? as u8)),
+            Op::Service(service) => {
+                let mut operands = [0; 3];
+                for (index, operand) in (0..service.arguments()).zip(&mut operands) {
+                    *operand = self.load(low + 4 * index, 4)? as u32;
+                }
+                let result = self.serve(service, operands)?;
+                if service.has_result() {
+                    self.store(low, 4, result.into())?;
+                }
+            }
+        }
+        (self.pc, self.sp) = (next, sp);
+        Ok(None)
+    }
+
+    fn checked_sp(&self, sp: i64) -> Result<u32, Fault> {
+        match sp {
+            _ if sp < self.stack.start.into() => Err(Fault::StackUnderflow),
+            _ if sp > self.stack.end.into() => Err(Fault::StackOverflow),
+            _ => Ok(sp as u32),
+        }
+    }
+
+    fn address(&self, mode: Mode, operand: i32) -> Result<u32, Fault> {
+        Ok(match mode {
+            Mode::Absolute => operand.cast_unsigned(),
+            Mode::Frame => self.fp.wrapping_add_signed(operand),
+            Mode::Stack => self.sp.wrapping_add_signed(operand),
+            Mode::Indirect => self.load(operand.cast_unsigned(), 4)? as u32,
+        })
+    }
+
+    fn call(&mut self, inst: Inst) -> Result<Option<Returned>, Stop> {
+        let target = self.image.target(self.pc, inst)?;
+        let call = Call { frame: self.sp, return_address: CODE + self.pc + inst.size(), resume: NOWHERE };
+        self.store(call.frame, 4, call.return_address.into())?;
+        self.store(call.frame + 4, 4, self.fp.into())?;
+        self.forget_calls_from(call.frame);
+        self.calls.push(call);
+        (self.pc, self.fp, self.sp) = (target, call.frame, call.frame + LINK);
+        self.enter_native()
+    }
+
+    /// The rest of the `ret` at `pc`, once its result is stored at `base`.
+    pub(super) fn complete_return(
+        &mut self,
+        result: Option<Ty>,
+        base: u32,
+        (address, fp): (u32, u32),
+    ) -> Result<Returned, Stop> {
+        if address == EXIT {
+            let status = if result == Some(Ty::Int) { self.load(base, 4)? } else { 0 };
+            return Err(Stop::Exit(status as u8));
+        }
+        self.pc = self.image.offset_of(address)?;
+        (self.fp, self.sp) = (fp, base + result.map_or(0, Ty::size));
+        self.forget_calls_from(base);
+        Ok(Returned(base))
+    }
+
+    fn forget_calls_from(&mut self, address: u32) {
+        while self.calls.pop_if(|call| call.frame >= address).is_some() {}
+    }
+}

@@ -1,0 +1,111 @@
+//! The ways in which a guest can go wrong, and how a run ends.
+
+use super::files::Files;
+use super::places::Places;
+use super::sys;
+use super::wire::Wire;
+use alloc::{format, string::String, vec::Vec};
+
+/// The exit status after a fault: `EX_SOFTWARE`.
+pub const STATUS: u8 = 70;
+
+macro_rules! faults {
+    ($($name:ident => $text:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Fault { $($name),* }
+
+        impl Fault {
+            pub const ALL: &[Fault] = &[$(Fault::$name),*];
+
+            pub fn text(self) -> &'static str {
+                match self { $(Fault::$name => $text),* }
+            }
+        }
+    };
+}
+
+faults! {
+    Unmapped => "access to unmapped memory",
+    StoreToCode => "store into code",
+    DivisionByZero => "division by zero",
+    UnassignedOpcode => "unassigned opcode",
+    CutOffOperand => "cut-off operand",
+    OutsideCode => "PC outside the code",
+    StackOverflow => "stack overflow",
+    StackUnderflow => "stack underflow",
+    BadDel => "del of an address that is not a live block",
+}
+
+impl Wire for Fault {
+    fn put(&self, out: &mut Vec<u8>) {
+        (*self as u8).put(out);
+    }
+
+    fn take(input: &mut &[u8]) -> Self {
+        Self::ALL[usize::from(u8::take(input))]
+    }
+}
+
+/// Why a guest stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    Exit(u8),
+    Fault(Fault),
+}
+
+impl From<Fault> for Stop {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+/// The code offset of a fault, then of each call that led to it.
+#[derive(Default)]
+pub struct Backtrace {
+    innermost: Vec<u32>,
+    omitted: usize,
+}
+
+impl Backtrace {
+    const SHOWN: usize = 24;
+
+    pub fn push(&mut self, offset: u32) {
+        if self.innermost.len() < Self::SHOWN {
+            self.innermost.push(offset);
+        } else {
+            self.omitted += 1;
+        }
+    }
+
+    /// `what`, where it happened, and a line for each caller.
+    pub fn describe(&self, what: &str, places: &Places) -> String {
+        let mut text = String::from(what);
+        for (depth, &offset) in self.innermost.iter().enumerate() {
+            text += if depth == 0 { " at " } else { "\n  called from " };
+            text += &places.describe(offset);
+        }
+        if self.omitted > 0 {
+            text += &format!("\n  and {} more calls", self.omitted);
+        }
+        text + "\n"
+    }
+}
+
+impl Extend<u32> for Backtrace {
+    fn extend<T: IntoIterator<Item = u32>>(&mut self, offsets: T) {
+        offsets.into_iter().for_each(|offset| self.push(offset));
+    }
+}
+
+/// Flushes all output, reports a fault or lost output, and gives the exit status.
+pub fn conclude(stop: Stop, backtrace: &Backtrace, places: &Places, files: &mut Files) -> u8 {
+    let written = files.finish();
+    match stop {
+        Stop::Exit(status) if written || status != 0 => status,
+        Stop::Exit(_) => STATUS,
+        Stop::Fault(fault) => {
+            sys::complain(&backtrace.describe(&format!("fault: {}", fault.text()), places));
+            STATUS
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! Guest memory: one reserved 4 GiB range, of which only some granules are mapped.
+//!
+//! Native code relies on page protection, and interpreters on a table that mirrors it, so both
+//! fault on exactly the same addresses. The first and last granule are never mapped, and a guard
+//! granule lies on either side of the range. That lets native code add a small constant to an
+//! address without wrapping: where the guest's sum would wrap, both sums are unmapped.
+
+use super::fault::Fault;
+use super::sys::OsError;
+use alloc::{boxed::Box, vec};
+use core::{fmt, ops::Range, ptr, slice};
+
+/// The unit of mapping; no smaller than a page on any target.
+pub const GRANULE: u32 = 1 << 16;
+/// The end of the addresses that can be mapped.
+pub const TOP: u32 = GRANULE.wrapping_neg();
+
+const GRANULES: usize = 1 << 16;
+const RESERVED: usize = (GRANULES + 2) * GRANULE as usize;
+
+/// The host would not give the address space that a program needs.
+#[derive(Debug)]
+pub struct NoAddressSpace(pub OsError);
+
+impl fmt::Display for NoAddressSpace {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(
+            f,
+            "cannot reserve address space for the guest's memory: {}. It takes 4 GiB and more, \
+             of which only the part in use is resident: raise `ulimit -v`, and limit the \
+             program with --heap-size and --stack-size instead",
+            self.0
+        )
+    }
+}
+
+impl core::error::Error for NoAddressSpace {}
+
+/// Reserves inaccessible address space that costs nothing until it is touched.
+pub fn reserve(len: usize) -> Result<*mut u8, NoAddressSpace> {
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    // SAFETY: a new anonymous mapping, placed by the kernel, disturbs nothing.
+    match unsafe { libc::mmap(ptr::null_mut(), len, libc::PROT_NONE, flags, -1, 0) } {
+        libc::MAP_FAILED => Err(NoAddressSpace(OsError::last())),
+        start => Ok(start.cast()),
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+}
+
+/// For each granule, how far an access that starts in it may reach: 0 if it is not mapped, else
+/// its end, or 8 bytes more if the next granule is mapped too.
+struct Reach(Box<[u32; GRANULES]>);
+
+impl Reach {
+    fn new() -> Self {
+        Self(vec![0; GRANULES].try_into().expect("the length matches"))
+    }
+
+    fn map(&mut self, granules: Range<usize>) {
+        self.0[granules.clone()].fill(1);
+        for granule in granules.start - 1..granules.end {
+            if self.0[granule] != 0 {
+                let slack = if self.0[granule + 1] == 0 { 0 } else { 8 };
+                self.0[granule] = (granule as u32 + 1) * GRANULE + slack;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn allows(&self, address: u32, size: u32) -> bool {
+        size <= 8 && u64::from(address) + u64::from(size) <= self.0[(address / GRANULE) as usize].into()
+    }
+
+    /// The first address of the range that is not mapped.
+    fn first_gap(&self, address: u32, len: u32) -> Option<u32> {
+        // The last granule is never mapped, so a range that wraps has a gap before it does.
+        let last = address.saturating_add(len.checked_sub(1)?);
+        (address / GRANULE..=last / GRANULE)
+            .find(|&granule| self.0[granule as usize] == 0)
+            .map(|granule| address.max(granule * GRANULE))
+    }
+}
+
+pub struct Memory {
+    base: *mut u8,
+    readable: Reach,
+    writable: Reach,
+    /// The lowest centre of a [`Window`], and how many centres there are.
+    windows: (u32, u32),
+}
+
+impl Memory {
+    pub fn new() -> Result<Self, NoAddressSpace> {
+        Ok(Self {
+            base: reserve(RESERVED)?.wrapping_add(GRANULE as usize),
+            readable: Reach::new(),
+            writable: Reach::new(),
+            windows: (0, 0),
+        })
+    }
+
+    /// The host address of guest address 0.
+    pub fn base(&self) -> *mut u8 {
+        self.base
+    }
+
+    fn protect(&mut self, range: &Range<u32>, protection: i32) -> Result<(), NoAddressSpace> {
+        assert!(range.start >= GRANULE && range.start <= range.end && range.end <= TOP);
+        // SAFETY: the range lies in our reservation, and no reference into it is live.
+        match unsafe { libc::mprotect(self.host(range.start).cast(), range.len(), protection) } {
+            0 => Ok(()),
+            _ => Err(NoAddressSpace(OsError::last())),
+        }
+    }
+
+    /// Maps the granules that hold `len` bytes from `start`, and puts `contents` at the front.
+    pub fn map(&mut self, start: u32, len: u32, contents: &[u8], access: Access) -> Result<(), NoAddressSpace> {
+        assert!(start.is_multiple_of(GRANULE) && contents.len() <= len as usize);
+        let range = start..(start + len).next_multiple_of(GRANULE);
+        let granules = (range.start / GRANULE) as usize..(range.end / GRANULE) as usize;
+        self.protect(&range, libc::PROT_READ | libc::PROT_WRITE)?;
+        // SAFETY: the range was just made writable, and `contents` is not guest memory.
+        unsafe { ptr::copy_nonoverlapping(contents.as_ptr(), self.host(start), contents.len()) };
+        self.readable.map(granules.clone());
+        match access {
+            Access::Write => self.writable.map(granules),
+            Access::Read => self.protect(&range, libc::PROT_READ)?,
+        }
+        Ok(())
+    }
+
+    /// Maps the stack: the one range into which [`Memory::window`] looks.
+    pub fn map_stack(&mut self, start: u32, len: u32) -> Result<(), NoAddressSpace> {
+        self.map(start, len, &[], Access::Write)?;
+        self.windows = (start + Window::REACH, (len + 1).saturating_sub(2 * Window::REACH));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn host(&self, address: u32) -> *mut u8 {
+        self.base.wrapping_add(address as usize)
+    }
+
+    /// The fault for a refused access whose first bad byte is at `address`.
+    #[cold]
+    pub fn fault_at(&self, address: u32) -> Fault {
+        if self.readable.allows(address, 1) { Fault::StoreToCode } else { Fault::Unmapped }
+    }
+
+    /// Loads 1, 2, 4 or 8 bytes, little-endian.
+    #[inline(always)]
+    pub fn load(&self, address: u32, size: u32) -> Option<u64> {
+        // SAFETY: the table says that these bytes are mapped.
+        self.readable.allows(address, size).then(|| unsafe { read(self.host(address), size) })
+    }
+
+    /// Stores 1, 2, 4 or 8 bytes, little-endian.
+    #[inline(always)]
+    pub fn store(&mut self, address: u32, size: u32, bits: u64) -> Option<()> {
+        // SAFETY: the table says that these bytes are writable.
+        self.writable.allows(address, size).then(|| unsafe { write(self.host(address), size, bits) })
+    }
+
+    pub fn bytes(&self, address: u32, len: u32) -> Result<&[u8], Fault> {
+        match self.readable.first_gap(address, len) {
+            Some(_) => Err(Fault::Unmapped),
+            // SAFETY: every byte is mapped, and stores need `&mut self`.
+            None => Ok(unsafe { slice::from_raw_parts(self.host(address.max(1)), len as usize) }),
+        }
+    }
+
+    pub fn bytes_mut(&mut self, address: u32, len: u32) -> Result<&mut [u8], Fault> {
+        match self.writable.first_gap(address, len) {
+            Some(gap) => Err(self.fault_at(gap)),
+            // SAFETY: every byte is writable, and the slice borrows all of memory.
+            None => Ok(unsafe { slice::from_raw_parts_mut(self.host(address.max(1)), len as usize) }),
+        }
+    }
+
+    /// The bytes from `address` up to the first NUL.
+    pub fn c_string(&self, address: u32) -> Result<&[u8], Fault> {
+        let mut end = address;
+        while self.load(end, 1).ok_or(Fault::Unmapped)? != 0 {
+            end += 1;
+        }
+        self.bytes(address, end - address)
+    }
+
+    /// The neighbourhood of `centre`, if all of it lies in the stack.
+    #[inline(always)]
+    pub fn window(&mut self, centre: u32) -> Option<Window<'_>> {
+        (centre.wrapping_sub(self.windows.0) < self.windows.1)
+            .then(|| Window { centre: self.host(centre), memory: self })
+    }
+}
+
+impl Drop for Memory {
+    fn drop(&mut self) {
+        // SAFETY: this is the mapping that `new` made, and nothing borrows from it any more.
+        unsafe { libc::munmap(self.base.wrapping_sub(GRANULE as usize).cast(), RESERVED) };
+    }
+}
+
+/// The bytes around a stack pointer, checked once so that each push and pop need not be.
+pub struct Window<'a> {
+    centre: *mut u8,
+    pub memory: &'a mut Memory,
+}
+
+impl Window<'_> {
+    /// How far a window extends on either side of its centre.
+    const REACH: u32 = 16;
+
+    /// Callers pass constants, so the assertion costs nothing.
+    #[inline(always)]
+    fn host(&self, offset: i32, size: u32) -> *mut u8 {
+        let reach = Self::REACH as i32;
+        assert!(size <= 8 && offset >= -reach && offset <= reach - size as i32);
+        self.centre.wrapping_offset(offset as isize)
+    }
+
+    #[inline(always)]
+    pub fn load(&self, offset: i32, size: u32) -> u64 {
+        // SAFETY: the whole window is mapped, and `host` keeps within it.
+        unsafe { read(self.host(offset, size), size) }
+    }
+
+    #[inline(always)]
+    pub fn store(&mut self, offset: i32, size: u32, bits: u64) {
+        // SAFETY: the whole window is writable, and `host` keeps within it.
+        unsafe { write(self.host(offset, size), size, bits) }
+    }
+}
+
+/// # Safety
+/// `size` bytes at `from`, no more than 8, must be readable.
+#[inline(always)]
+unsafe fn read(from: *const u8, size: u32) -> u64 {
+    let mut bytes = [0; 8];
+    // SAFETY: as the caller promises.
+    unsafe { ptr::copy_nonoverlapping(from, bytes.as_mut_ptr(), size as usize) };
+    u64::from_le_bytes(bytes)
+}
+
+/// # Safety
+/// `size` bytes at `to`, no more than 8, must be writable.
+#[inline(always)]
+unsafe fn write(to: *mut u8, size: u32, bits: u64) {
+    // SAFETY: as the caller promises.
+    unsafe { ptr::copy_nonoverlapping(bits.to_le_bytes().as_ptr(), to, size as usize) };
+}

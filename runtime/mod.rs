@@ -1,0 +1,32 @@
+//! What runs with a guest program: in `ckaot run`, and inside every executable.
+//!
+//! This code is compiled twice, as a module of ckaot and as the static library rooted at `lib.rs`,
+//! so it uses `core` and `alloc` only. It knows nothing of Cranelift. Each machine has a folder;
+//! the files beside them are shared. `unsafe` is confined to `sys`, `memory`, `native` and each
+//! machine's `entry`.
+
+pub mod bundle;
+pub mod fault;
+pub mod files;
+pub mod heap;
+pub mod memory;
+pub mod native;
+pub mod places;
+pub mod sys;
+pub mod wire;
+
+#[cfg(any(feature = "ckpm", translator))]
+pub mod ckpm;
+
+/// What a guest may use. Fixed at translation, or given to `ckaot run`.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// Bytes of guest stack, a multiple of 8.
+    pub stack_size: u32,
+    /// Bytes that may be allocated at one time.
+    pub heap_size: u32,
+    /// Whether files other than the standard streams may be opened.
+    pub files: bool,
+}
+
+wire::record!(Limits { stack_size, heap_size, files });

@@ -1,0 +1,254 @@
+//! Running translated code: start-up, its stack, and turning a signal back into a guest fault.
+//!
+//! Translated code runs on a thread of its own, whose stack is sized from the guest's and ends in a
+//! guard. It keeps a chain of frame pointers, which is all that a backtrace needs.
+
+use super::bundle::{Bundle, CodeMap};
+use super::fault::{Backtrace, Fault};
+use super::memory::{self, Memory, NoAddressSpace};
+use super::sys::{self, OsError};
+use super::wire::Wire;
+use alloc::{boxed::Box, format, vec::Vec};
+use core::ffi::{CStr, c_char, c_int, c_void};
+use core::sync::atomic::{AtomicPtr, AtomicUsize, Ordering::Relaxed};
+use core::{mem, ptr, slice};
+
+/// The layout of the symbol `ckaot_program`, which every translated object defines.
+#[repr(C)]
+pub struct Program {
+    code: *const u8,
+    len: u64,
+    /// A [`Bundle`], then a [`CodeMap`].
+    bytes: [u8; 0],
+}
+
+/// Where translated code finds guest address 0.
+#[cfg_attr(not(translator), unsafe(export_name = "ckaot_memory_base"))]
+static MEMORY_BASE: AtomicPtr<u8> = AtomicPtr::new(ptr::null_mut());
+
+/// The one [`Process`], for the signal handler.
+static PROCESS: AtomicPtr<Process> = AtomicPtr::new(ptr::null_mut());
+/// The lowest address of the guard below the native stack.
+static STACK_GUARD: AtomicUsize = AtomicUsize::new(0);
+
+/// Native bytes per byte of guest stack. Inlining and spills make native frames the larger ones.
+const STACK_FACTOR: usize = 8;
+/// Room for the runtime's own calls.
+const STACK_SLACK: usize = 128 << 10;
+const GUARD_LEN: usize = 1 << 20;
+const SIGNAL_STACK_LEN: usize = 256 << 10;
+
+/// A fault in native code.
+pub struct Trap<'a> {
+    pub fault: Fault,
+    /// The guest address of a refused access.
+    pub address: Option<u32>,
+    /// The native frames, up to the runtime's call of the outermost one.
+    pub backtrace: Backtrace,
+    pub map: &'a CodeMap,
+}
+
+/// A running executable.
+pub struct Process {
+    pub bundle: Bundle,
+    pub args: Vec<&'static [u8]>,
+    code: usize,
+    code_map: &'static [u8],
+    body: fn(&'static Process) -> Result<u8, NoAddressSpace>,
+    on_trap: fn(Trap) -> u8,
+}
+
+impl Process {
+    /// Runs `body` on the native stack, and exits with the status that it or `on_trap` gives.
+    ///
+    /// # Safety
+    /// `argc` and `argv` must be those of C's `main`, and `program` the translator's.
+    pub unsafe fn start(
+        (argc, argv): (c_int, *const *const c_char),
+        program: *const Program,
+        body: fn(&'static Process) -> Result<u8, NoAddressSpace>,
+        on_trap: fn(Trap) -> u8,
+    ) -> ! {
+        // SAFETY: as the caller promises. All of these last as long as the process.
+        let (args, code, mut bytes) = unsafe {
+            let argv = slice::from_raw_parts(argv, argc as usize);
+            let args = argv.iter().map(|&arg| CStr::from_ptr(arg).to_bytes()).collect();
+            let bytes = (&raw const (*program).bytes).cast::<u8>();
+            (args, (*program).code as usize, slice::from_raw_parts(bytes, (*program).len as usize))
+        };
+        let bundle = Bundle::take(&mut bytes);
+        let process = Box::leak(Box::new(Self { bundle, args, code, code_map: bytes, body, on_trap }));
+        PROCESS.store(process, Relaxed);
+        sys::reset_signals();
+        let Err(error) = process.spawn();
+        give_up(&error)
+    }
+
+    fn stack_len(&self) -> usize {
+        (self.bundle.limits.stack_size as usize * STACK_FACTOR + STACK_SLACK).next_multiple_of(1 << 16)
+    }
+
+    fn spawn(&self) -> Result<core::convert::Infallible, NoAddressSpace> {
+        let (stack_len, len) = (self.stack_len(), self.stack_len() + SIGNAL_STACK_LEN);
+        let guard = memory::reserve(GUARD_LEN + len)?;
+        STACK_GUARD.store(guard as usize, Relaxed);
+        // SAFETY: both stacks lie in the new reservation, which is never unmapped. All zeroes are
+        // valid for the C structures, and `thread` takes the signal stack as its argument.
+        unsafe {
+            let stack = guard.add(GUARD_LEN);
+            let (mut attributes, mut id) = (mem::zeroed(), mem::zeroed());
+            if libc::mprotect(stack.cast(), len, libc::PROT_READ | libc::PROT_WRITE) == 0
+                && libc::pthread_attr_init(&mut attributes) == 0
+                && libc::pthread_attr_setstack(&mut attributes, stack.cast(), stack_len) == 0
+                && libc::pthread_create(&mut id, &attributes, thread, stack.add(stack_len).cast()) == 0
+            {
+                // The thread ends the process, so this does not return.
+                libc::pthread_join(id, ptr::null_mut());
+            }
+        }
+        Err(NoAddressSpace(OsError::last()))
+    }
+
+    /// Makes `memory` the one that translated code accesses.
+    pub fn attach(&self, memory: &Memory) {
+        MEMORY_BASE.store(memory.base(), Relaxed);
+    }
+
+    /// The address of the translated function that the machine filed under `key`.
+    pub fn entry(&self, key: u32) -> Option<*const u8> {
+        let entries = &self.bundle.entries;
+        let index = entries.binary_search_by_key(&key, |entry| entry.0).ok()?;
+        Some((self.code + entries[index].1 as usize) as *const u8)
+    }
+
+    /// Whether an interpreter may still call native code. Calls that alternate between the two
+    /// use more native stack than the guest's own limit accounts for.
+    pub fn has_stack_to_spare(&self) -> bool {
+        let here = 0u8;
+        (&raw const here as usize) - STACK_GUARD.load(Relaxed) > GUARD_LEN + self.stack_len() / 2
+    }
+
+    pub fn code_map(&self) -> CodeMap {
+        CodeMap::from_wire(self.code_map)
+    }
+
+    fn native_offset(&self, map: &CodeMap, address: usize) -> Option<u32> {
+        u32::try_from(address.wrapping_sub(self.code)).ok().filter(|&offset| offset <= map.code_len)
+    }
+
+    /// Adds the translated callers of the function whose frame pointer is `frame`.
+    pub fn trace_callers(&self, map: &CodeMap, mut frame: usize, backtrace: &mut Backtrace) {
+        let bottom = STACK_GUARD.load(Relaxed) + GUARD_LEN;
+        while (bottom..bottom + self.stack_len() - 16).contains(&frame) {
+            // SAFETY: the two words are inside the native stack. On every target, Cranelift saves
+            // the caller's frame pointer and the return address at the frame pointer.
+            let [outer, return_address] = unsafe { (frame as *const [usize; 2]).read_unaligned() };
+            let Some(native) = self.native_offset(map, return_address) else { break };
+            map.trace(CodeMap::find(&map.returns, native).map(|mark| mark.site), backtrace);
+            if outer <= frame {
+                break;
+            }
+            frame = outer;
+        }
+    }
+
+    /// The guest fault that a signal stands for, if it stands for one.
+    fn explain<'a>(&self, map: &'a CodeMap, pc: usize, frame: usize, address: usize) -> Option<Trap<'a>> {
+        let native = self.native_offset(map, pc);
+        let mark = native.and_then(|native| CodeMap::find(&map.traps, native));
+        let (fault, site) = if address.wrapping_sub(STACK_GUARD.load(Relaxed)) < GUARD_LEN {
+            (Fault::StackOverflow, native.and_then(|native| map.function_site(native)))
+        } else {
+            (mark?.fault?, Some(mark?.site))
+        };
+        let mut backtrace = Backtrace::default();
+        map.trace(site, &mut backtrace);
+        self.trace_callers(map, frame, &mut backtrace);
+        let address = u32::try_from(address.wrapping_sub(MEMORY_BASE.load(Relaxed) as usize)).ok();
+        Some(Trap { fault, address, backtrace, map })
+    }
+}
+
+fn process() -> &'static Process {
+    // SAFETY: `start` sets the pointer before the thread or the handler exist, and leaks the box.
+    unsafe { &*PROCESS.load(Relaxed) }
+}
+
+fn give_up(error: &NoAddressSpace) -> ! {
+    sys::complain(&format!("error: {error}\n"));
+    sys::exit(1)
+}
+
+extern "C" fn thread(signal_stack: *mut c_void) -> *mut c_void {
+    // SAFETY: `spawn` passes a stack of this length, and the handler has the type that
+    // SA_SIGINFO calls for. All zeroes are valid for the C structures.
+    unsafe {
+        let stack = libc::stack_t { ss_sp: signal_stack, ss_flags: 0, ss_size: SIGNAL_STACK_LEN };
+        libc::sigaltstack(&stack, ptr::null_mut());
+        let mut action: libc::sigaction = mem::zeroed();
+        action.sa_sigaction = on_signal as *const () as usize;
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_RESETHAND;
+        let mut signals = mem::zeroed();
+        for signal in [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL, libc::SIGFPE] {
+            libc::sigaction(signal, &action, ptr::null_mut());
+            libc::sigaddset(&mut signals, signal);
+        }
+        libc::pthread_sigmask(libc::SIG_UNBLOCK, &signals, ptr::null_mut());
+    }
+    match (process().body)(process()) {
+        Ok(status) => sys::exit(status),
+        Err(error) => give_up(&error),
+    }
+}
+
+/// Never resumes the guest. It may allocate: translated code holds no lock when it traps, and
+/// [`need_stack`] keeps the stack from running out inside the allocator.
+extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
+    // SAFETY: the kernel passes valid pointers.
+    let (address, context) =
+        unsafe { ((*info).si_addr() as usize, &(*context.cast::<libc::ucontext_t>()).uc_mcontext) };
+    #[cfg(target_arch = "x86_64")]
+    let (pc, frame) = (context.gregs[libc::REG_RIP as usize], context.gregs[libc::REG_RBP as usize]);
+    #[cfg(target_arch = "aarch64")]
+    let (pc, frame) = (context.pc, context.regs[29]);
+    #[cfg(target_arch = "riscv64")]
+    let (pc, frame) = (context.__gregs[0], context.__gregs[8]);
+
+    let map = process().code_map();
+    match process().explain(&map, pc as usize, frame as usize, address) {
+        Some(trap) => sys::exit((process().on_trap)(trap)),
+        // SAFETY: takes no pointer. SA_RESETHAND has restored the default action.
+        None => _ = unsafe { libc::raise(signal) },
+    }
+}
+
+/// Overflows the native stack now, if what the runtime is about to do might. Every function that
+/// translated code calls starts with this, so that no data structure is left half changed.
+#[inline(always)]
+pub fn need_stack() {
+    const NEEDED: usize = 32 << 10;
+    let here = 0u8;
+    // SAFETY: the address is in the native stack or its guard, where a fault is expected.
+    unsafe { ptr::with_exposed_provenance::<u8>((&raw const here).addr() - NEEDED).read_volatile() };
+}
+
+/// Defines functions for translated code to call. Each body is an `unsafe` block, whose one duty is
+/// that the caller be translated code. The names are exported only from the standalone runtime,
+/// which holds a single machine.
+macro_rules! exports {
+    ($($(#[$doc:meta])* fn $name:ident($($param:ident: $kind:ty),*) $(-> $result:ty)? $body:block)*) => {$(
+        $(#[$doc])*
+        #[cfg_attr(not(translator), unsafe(no_mangle))]
+        #[allow(dead_code, unused_unsafe)]
+        unsafe extern "C" fn $name($($param: $kind),*) $(-> $result)? {
+            // SAFETY: only translated code calls this, with the arguments that it was made to pass.
+            unsafe { $body }
+        }
+    )*};
+}
+pub(crate) use exports;
+
+exports! {
+    fn ckaot_fmod(a: f64, b: f64) -> f64 { libm::fmod(a, b) }
+    fn ckaot_fmodf(a: f32, b: f32) -> f32 { libm::fmodf(a, b) }
+}

@@ -1,0 +1,124 @@
+//! Machine code for each function, and the way back from it to guest instructions.
+
+use super::module::{Callee, FuncIndex, Function, Module};
+use super::passes::is_huge;
+use super::target::Target;
+use anyhow::{Result, anyhow};
+use cranelift_codegen::binemit::Reloc;
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::{ExternalName, FuncRef, Inst, SourceLoc, TrapCode};
+use cranelift_codegen::isa::unwind::{UnwindInfo, systemv};
+use cranelift_codegen::{Context, FinalizedRelocTarget};
+use rayon::prelude::*;
+
+/// What a relocation refers to.
+#[derive(Clone, Copy)]
+pub(super) enum Referent {
+    Callee(Callee),
+    /// The runtime's variable that holds the host address of guest memory.
+    MemoryBase,
+    /// An offset in the same function.
+    Own(u32),
+}
+
+pub(super) struct Relocation {
+    pub offset: u32,
+    pub kind: Reloc,
+    pub referent: Referent,
+    pub addend: i64,
+}
+
+/// A compiled function. Its lists pair an offset in `code` with an index into the function's sites.
+pub struct Compiled {
+    pub(super) index: FuncIndex,
+    /// With its IR as Cranelift's own optimiser left it.
+    pub(super) function: Function,
+    pub(super) code: Vec<u8>,
+    pub(super) relocations: Vec<Relocation>,
+    pub(super) unwind: Option<systemv::UnwindInfo>,
+    pub(super) traps: Vec<(u32, u32)>,
+    pub(super) returns: Vec<(u32, u32)>,
+    /// Where the code for each site starts.
+    pub(super) spans: Vec<(u32, u32)>,
+}
+
+/// Compiles, in parallel, every function that has a body. `progress` is called for each.
+pub fn compile(module: &mut Module, target: &Target, progress: &(dyn Fn() + Sync)) -> Result<Vec<Compiled>> {
+    let functions: Vec<_> = std::mem::take(&mut module.functions).into_iter().collect();
+    let compile = |(index, function): (FuncIndex, Function)| {
+        let has_body = function.ir.layout.entry_block().is_some();
+        let result = has_body.then(|| compile_function(index, function, target));
+        progress();
+        result
+    };
+    functions.into_par_iter().with_max_len(1).filter_map(compile).collect()
+}
+
+fn compile_function(index: FuncIndex, mut function: Function, target: &Target) -> Result<Compiled> {
+    let isa = &**if is_huge(&function) { &target.cheap } else { &target.thorough };
+    let name = function.name.clone();
+    let failed = |error| anyhow!("cannot compile `{name}`: {error:?}");
+    let mut context = Context::for_function(std::mem::replace(&mut function.ir, Function::default().ir));
+    context.optimize(isa, &mut ControlPlane::default()).map_err(failed)?;
+    function.ir = context.func;
+
+    // While lowering, each instruction's location is its own number: see `culprit`.
+    let sites: Vec<_> = function.insts().map(|inst| (inst, function.ir.srcloc(inst))).collect();
+    sites.iter().for_each(|&(inst, _)| function.ir.set_srcloc(inst, SourceLoc::new(inst.as_u32())));
+    let code = isa
+        .compile_function(&function.ir, &context.domtree, &mut Default::default(), false, &mut ControlPlane::default())
+        .map_err(failed)?
+        .apply_params(&function.ir.params);
+    sites.iter().for_each(|&(inst, site)| function.ir.set_srcloc(inst, site));
+
+    let ranges = code.buffer.get_srclocs_sorted();
+    let inst_of = |location: SourceLoc| (!location.is_default()).then(|| Inst::from_u32(location.bits()));
+    let inst_at = |offset: u32| {
+        let range = ranges.get(ranges.partition_point(|range| range.end <= offset))?;
+        inst_of(range.loc).filter(|_| range.start <= offset)
+    };
+    let traps = code.buffer.traps().iter().filter_map(|trap| {
+        Some((trap.offset, function.site_index(culprit(&function, inst_at(trap.offset)?, trap.code))?))
+    });
+    let returns = code
+        .buffer
+        .call_sites()
+        .filter_map(|call| Some((call.ret_addr, function.site_index(inst_at(call.ret_addr - 1)?)?)));
+    let spans = ranges.iter().filter_map(|range| Some((range.start, function.site_index(inst_of(range.loc)?)?)));
+    let relocations = code.buffer.relocs().iter().map(|reloc| {
+        let referent = match reloc.target {
+            FinalizedRelocTarget::Func(offset) => Referent::Own(offset),
+            FinalizedRelocTarget::ExternalName(ExternalName::User(name)) => {
+                Referent::Callee(function.callee(FuncRef::from_u32(function.ir.params.user_named_funcs()[name].index)))
+            }
+            FinalizedRelocTarget::ExternalName(ExternalName::TestCase(_)) => Referent::MemoryBase,
+            FinalizedRelocTarget::ExternalName(ref other) => return Err(anyhow!("`{name}` needs {other:?}")),
+        };
+        Ok(Relocation { offset: reloc.offset, kind: reloc.kind, referent, addend: reloc.addend })
+    });
+    Ok(Compiled {
+        index,
+        code: code.code_buffer().to_vec(),
+        relocations: relocations.collect::<Result<_>>()?,
+        unwind: match code.create_unwind_info(isa).map_err(failed)? {
+            Some(UnwindInfo::SystemV(info)) => Some(info),
+            _ => None,
+        },
+        traps: traps.collect(),
+        returns: returns.collect(),
+        spans: spans.collect(),
+        function,
+    })
+}
+
+/// The instruction that a trap belongs to. Cranelift may merge a load into a later instruction of
+/// its block, and then reports that one's location. Nearby accesses have different trap codes (see
+/// `lower`), so the code tells which it was.
+fn culprit(function: &Function, reported: Inst, code: TrapCode) -> Inst {
+    let ir = &function.ir;
+    let is_access_code = super::passes::ACCESS_TRAPS.contains(&code.as_raw().get());
+    std::iter::successors(Some(reported), |&inst| ir.layout.prev_inst(inst))
+        .take_while(|_| is_access_code)
+        .find(|&inst| ir.dfg.insts[inst].memflags_trap_code(&ir.dfg) == Some(code))
+        .unwrap_or(reported)
+}

@@ -1,0 +1,145 @@
+//! The object file: the functions, a `main` that starts the runtime, and the data for it.
+
+use super::compile::{Compiled, Referent};
+use super::dwarf::{self, Placed};
+use super::module::{Callee, Module, signature};
+use super::passes::MEMORY_BASE;
+use super::target::Target;
+use crate::runtime::Limits;
+use crate::runtime::bundle::{Bundle, CodeMap, Mark, Site};
+use crate::runtime::places::Places;
+use crate::runtime::wire::Wire;
+use anyhow::Result;
+use cranelift_codegen::Context;
+use cranelift_codegen::cursor::{Cursor, FuncCursor};
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, TrapCode};
+use cranelift_module::{DataDescription, DataId, FuncId, Linkage, Module as _, ModuleReloc};
+use cranelift_object::{ObjectBuilder, ObjectModule};
+use rustc_hash::FxHashMap;
+
+/// A cache line, so that a small function's speed does not depend on what comes before it.
+const FUNCTION_ALIGNMENT: u64 = 64;
+
+/// Writes the object. `program` is the machine's own data. With any lines in `places`, the object
+/// gets debug information.
+pub fn write_object(
+    module: &Module,
+    compiled: &[Compiled],
+    target: &Target,
+    limits: Limits,
+    program: Vec<u8>,
+    places: Places,
+) -> Result<Vec<u8>> {
+    let builder = ObjectBuilder::new(target.thorough.clone(), "ckaot", cranelift_module::default_libcall_names())?;
+    let mut object = ObjectModule::new(builder);
+    // Relocations need no signatures. Guest names are given later, since they may be anything.
+    let any = signature(&[], &[]);
+    let mut ids = FxHashMap::default();
+    for function in compiled {
+        ids.insert(function.index, object.declare_anonymous_function(&any)?);
+    }
+    for function in compiled {
+        let own = ids[&function.index];
+        let mut relocations = Vec::new();
+        for reloc in &function.relocations {
+            let name = match reloc.referent {
+                Referent::Callee(Callee::Function(index)) => ids[&index].into(),
+                Referent::Callee(Callee::Runtime(name, _)) => {
+                    object.declare_function(name, Linkage::Import, &any)?.into()
+                }
+                Referent::MemoryBase => object.declare_data(MEMORY_BASE, Linkage::Import, true, false)?.into(),
+                Referent::Own(offset) => cranelift_module::ModuleRelocTarget::FunctionOffset(own, offset),
+            };
+            relocations.push(ModuleReloc { offset: reloc.offset, kind: reloc.kind, name, addend: reloc.addend });
+        }
+        object.define_function_bytes(own, FUNCTION_ALIGNMENT, &function.code, &relocations)?;
+    }
+
+    // Functions are laid out in order, so their offsets are known before the data is written.
+    let mut starts = FxHashMap::default();
+    let mut map = CodeMap { places, ..CodeMap::default() };
+    for function in compiled {
+        let start = map.code_len.next_multiple_of(FUNCTION_ALIGNMENT as u32);
+        starts.insert(function.index, start);
+        add_to_map(&mut map, function, start);
+    }
+    let mut entries: Vec<_> = module.entries.iter().map(|(key, index)| (*key, starts[index])).collect();
+    entries.sort_unstable();
+    let mut bytes = Bundle { limits, program, entries }.to_wire();
+    map.put(&mut bytes);
+    let data = define_program(&mut object, compiled.first().map(|first| ids[&first.index]), &bytes)?;
+    define_main(&mut object, data)?;
+
+    let mut product = object.finish();
+    let mut placed = Vec::new();
+    for function in compiled {
+        let id = product.function_symbol(ids[&function.index]);
+        let symbol = product.object.symbol_mut(id);
+        assert_eq!(symbol.value, u64::from(starts[&function.index]), "functions are laid out in order");
+        symbol.name = function.function.name.clone().into_bytes();
+        placed.push(Placed { compiled: function, symbol: id });
+    }
+    dwarf::write(&mut product.object, &placed, &map.places, target)?;
+    Ok(product.emit()?)
+}
+
+fn add_to_map(map: &mut CodeMap, compiled: &Compiled, start: u32) {
+    let sites = &compiled.function.sites;
+    let mut known = FxHashMap::default();
+    fn export(index: u32, sites: &[super::module::Site], known: &mut FxHashMap<u32, u32>, out: &mut Vec<Site>) -> u32 {
+        if let Some(&exported) = known.get(&index) {
+            return exported;
+        }
+        let site = sites[index as usize];
+        let caller = site.caller.map(|caller| export(caller, sites, known, out));
+        out.push(Site { offset: site.offset, caller });
+        known.insert(index, out.len() as u32 - 1);
+        out.len() as u32 - 1
+    }
+    for (marks, list) in [(&mut map.traps, &compiled.traps), (&mut map.returns, &compiled.returns)] {
+        let first = marks.len();
+        marks.extend(list.iter().map(|&(offset, index)| Mark {
+            native: start + offset,
+            site: export(index, sites, &mut known, &mut map.sites),
+            fault: sites[index as usize].fault,
+        }));
+        marks[first..].sort_by_key(|mark| mark.native);
+    }
+    let first_site = (!sites.is_empty()).then(|| export(0, sites, &mut known, &mut map.sites));
+    map.functions.push((start, first_site));
+    map.code_len = start + compiled.code.len() as u32;
+}
+
+/// Defines the runtime's `native::Program`.
+fn define_program(object: &mut ObjectModule, first: Option<FuncId>, bytes: &[u8]) -> Result<DataId> {
+    let id = object.declare_data("ckaot_program", Linkage::Local, false, false)?;
+    let mut data = DataDescription::new();
+    data.define([&[0; 8][..], &(bytes.len() as u64).to_le_bytes(), bytes].concat().into());
+    data.set_align(8);
+    if let Some(first) = first {
+        let first = object.declare_func_in_data(first, &mut data);
+        data.write_function_addr(0, first);
+    }
+    object.define_data(id, &data)?;
+    Ok(id)
+}
+
+/// Defines the C entry point. The linker's `--wrap` leaves the name `main` to the guest.
+fn define_main(object: &mut ObjectModule, program: DataId) -> Result<()> {
+    let mut context = Context::new();
+    context.func.signature = signature(&[I32, I64], &[I32]);
+    let main = object.declare_function("__wrap_main", Linkage::Export, &context.func.signature)?;
+    let start = object.declare_function("ckaot_start", Linkage::Import, &signature(&[I32, I64, I64], &[]))?;
+    let start = object.declare_func_in_func(start, &mut context.func);
+    let program = object.declare_data_in_func(program, &mut context.func);
+
+    let block = context.func.dfg.make_block();
+    let [argc, argv] = [I32, I64].map(|ty| context.func.dfg.append_block_param(block, ty));
+    let mut cursor = FuncCursor::new(&mut context.func);
+    cursor.insert_block(block);
+    let program = cursor.ins().symbol_value(I64, program);
+    cursor.ins().call(start, &[argc, argv, program]);
+    cursor.ins().trap(TrapCode::unwrap_user(1));
+    Ok(object.define_function(main, &mut context)?)
+}

@@ -1,0 +1,65 @@
+//! The machine that code is generated for, and Cranelift's settings for it.
+
+use anyhow::{Result, anyhow, bail};
+use cranelift_codegen::isa::{self, OwnedTargetIsa};
+use cranelift_codegen::settings::{self, Configurable};
+use target_lexicon::{Architecture, OperatingSystem, Triple};
+
+pub struct Target {
+    pub triple: Triple,
+    /// For functions of ordinary size.
+    pub(super) thorough: OwnedTargetIsa,
+    /// For huge ones, on which the optimiser and the usual register allocator take superlinear time.
+    pub(super) cheap: OwnedTargetIsa,
+}
+
+impl Target {
+    /// The host, or `triple`. Without `this_cpu`, code runs on every CPU of the architecture.
+    pub fn new(triple: Option<&str>, this_cpu: bool) -> Result<Self> {
+        let triple = triple.map_or(Ok(Triple::host()), parse)?;
+        if this_cpu && triple.architecture != Triple::host().architecture {
+            bail!("--target-cpu native is for this machine's own architecture, not for {triple}");
+        }
+        let build = |opt_level, allocator| -> Result<OwnedTargetIsa> {
+            let mut flags = settings::builder();
+            for (name, value) in [
+                ("opt_level", opt_level),
+                ("regalloc_algorithm", allocator),
+                ("is_pic", "true"),
+                ("preserve_frame_pointers", "true"),
+                ("enable_multi_ret_implicit_sret", "true"),
+                ("enable_probestack", "true"),
+                ("probestack_strategy", "inline"),
+                ("probestack_size_log2", "16"),
+                ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
+            ] {
+                flags.set(name, value)?;
+            }
+            let mut isa = isa::lookup(triple.clone())?;
+            if this_cpu {
+                cranelift_native::infer_native_flags(&mut isa).map_err(|error| anyhow!(error))?;
+            }
+            Ok(isa.finish(settings::Flags::new(flags))?)
+        };
+        Ok(Self { thorough: build("speed", "backtracking")?, cheap: build("none", "single_pass")?, triple })
+    }
+
+    pub fn is_host(&self) -> bool {
+        self.triple.architecture == Triple::host().architecture
+    }
+}
+
+/// Takes Rust's and GNU's spellings, or an architecture alone.
+fn parse(text: &str) -> Result<Triple> {
+    let unsupported = || anyhow!("unsupported target `{text}`: the targets are x86_64, aarch64 and riscv64, on Linux");
+    let triple: Triple = text.replace("x86-64", "x86_64").parse().map_err(|_| unsupported())?;
+    let architecture = match triple.architecture {
+        _ if !matches!(triple.operating_system, OperatingSystem::Linux | OperatingSystem::Unknown) => None,
+        Architecture::X86_64 => Some("x86_64"),
+        Architecture::Aarch64(target_lexicon::Aarch64Architecture::Aarch64) => Some("aarch64"),
+        Architecture::Riscv64(_) => Some("riscv64gc"),
+        _ => None,
+    };
+    let full = format!("{}-unknown-linux-gnu", architecture.ok_or_else(unsupported)?);
+    full.parse().map_err(|_| unsupported())
+}

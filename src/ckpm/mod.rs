@@ -1,0 +1,176 @@
+//! CKPMvm: a stack machine whose stack is ordinary memory, and its object format CKLF.
+//!
+//! In the order that data flows: `asm` or `object` gives an object, `link` joins objects and makes
+//! an image, `analysis` finds the subroutines and their frames, and `lift` turns those into IR.
+//! `dis` and `check` show what the analysis found.
+
+mod analysis;
+mod asm;
+mod check;
+mod dis;
+mod lift;
+mod link;
+mod object;
+mod sweep;
+
+use crate::input::Input;
+use crate::machine::{File, Finding, Lifted, Listing, LoadOptions, Machine, Program, Purpose, Run};
+use crate::runtime::Limits;
+use crate::runtime::ckpm::image::Image;
+use crate::runtime::ckpm::isa::Op;
+use crate::runtime::ckpm::machine::Machine as Interpreter;
+use crate::runtime::places::Places;
+use analysis::Analysis;
+use anyhow::{Result, ensure};
+use object::{Kind, Object, Symbol};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+
+pub struct Ckpm;
+
+impl Machine for Ckpm {
+    fn name(&self) -> &'static str {
+        "CKPMvm"
+    }
+
+    fn recognises(&self, input: &Input) -> bool {
+        object::has_magic(&input.bytes)
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        &["cklf", "ckasm"]
+    }
+
+    fn load(&self, inputs: &[Input], options: &LoadOptions) -> Result<Box<dyn Program>> {
+        let objects = inputs.iter().map(|input| read(input, options)).collect::<Result<_>>()?;
+        let object = link::link(objects, options.purpose == Purpose::Inspect)?;
+        let main = match options.purpose {
+            Purpose::Run => Some(link::find_main(&object)?),
+            Purpose::Link | Purpose::Inspect => link::find_main(&object).ok(),
+        };
+        Ok(Box::new(Linked::new(object, main)))
+    }
+
+    fn assemble(&self, input: &Input, options: &LoadOptions) -> Result<File> {
+        ensure!(is_source(input), "{}: not assembly source", input.name);
+        Ok(File { bytes: read(input, options)?.write(), extension: "cklf" })
+    }
+}
+
+fn is_source(input: &Input) -> bool {
+    !object::has_magic(&input.bytes)
+        && (input.has_extension(&["ckasm"]) || (input.looks_like_text() && !input.has_extension(&["cklf"])))
+}
+
+fn read(input: &Input, options: &LoadOptions) -> Result<Object> {
+    Ok(if is_source(input) {
+        asm::assemble(&input.source(), options.big_endian)?
+    } else {
+        Object::read(&input.name, &input.bytes)?
+    })
+}
+
+/// A program after linking.
+struct Linked {
+    object: Object,
+    image: Image,
+    main: Option<u32>,
+    /// The index of the symbol that each chained operand names.
+    referents: FxHashMap<u32, usize>,
+}
+
+impl Linked {
+    fn new(object: Object, main: Option<u32>) -> Self {
+        let uses = object
+            .symbols
+            .iter()
+            .enumerate()
+            .flat_map(|(index, symbol)| symbol.uses.iter().map(move |&at| (at, index)));
+        Self { image: link::to_image(&object, main.unwrap_or(0)), main, referents: uses.collect(), object }
+    }
+
+    fn code_symbols(&self) -> impl Iterator<Item = &Symbol> {
+        self.object.symbols.iter().filter(|symbol| symbol.kind == Kind::Code)
+    }
+
+    /// The offsets that are subroutines whether or not anything calls them. `main` comes first.
+    fn roots(&self) -> impl Iterator<Item = u32> {
+        self.main.into_iter().chain(self.code_symbols().filter(|symbol| symbol.global).map(|symbol| symbol.offset))
+    }
+
+    fn analyse(&self) -> Analysis {
+        Analysis::new(&self.image, self.roots())
+    }
+}
+
+impl Program for Linked {
+    fn runtime(&self) -> &'static str {
+        "ckpm"
+    }
+
+    fn save(&self) -> File {
+        File { bytes: self.object.write(), extension: "cklf" }
+    }
+
+    fn places(&self) -> Places {
+        let calls = sweep::instructions(&self.image, &self.object.symbols)
+            .into_iter()
+            .filter(|found| found.reached && found.inst.op == Op::Jsr);
+        let entries = calls.filter_map(|call| self.image.target(call.offset, call.inst).ok()).chain(self.roots());
+        let mut best: BTreeMap<u32, Option<&Symbol>> = entries.map(|entry| (entry, None)).collect();
+        let rank = |symbol: &Symbol| (!symbol.name.starts_with(b"."), symbol.name == b"main", symbol.global);
+        for symbol in self.code_symbols().filter(|symbol| !symbol.name.is_empty()) {
+            if let Some(best) =
+                best.get_mut(&symbol.offset).filter(|best| best.is_none_or(|best| rank(symbol) > rank(best)))
+            {
+                *best = Some(symbol);
+            }
+        }
+        let name = |(entry, symbol): (u32, Option<&Symbol>)| {
+            (entry, symbol.map_or_else(|| format!("sub_{entry}"), Symbol::printable_name))
+        };
+        Places { subroutines: best.into_iter().map(name).collect(), lines: self.object.lines.clone() }
+    }
+
+    fn spell(&self, offset: u32, places: &Places) -> String {
+        let inst = match self.image.decode(offset) {
+            Ok(inst) => inst,
+            Err(_) => {
+                return self
+                    .image
+                    .code
+                    .get(offset as usize)
+                    .map_or("(end of the code)".into(), |byte| format!(".byte {byte:#04x}"));
+            }
+        };
+        let symbol = self
+            .referents
+            .get(&(offset + 1))
+            .filter(|_| inst.op.operand_len() == 4)
+            .map(|&index| &self.object.symbols[index]);
+        match (symbol, inst.op.is_transfer().then(|| self.image.target(offset, inst))) {
+            (Some(symbol), _) if inst.op != Op::Jmp || symbol.kind != Kind::Code => {
+                inst.spell(&symbol.printable_name())
+            }
+            (_, Some(Ok(target))) => inst.spell(&places.label(target)),
+            _ => inst.spell(&inst.operand),
+        }
+    }
+
+    fn disassemble(&self) -> Listing {
+        dis::disassemble(self)
+    }
+
+    fn check(&self) -> Vec<Finding> {
+        check::check(&self.image, &self.analyse())
+    }
+
+    fn run(self: Box<Self>, run: &Run) -> Result<u8> {
+        let interpreter = Interpreter::new(self.image, &run.limits, &run.args)?;
+        Ok(if run.trace { interpreter.run_traced(&run.places) } else { interpreter.run(&run.places) })
+    }
+
+    fn lift(&self, limits: &Limits, exact: bool) -> Result<Lifted> {
+        Ok(lift::lift(&self.image, &self.analyse(), &self.places(), limits, exact))
+    }
+}

@@ -1,0 +1,44 @@
+//! Telling instructions from other bytes, with no regard to the stack.
+//!
+//! Control flow is followed from every code symbol. What that leaves is decoded in sequence, since a
+//! computed return can lead anywhere.
+
+use super::object::{Kind, Symbol};
+use crate::runtime::ckpm::image::Image;
+use crate::runtime::ckpm::isa::Inst;
+
+pub struct Found {
+    pub offset: u32,
+    pub inst: Inst,
+    /// Whether control flow leads here. If not, these bytes may be junk.
+    pub reached: bool,
+}
+
+/// The instructions, sorted by offset. Only those that are reached can overlap.
+pub fn instructions(image: &Image, symbols: &[Symbol]) -> Vec<Found> {
+    let len = image.code.len();
+    let (mut starts, mut covered) = (vec![false; len + 1], vec![false; len]);
+    let mut work: Vec<u32> =
+        symbols.iter().filter(|symbol| symbol.kind == Kind::Code).map(|symbol| symbol.offset).collect();
+    let mut found = Vec::new();
+    while let Some(offset) = work.pop() {
+        if std::mem::replace(&mut starts[offset as usize], true) {
+            continue;
+        }
+        let Ok(inst) = image.decode(offset) else { continue };
+        covered[offset as usize..][..inst.size() as usize].fill(true);
+        found.push(Found { offset, inst, reached: true });
+        work.extend(inst.op.continues().then_some(offset + inst.size()));
+        work.extend(inst.op.is_transfer().then(|| image.target(offset, inst).ok()).flatten());
+    }
+
+    let mut offset = 0;
+    while offset < image.code_len() {
+        let is_free = |inst: &Inst| !covered[offset as usize..][..inst.size() as usize].contains(&true);
+        let inst = image.decode(offset).ok().filter(is_free);
+        found.extend(inst.map(|inst| Found { offset, inst, reached: false }));
+        offset += inst.map_or(1, Inst::size);
+    }
+    found.sort_unstable_by_key(|found| found.offset);
+    found
+}

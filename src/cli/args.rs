@@ -1,0 +1,263 @@
+//! The command line.
+
+use crate::machine::{LoadOptions, Purpose};
+use crate::runtime::Limits;
+use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  ckaot prog.cklf -o prog             translate to a native executable
+  ckaot a.ckasm b.ckasm -g -o prog    assemble, link and translate, for a debugger
+  ckaot run --trace prog.cklf ARG     interpret, showing each instruction
+  ckaot check prog.cklf               find stack errors without running
+  ckaot bench prog.cklf               compare native code with the interpreter
+
+Exit status: 0 on success, 1 on bad input, 2 on bad usage. `run` and executables exit as the
+program does, or with 70 on a fault.";
+
+/// Translate teaching-machine bytecode to a native executable
+#[derive(Parser)]
+#[command(name = "ckaot", version, after_help = EXAMPLES)]
+#[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true, arg_required_else_help = true)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub translate: Translate,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Interpret a program
+    #[command(after_help = "Example:\n  ckaot run --trace prog.cklf input.txt")]
+    Run(Run),
+    /// Time native code against the interpreter, after checking that they agree
+    #[command(after_help = "Example:\n  ckaot bench --runs 10 wc.cklf < input.txt")]
+    Bench(Bench),
+    /// Assemble a source file
+    #[command(after_help = "Example:\n  ckaot asm prog.ckasm -o prog.cklf")]
+    Asm(Asm),
+    /// Disassemble a file into source that assembles again
+    #[command(after_help = "Example:\n  ckaot dis prog.cklf -o prog.ckasm")]
+    Dis(Dis),
+    /// Link object files into one
+    #[command(after_help = "Example:\n  ckaot link a.cklf b.cklf -o all.cklf")]
+    Link(Link),
+    /// Look for errors without running the program
+    #[command(after_help = "Example:\n  ckaot check --json prog.cklf")]
+    Check(Check),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(ckaot completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Emit {
+    /// An executable
+    Exe,
+    /// An object file, to be linked with the runtime
+    Obj,
+    /// The runtime's object file
+    Runtime,
+    /// Cranelift IR, annotated with the bytecode
+    Clif,
+    /// Assembly code, annotated with the bytecode
+    Asm,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Cpu {
+    /// Any CPU of the target
+    Baseline,
+    /// This machine's CPU
+    Native,
+}
+
+#[derive(Args)]
+pub struct Translate {
+    /// Bytecode or source files; `-` is standard input
+    #[arg(required = true, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub files: Vec<PathBuf>,
+    /// Where to write [default: the first file's stem; standard output for clif and asm]
+    #[arg(short, long, value_name = "OUT", allow_hyphen_values = true)]
+    pub output: Option<PathBuf>,
+    /// What to write
+    #[arg(long, value_enum, default_value = "exe", value_name = "KIND")]
+    pub emit: Emit,
+    /// Generate code for x86_64, aarch64 or riscv64 Linux [default: this machine]
+    #[arg(long, value_name = "TRIPLE")]
+    pub target: Option<String>,
+    /// Add line tables for debuggers and faults, and do not inline
+    #[arg(short = 'g')]
+    pub debug: bool,
+    /// List each subroutine as lifted or interpreted, with the reason
+    #[arg(long)]
+    pub report: bool,
+    #[command(flatten)]
+    pub code: Code,
+    #[command(flatten)]
+    pub limits: LimitArgs,
+    #[command(flatten)]
+    pub load: Load,
+}
+
+#[derive(Args)]
+pub struct Code {
+    /// Keep every frame in guest memory: slower, and bit for bit like the interpreter
+    #[arg(long)]
+    pub exact: bool,
+    /// The CPU that the code must run on
+    #[arg(long, value_enum, default_value = "baseline", value_name = "CPU")]
+    pub target_cpu: Cpu,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits on the program")]
+pub struct LimitArgs {
+    /// Size of the guest stack, from 1K to 1G
+    #[arg(long, value_name = "N", default_value = "64M", value_parser = |text: &str| size(text, 1 << 10, 1 << 30))]
+    stack_size: u32,
+    /// Bytes that may be allocated at one time, up to 4G
+    #[arg(long, value_name = "N", default_value = "4G", value_parser = |text: &str| size(text, 0, 1 << 32))]
+    heap_size: u32,
+    /// Make every attempt to open a file fail
+    #[arg(long)]
+    no_files: bool,
+}
+
+impl LimitArgs {
+    pub fn get(&self) -> Limits {
+        Limits { stack_size: self.stack_size.next_multiple_of(8), heap_size: self.heap_size, files: !self.no_files }
+    }
+
+    /// The same limits, as arguments for another run of ckaot.
+    pub fn spell(&self) -> Vec<String> {
+        let sizes = [format!("--stack-size={}", self.stack_size), format!("--heap-size={}", self.heap_size)];
+        sizes.into_iter().chain(self.no_files.then(|| "--no-files".into())).collect()
+    }
+}
+
+/// A number of bytes, with an optional binary suffix.
+fn size(text: &str, min: u64, max: u64) -> Result<u32, String> {
+    let (digits, suffix) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let shift = match suffix.trim().to_ascii_uppercase().as_str() {
+        "" | "B" => Some(0),
+        "K" | "KB" | "KIB" => Some(10),
+        "M" | "MB" | "MIB" => Some(20),
+        "G" | "GB" | "GIB" => Some(30),
+        _ => None,
+    };
+    let shift =
+        shift.filter(|_| !digits.is_empty()).ok_or("expected a number of bytes, such as 65536, 512K, 64M or 1G")?;
+    let bytes = digits
+        .parse::<u64>()
+        .ok()
+        .and_then(|number| number.checked_mul(1 << shift))
+        .filter(|bytes| (min..=max).contains(bytes));
+    let bytes = bytes.ok_or_else(|| format!("the size must be from {min} bytes to {}G", max >> 30))?;
+    Ok(bytes.try_into().unwrap_or(u32::MAX))
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Source files")]
+pub struct Load {
+    /// Assemble CKPMvm source for a big-endian machine
+    #[arg(long)]
+    big_endian: bool,
+}
+
+impl Load {
+    pub fn get(&self, purpose: Purpose) -> LoadOptions {
+        LoadOptions { purpose, big_endian: self.big_endian }
+    }
+}
+
+/// A program and its arguments.
+#[derive(Args)]
+pub struct Invocation {
+    /// The program, then its arguments; `-` is standard input
+    #[arg(required = true, trailing_var_arg = true, value_names = ["FILE", "ARGS"], num_args = 1.., value_hint = ValueHint::FilePath)]
+    pub words: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// Print each instruction on standard error before it is run
+    #[arg(long)]
+    pub trace: bool,
+    /// Show source lines in faults and traces
+    #[arg(short = 'g')]
+    pub debug: bool,
+    #[command(flatten)]
+    pub invocation: Invocation,
+    #[command(flatten)]
+    pub limits: LimitArgs,
+    #[command(flatten)]
+    pub load: Load,
+}
+
+#[derive(Args)]
+pub struct Bench {
+    /// How often to run each way [default: as often as fits in a few seconds, from 3 to 20]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub runs: Option<u32>,
+    /// Print the result as JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub code: Code,
+    #[command(flatten)]
+    pub invocation: Invocation,
+    #[command(flatten)]
+    pub limits: LimitArgs,
+    #[command(flatten)]
+    pub load: Load,
+}
+
+#[derive(Args)]
+pub struct Asm {
+    /// The source; `-` is standard input
+    pub file: PathBuf,
+    /// Where to write [default: the source's stem, with the machine's extension]
+    #[arg(short, long, value_name = "OUT", allow_hyphen_values = true)]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub load: Load,
+}
+
+#[derive(Args)]
+pub struct Dis {
+    /// The bytecode; `-` is standard input
+    pub file: PathBuf,
+    /// Where to write
+    #[arg(short, long, value_name = "OUT", default_value = "-", allow_hyphen_values = true)]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub load: Load,
+}
+
+#[derive(Args)]
+pub struct Link {
+    /// Object or source files; `-` is standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Where to write [default: the first file's stem, with the machine's extension]
+    #[arg(short, long, value_name = "OUT", allow_hyphen_values = true)]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub load: Load,
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// Bytecode or source files; `-` is standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Print the findings as JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub load: Load,
+}

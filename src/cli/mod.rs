@@ -1,0 +1,82 @@
+//! Arguments and printing. Each command is a function here, or a file if it needs more.
+
+mod args;
+mod bench;
+mod check;
+mod terminal;
+mod translate;
+
+use crate::host::{self, Kind, Output};
+use crate::input::{Input, is_standard_stream};
+use crate::machine::{self, File, LoadOptions, Program, Purpose, Run};
+use anyhow::Result;
+use args::{Cli, Command};
+use clap::{CommandFactory, Parser};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+pub fn main() -> ExitCode {
+    crate::runtime::sys::reset_signals();
+    let cli = Cli::parse();
+    dispatch(cli).map(ExitCode::from).unwrap_or_else(|error| {
+        terminal::print_error(&error);
+        ExitCode::FAILURE
+    })
+}
+
+/// Gives the exit status.
+fn dispatch(cli: Cli) -> Result<u8> {
+    match cli.command {
+        Some(Command::Run(args)) => return run(&args),
+        Some(Command::Check(args)) => return check::run(&args),
+        None => translate::run(&cli.translate)?,
+        Some(Command::Bench(args)) => bench::run(&args)?,
+        Some(Command::Asm(args)) => {
+            let inputs = [Input::read(&args.file)?];
+            let file = machine::detect(&inputs)?.assemble(&inputs[0], &args.load.get(Purpose::Inspect))?;
+            save(&file, args.output, &[args.file])?;
+        }
+        Some(Command::Link(args)) => {
+            save(&load(&args.files, &args.load.get(Purpose::Link))?.save(), args.output, &args.files)?
+        }
+        Some(Command::Dis(args)) => {
+            let files = [args.file];
+            let listing = load(&files, &args.load.get(Purpose::Inspect))?.disassemble();
+            Output::new(args.output, &files)?.write(listing.text.as_bytes(), Kind::Data)?;
+        }
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "ckaot", &mut script);
+            host::print(script)?;
+        }
+    }
+    Ok(0)
+}
+
+fn load(files: &[PathBuf], options: &LoadOptions) -> Result<Box<dyn Program>> {
+    let inputs = files.iter().map(|file| Input::read(file)).collect::<Result<Vec<_>>>()?;
+    machine::detect(&inputs)?.load(&inputs, options)
+}
+
+/// The input's stem in the current folder, with an extension if one is given.
+fn default_output(input: &Path, extension: &str) -> PathBuf {
+    let stem = input.file_stem().filter(|_| !is_standard_stream(input));
+    let stem = stem.unwrap_or(if extension.is_empty() { "a.out" } else { "a" }.as_ref());
+    Path::new(".").join(stem).with_added_extension(extension)
+}
+
+fn save(file: &File, output: Option<PathBuf>, inputs: &[PathBuf]) -> Result<()> {
+    let path = output.unwrap_or_else(|| default_output(&inputs[0], file.extension));
+    Output::new(path, inputs)?.write(&file.bytes, Kind::Data)
+}
+
+fn run(args: &args::Run) -> Result<u8> {
+    let words = &args.invocation.words;
+    let program = load(&[words[0].clone().into()], &args.load.get(Purpose::Run))?;
+    let mut places = program.places();
+    if !args.debug {
+        places.lines = Default::default();
+    }
+    let words = words.iter().map(|word| word.as_encoded_bytes()).collect();
+    program.run(&Run { limits: args.limits.get(), args: words, places, trace: args.trace })
+}

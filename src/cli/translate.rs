@@ -1,0 +1,79 @@
+//! `ckaot FILE...`
+
+use super::args::{Code, Cpu, Emit, LimitArgs, Translate};
+use super::terminal;
+use crate::backend::{Inlining, Target, linker};
+use crate::host::{self, Kind, Output};
+use crate::input::{display, is_standard_stream};
+use crate::machine::{Purpose, Verdict};
+use crate::translate::{Settings, Translation};
+use anyhow::Result;
+
+pub fn settings(code: &Code, limits: &LimitArgs, target: Option<&str>) -> Result<Settings> {
+    let target = Target::new(target, code.target_cpu == Cpu::Native)?;
+    Ok(Settings { limits: limits.get(), exact: code.exact, inlining: Inlining::On, target })
+}
+
+pub fn run(args: &Translate) -> Result<()> {
+    let mut settings = settings(&args.code, &args.limits, args.target.as_deref())?;
+    let program = super::load(&args.files, &args.load.get(Purpose::Run))?;
+    let path = args.output.clone().unwrap_or_else(|| match args.emit {
+        Emit::Exe => super::default_output(&args.files[0], ""),
+        Emit::Obj => super::default_output(&args.files[0], "o"),
+        Emit::Runtime => "ckaot-runtime.o".into(),
+        Emit::Clif | Emit::Asm => "-".into(),
+    });
+    let output = Output::new(path, &args.files)?;
+    if matches!(args.emit, Emit::Exe | Emit::Runtime) {
+        let runtime = linker::runtime(program.runtime(), &settings.target)?;
+        if args.emit == Emit::Runtime {
+            return output.write(runtime, Kind::Data);
+        }
+    }
+
+    let mut places = program.places();
+    let mut listing = None;
+    if !args.debug {
+        places.lines = Default::default();
+    } else {
+        settings.inlining = Inlining::Off;
+        // Bytecode has no source, so a debugger is shown its disassembly.
+        if places.lines.rows.iter().all(|row| row.number == 0) && !is_standard_stream(output.path()) {
+            let (file, text) =
+                (Output::new(output.path().with_added_extension("lst"), &args.files)?, program.disassemble());
+            places.lines = Default::default();
+            text.rows.iter().for_each(|&(offset, line)| places.lines.push(offset, &display(file.path()), line));
+            listing = Some((file, text.text));
+        }
+    }
+
+    let progress = terminal::progress();
+    let mut translation = Translation::new(&*program, &settings, places, &progress)?;
+    let (report, warnings) = (std::mem::take(&mut translation.report), std::mem::take(&mut translation.warnings));
+    let (bytes, kind) = match args.emit {
+        Emit::Exe => (translation.executable()?, Kind::Executable),
+        Emit::Obj | Emit::Runtime => (translation.object()?, Kind::Data),
+        Emit::Clif => (translation.clif()?.into(), Kind::Data),
+        Emit::Asm => (translation.assembly()?.into(), Kind::Data),
+    };
+    progress.finish_and_clear();
+    warnings.iter().for_each(|warning| terminal::print_warning(warning));
+    output.write(&bytes, kind)?;
+    if let Some((file, text)) = listing {
+        file.write(text.as_bytes(), Kind::Data)?;
+    }
+    match args.report {
+        true if is_standard_stream(output.path()) => crate::runtime::sys::complain(&format_report(&report)),
+        true => host::print(format_report(&report))?,
+        false => {}
+    }
+    Ok(())
+}
+
+fn format_report(report: &[Verdict]) -> String {
+    let width = report.iter().map(|verdict| verdict.name.chars().count()).max().unwrap_or(0).min(32);
+    let line = |Verdict { name, lifted, reason }: &Verdict| {
+        format!("{name:width$}  {:11}  {reason}\n", if *lifted { "lifted" } else { "interpreted" })
+    };
+    report.iter().map(line).collect()
+}

@@ -1,0 +1,22 @@
+//! ckaot translates the bytecode of teaching machines into native executables.
+//!
+//! Its interface is the command line; the library exposes only that. `docs/architecture.md`
+//! describes how the parts fit together.
+
+extern crate alloc;
+
+mod backend;
+mod ckpm;
+mod cli;
+mod diagnostic;
+mod host;
+mod input;
+mod machine;
+#[path = "../runtime/mod.rs"]
+mod runtime;
+mod translate;
+
+/// Runs the `ckaot` command with this process's arguments.
+pub fn main() -> std::process::ExitCode {
+    cli::main()
+}
