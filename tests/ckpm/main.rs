@@ -1,0 +1,67 @@
+//! CKPMvm. Programs run interpreted, natively and with `--exact`.
+
+mod assembler;
+mod check;
+mod fallback;
+mod faults;
+mod format;
+mod generator;
+mod ir;
+mod link;
+mod model;
+mod opcodes;
+mod random;
+mod services;
+#[path = "../support/mod.rs"]
+mod support;
+
+use support::{Folder, Options, Outcome};
+
+/// `print(n)` writes an int in decimal, and a space.
+const PRINT: &str = "
+    .code
+    print: dec_fp 4 | ld_i 0,fp | i2l | ld_i 0,fp | bge .plain | neg_l | ldc_i_1 | push_b '-' | putc | pop
+    .plain: jsr digits | ldc_i_1 | push_b ' ' | putc | pop | ret
+    digits: dec_fp 8 | ld_l 0,fp | push_b 10 | i2l | div_l | dup2 | ldc_l_0 | cmp_l | beq .none | jsr digits | ldc_l_0
+    .none: pop2 | ldc_i_1 | ld_l 0,fp | push_b 10 | i2l | rem_l | l2i | push_b '0' | add_i | putc | pop | ret";
+
+/// A folder with `p.ckasm`: this source, and `print`.
+fn source(text: &str) -> Folder {
+    Folder::with("p.ckasm", support::lines(&format!("{text}{PRINT}")))
+}
+
+#[track_caller]
+fn run_with(text: &str, options: &Options) -> Outcome {
+    source(text).run("p.ckasm", options)
+}
+
+#[track_caller]
+fn run(text: &str) -> Outcome {
+    run_with(text, &Options::default())
+}
+
+#[track_caller]
+fn prints(expected: &str, text: &str) {
+    assert_eq!(run(text).ok().text().trim_end(), expected);
+}
+
+#[test]
+fn samples() {
+    support::check_samples("tests/ckpm/samples");
+}
+
+#[test]
+fn examples() {
+    for (name, expected) in [
+        ("fib", "9227465\n"),
+        ("sieve", "664579\n"),
+        ("pi", "3.14159265\n"),
+        ("wc", "2 3 14\n"),
+        ("pointers", "4 7\n"),
+        ("reverse", "owt eno\neerht\n"),
+    ] {
+        let path = support::repository().join(format!("examples/{name}.ckasm"));
+        let options = Options { stdin: b"one two\nthree\n", ..Options::default() };
+        assert_eq!(Folder::new().run(path.to_str().unwrap(), &options).ok().text(), expected);
+    }
+}

@@ -1,0 +1,190 @@
+//! Running ckaot, and the executables that it makes, in a temporary folder.
+
+// Each test crate uses a part of this.
+#![allow(dead_code)]
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+pub const CKAOT: &str = env!("CARGO_BIN_EXE_ckaot");
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Outcome {
+    pub stdout: Vec<u8>,
+    pub stderr: String,
+    /// The exit status, or minus the signal.
+    pub status: i32,
+}
+
+impl Outcome {
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.stdout).into()
+    }
+
+    #[track_caller]
+    pub fn ok(self) -> Self {
+        assert_eq!((self.status, &*self.stderr), (0, ""));
+        self
+    }
+
+    /// Checks for status 1, with each of these in the message.
+    #[track_caller]
+    pub fn fails_with(self, parts: &[&str]) -> Self {
+        assert_eq!(self.status, 1, "{self:?}");
+        for part in parts {
+            assert!(self.stderr.contains(part), "`{part}` is not in:\n{}", self.stderr);
+        }
+        self
+    }
+}
+
+pub struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// A folder that holds one file.
+    pub fn with(name: &str, contents: impl AsRef<[u8]>) -> Self {
+        let folder = Self::new();
+        folder.write(name, contents);
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> &Self {
+        std::fs::write(self.path(name), contents).unwrap();
+        self
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(self.0.path()).unwrap();
+        let mut names: Vec<String> = entries.map(|entry| entry.unwrap().file_name().to_string_lossy().into()).collect();
+        names.sort();
+        names
+    }
+
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.0.path()).stdin(Stdio::null());
+        command
+    }
+
+    pub fn ckaot(&self, args: &[&str]) -> Outcome {
+        finish(self.command(CKAOT).args(args), b"")
+    }
+
+    /// Runs a shell command in which `ckaot` is on the path.
+    pub fn shell(&self, script: &str) -> Outcome {
+        let path = format!("{}:{}", Path::new(CKAOT).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        finish(self.command("sh").arg("-c").arg(script).env("PATH", path), b"")
+    }
+
+    /// Runs a file interpreted, natively and with `--exact`, and gives what all three agree on.
+    #[track_caller]
+    pub fn run(&self, file: &str, options: &Options) -> Outcome {
+        let [interpreted, native, exact] = self.run_each_way(file, options);
+        assert_eq!(native, interpreted, "native code (left) and the interpreter differ");
+        assert_eq!(exact, interpreted, "--exact (left) and the interpreter differ");
+        interpreted
+    }
+
+    #[track_caller]
+    pub fn run_each_way(&self, file: &str, options: &Options) -> [Outcome; 3] {
+        let before = self.names();
+        [None, Some(&[][..]), Some(&["--exact"])].map(|mode| {
+            let mut command = match mode {
+                None => {
+                    let mut command = self.command(CKAOT);
+                    command.arg("run").args(options.flags).arg(file);
+                    command
+                }
+                Some(mode) => {
+                    let built = self.ckaot(&[&[file, "-o", "program"], mode, options.flags].concat());
+                    assert_eq!(built.status, 0, "{}", built.stderr);
+                    self.command(self.path("program"))
+                }
+            };
+            let outcome = finish(command.args(options.args).envs(options.env.iter().copied()), options.stdin);
+            // Each way starts from the same files.
+            self.names()
+                .iter()
+                .filter(|name| !before.contains(name))
+                .for_each(|name| std::fs::remove_file(self.path(name)).unwrap());
+            outcome
+        })
+    }
+}
+
+#[derive(Default)]
+pub struct Options<'a> {
+    /// For ckaot.
+    pub flags: &'a [&'a str],
+    /// For the program.
+    pub args: &'a [&'a str],
+    pub env: &'a [(&'a str, &'a str)],
+    pub stdin: &'a [u8],
+}
+
+pub fn finish(command: &mut Command, stdin: &[u8]) -> Outcome {
+    use std::io::{Seek, Write};
+    use std::os::unix::process::ExitStatusExt;
+    let mut input = tempfile::tempfile().unwrap();
+    input.write_all(stdin).and_then(|()| input.rewind()).unwrap();
+    let output = command.stdin(input).output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    let status = output.status.code().unwrap_or_else(|| -output.status.signal().unwrap());
+    Outcome { stdout: output.stdout, stderr: String::from_utf8_lossy(&output.stderr).into(), status }
+}
+
+/// Assembly written on few lines: ` | ` stands for a line break.
+pub fn lines(text: &str) -> String {
+    text.replace(" | ", "\n")
+}
+
+/// Runs each sample of a machine every way, against its `expected.json`.
+pub fn check_samples(folder: &str) {
+    let folder = repository().join(folder);
+    let expected: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
+    let latin1 = |text: &serde_json::Value| text.as_str().unwrap().chars().map(|c| c as u8).collect::<Vec<_>>();
+    for (name, expected) in expected.as_object().unwrap() {
+        let options = Options { stdin: &latin1(&expected["stdin"]), ..Options::default() };
+        let outcome = Folder::with(name, std::fs::read(folder.join(name)).unwrap()).run(name, &options);
+        assert_eq!(
+            (outcome.stdout, outcome.status.into()),
+            (latin1(&expected["stdout"]), expected["status"].as_i64().unwrap()),
+            "{name}"
+        );
+    }
+}
+
+/// The seeds of a property test: `0..count`, unless CKAOT_SEEDS gives another range as `from..to`.
+pub fn seeds(count: u64) -> std::ops::Range<u64> {
+    let Ok(range) = std::env::var("CKAOT_SEEDS") else { return 0..count };
+    let (from, to) = range.split_once("..").expect("CKAOT_SEEDS is FROM..TO");
+    from.parse().unwrap()..to.parse().unwrap()
+}
+
+/// Says which case a panic belongs to.
+pub struct Case(pub String);
+
+impl Drop for Case {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("failed on: {}", self.0);
+        }
+    }
+}
