@@ -64,12 +64,17 @@ impl From<Fault> for Stop {
 pub struct Backtrace {
     innermost: Vec<u32>,
     omitted: usize,
+    /// Whether the next offset is of a call that has been abandoned.
+    pub skips_next: bool,
 }
 
 impl Backtrace {
     const SHOWN: usize = 24;
 
     pub fn push(&mut self, offset: u32) {
+        if core::mem::take(&mut self.skips_next) {
+            return;
+        }
         if self.innermost.len() < Self::SHOWN {
             self.innermost.push(offset);
         } else {

@@ -6,6 +6,7 @@
 extern crate alloc;
 
 mod backend;
+mod cc;
 mod ckpm;
 mod cli;
 mod diagnostic;

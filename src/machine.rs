@@ -40,6 +40,9 @@ pub enum Purpose {
 pub struct LoadOptions {
     pub purpose: Purpose,
     pub big_endian: bool,
+    pub preprocessor: crate::cc::Flags,
+    /// Whether text of no known kind is C, rather than assembly.
+    pub text_is_c: bool,
 }
 
 /// A binary file, and its usual extension.

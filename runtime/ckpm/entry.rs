@@ -66,14 +66,18 @@ pub const fn service_fault(fault: Fault) -> u64 {
 pub(super) struct Awaited {
     /// The address of the caller's own link words.
     frame: u32,
+    callee_frame: u32,
     /// PC, SP and FP.
     registers: (u32, u32, u32),
     arrived: bool,
 }
 
 impl Awaited {
-    pub(super) fn ends_at(&mut self, machine: &Machine, Returned(base): Returned) -> bool {
+    pub(super) fn ends_at(&mut self, machine: &mut Machine, Returned(base): Returned) -> bool {
         self.arrived = (machine.pc, machine.sp, machine.fp) == self.registers;
+        if let Some(waiting) = machine.natives().waiting.last_mut() {
+            waiting.taken_over |= base <= self.callee_frame;
+        }
         self.arrived || base <= self.frame
     }
 }
@@ -81,9 +85,17 @@ impl Awaited {
 /// The translated half of a running program.
 pub(super) struct Natives {
     process: &'static Process,
-    /// For each `await` in progress: how many calls the interpreter had made before it, and the
-    /// native frame pointer from which its callers can be traced.
-    waiting: Vec<(usize, usize)>,
+    waiting: Vec<Waiting>,
+}
+
+/// What a backtrace needs of an `await` in progress.
+struct Waiting {
+    /// How many calls the interpreter had made before it.
+    outer_calls: usize,
+    /// The frame pointer from which its native callers can be traced.
+    native_frame: usize,
+    /// Whether the call is over, and the interpreter is running the caller itself.
+    taken_over: bool,
 }
 
 impl Natives {
@@ -141,10 +153,11 @@ impl Machine {
     /// Ends the run. `backtrace` has the frames since the interpreter last called native code.
     fn conclude_mixed(&mut self, stop: Stop, mut backtrace: Backtrace, map: &CodeMap) -> u8 {
         let process = self.natives().process;
-        while let Some((outer_calls, frame)) = self.natives().waiting.pop() {
+        while let Some(Waiting { outer_calls, native_frame, taken_over }) = self.natives().waiting.pop() {
             let calls = self.calls.drain(outer_calls.min(self.calls.len())..);
             backtrace.extend(calls.rev().map(|call| call.offset()));
-            process.trace_callers(map, frame, &mut backtrace);
+            backtrace.skips_next = taken_over;
+            process.trace_callers(map, native_frame, &mut backtrace);
         }
         backtrace.extend(self.calls.iter().rev().map(|call| call.offset()));
         self.conclude_with(stop, &backtrace, &map.places)
@@ -197,10 +210,11 @@ native::exports! {
         let machine = machine();
         let ((return_address, callee), (sp, fp)) = (unpack(call), unpack(after));
         let registers = (return_address - CODE, frame.wrapping_add(sp), frame.wrapping_add_signed(fp));
-        let mut awaited = Awaited { frame, registers, arrived: false };
+        let callee_frame = frame.wrapping_add_signed(callee);
+        let mut awaited = Awaited { frame, callee_frame, registers, arrived: false };
         let outer_calls = machine.calls.len();
-        machine.natives().waiting.push((outer_calls, native_frame));
-        let outcome = match machine.absorb(exit, frame.wrapping_add_signed(callee)) {
+        machine.natives().waiting.push(Waiting { outer_calls, native_frame, taken_over: false });
+        let outcome = match machine.absorb(exit, callee_frame) {
             Ok(Some(returned)) if awaited.ends_at(machine, returned) => Ok(()),
             Ok(_) => machine.interpret(Some(&mut awaited)),
             Err(stop) => Err(stop),

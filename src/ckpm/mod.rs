@@ -6,6 +6,7 @@
 
 mod analysis;
 mod asm;
+mod c;
 mod check;
 mod dis;
 mod lift;
@@ -23,6 +24,7 @@ use crate::runtime::places::Places;
 use analysis::Analysis;
 use anyhow::{Result, ensure};
 use object::{Kind, Object, Symbol};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
@@ -38,11 +40,15 @@ impl Machine for Ckpm {
     }
 
     fn extensions(&self) -> &'static [&'static str] {
-        &["cklf", "ckasm"]
+        &["cklf", "ckasm", "c"]
     }
 
     fn load(&self, inputs: &[Input], options: &LoadOptions) -> Result<Box<dyn Program>> {
-        let objects = inputs.iter().map(|input| read(input, options)).collect::<Result<_>>()?;
+        let objects: Vec<_> = inputs.par_iter().map(|input| read(input, options)).collect();
+        let mut objects = objects.into_iter().collect::<Result<Vec<_>>>()?;
+        if options.purpose != Purpose::Inspect {
+            c::add_support(&mut objects)?;
+        }
         let object = link::link(objects, options.purpose == Purpose::Inspect)?;
         let main = match options.purpose {
             Purpose::Run => Some(link::find_main(&object)?),
@@ -59,10 +65,13 @@ impl Machine for Ckpm {
 
 fn is_source(input: &Input) -> bool {
     !object::has_magic(&input.bytes)
-        && (input.has_extension(&["ckasm"]) || (input.looks_like_text() && !input.has_extension(&["cklf"])))
+        && (input.has_extension(&["ckasm", "c"]) || (input.looks_like_text() && !input.has_extension(&["cklf"])))
 }
 
 fn read(input: &Input, options: &LoadOptions) -> Result<Object> {
+    if is_source(input) && (input.has_extension(&["c"]) || (options.text_is_c && !input.has_extension(&["ckasm"]))) {
+        return c::compile(input, options);
+    }
     Ok(if is_source(input) {
         asm::assemble(&input.source(), options.big_endian)?
     } else {
@@ -118,7 +127,9 @@ impl Program for Linked {
             .filter(|found| found.reached && found.inst.op == Op::Jsr);
         let entries = calls.filter_map(|call| self.image.target(call.offset, call.inst).ok()).chain(self.roots());
         let mut best: BTreeMap<u32, Option<&Symbol>> = entries.map(|entry| (entry, None)).collect();
-        let rank = |symbol: &Symbol| (!symbol.name.starts_with(b"."), symbol.name == b"main", symbol.global);
+        let rank = |symbol: &Symbol| {
+            (!symbol.name.contains(&b'.'), !symbol.name.starts_with(b"."), symbol.name == b"main", symbol.global)
+        };
         for symbol in self.code_symbols().filter(|symbol| !symbol.name.is_empty()) {
             if let Some(best) =
                 best.get_mut(&symbol.offset).filter(|best| best.is_none_or(|best| rank(symbol) > rank(best)))

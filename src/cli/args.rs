@@ -11,6 +11,7 @@ Examples:
   ckaot prog.cklf -o prog             translate to a native executable
   ckaot a.ckasm b.ckasm -g -o prog    assemble, link and translate, for a debugger
   ckaot run --trace prog.cklf ARG     interpret, showing each instruction
+  ckaot cc a.c b.c -o prog.cklf       compile C to bytecode
   ckaot check prog.cklf               find stack errors without running
   ckaot bench prog.cklf               compare native code with the interpreter
 
@@ -48,6 +49,12 @@ pub enum Command {
     /// Look for errors without running the program
     #[command(after_help = "Example:\n  ckaot check --json prog.cklf")]
     Check(Check),
+    /// Compile C to CKLF
+    #[command(override_usage = "ckaot cc [OPTIONS] FILE... [-o OUT]", after_help = super::cc::HELP)]
+    Cc {
+        #[arg(required = true, allow_hyphen_values = true, trailing_var_arg = true, hide = true)]
+        words: Vec<OsString>,
+    },
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(ckaot completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -166,11 +173,29 @@ pub struct Load {
     /// Assemble CKPMvm source for a big-endian machine
     #[arg(long)]
     big_endian: bool,
+    /// Look for C headers in this folder
+    #[arg(short = 'I', value_name = "DIR")]
+    include: Vec<OsString>,
+    /// Define a C macro
+    #[arg(short = 'D', value_name = "NAME[=VALUE]")]
+    define: Vec<OsString>,
+    /// Undefine a C macro
+    #[arg(short = 'U', value_name = "NAME")]
+    undefine: Vec<OsString>,
 }
 
 impl Load {
     pub fn get(&self, purpose: Purpose) -> LoadOptions {
-        LoadOptions { purpose, big_endian: self.big_endian }
+        let lists = [("-I", &self.include), ("-D", &self.define), ("-U", &self.undefine)];
+        let flags = lists
+            .into_iter()
+            .flat_map(|(flag, values)| values.iter().flat_map(move |value| [flag.into(), value.clone()]));
+        LoadOptions {
+            purpose,
+            big_endian: self.big_endian,
+            preprocessor: crate::cc::Flags(flags.collect()),
+            ..Default::default()
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod args;
 mod bench;
+mod cc;
 mod check;
 mod terminal;
 mod translate;
@@ -31,6 +32,7 @@ fn dispatch(cli: Cli) -> Result<u8> {
         Some(Command::Check(args)) => return check::run(&args),
         None => translate::run(&cli.translate)?,
         Some(Command::Bench(args)) => bench::run(&args)?,
+        Some(Command::Cc { words }) => cc::run(words)?,
         Some(Command::Asm(args)) => {
             let inputs = [Input::read(&args.file)?];
             let file = machine::detect(&inputs)?.assemble(&inputs[0], &args.load.get(Purpose::Inspect))?;

@@ -106,6 +106,14 @@ fn backtraces_cross_inlined_native_and_interpreted_frames() {
 }
 
 #[test]
+fn a_caller_that_the_interpreter_has_taken_over_appears_once() {
+    let outcome = run(
+        "main: jsr outer | ret | outer: jsr skip | ret | landing: ld_i 0 | halt | skip: push_i landing | st_i 0,fp | ret",
+    );
+    assert_eq!(outcome.stderr, "fault: access to unmapped memory at outer+6\n  called from main+0\n");
+}
+
+#[test]
 fn a_deep_backtrace_is_cut_short() {
     let outcome = run(
         "main: push_b 99 | jsr down | ret | down: dec_fp 4 | ldc_i_1 | ld_i 0,fp | div_i | pop | ld_i 0,fp | ldc_i_1 | sub_i | jsr down | ret",

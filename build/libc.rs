@@ -1,0 +1,65 @@
+//! Compiles the C library to assembly with ckaot's own compiler, so that no run of ckaot has to.
+
+#[allow(dead_code)]
+#[path = "../src/cc/compiler/mod.rs"]
+mod compiler;
+
+use compiler::Item;
+use std::error::Error;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const HEADERS: &str = "src/cc/include";
+const SOURCES: &str = "src/cc/libc";
+
+pub fn build(out: &Path) -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed={HEADERS}");
+    println!("cargo::rerun-if-changed={SOURCES}");
+    let mut headers = Vec::new();
+    for path in files(HEADERS)? {
+        headers.push((path.file_name().unwrap_or_default().to_string_lossy().into_owned(), fs::read_to_string(&path)?));
+    }
+    fs::write(out.join("headers.rs"), format!("&{headers:?}"))?;
+
+    let mut table = String::from("&[");
+    for path in files(SOURCES)? {
+        for Item { name, global, text, references } in items(&path)? {
+            table += &format!("({name:?}, {global}, {text:?}, &{:?}),\n", Vec::from_iter(references));
+        }
+    }
+    Ok(fs::write(out.join("library.rs"), table + "]")?)
+}
+
+fn files(folder: &str) -> std::io::Result<Vec<PathBuf>> {
+    let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
+    paths.sort();
+    Ok(paths)
+}
+
+fn items(path: &Path) -> Result<Vec<Item>, Box<dyn Error>> {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    match path.extension().and_then(|extension| extension.to_str()) {
+        // One function, named as the file is, that needs nothing but the pointer cell.
+        Some("ckasm") => Ok(vec![Item {
+            name: stem.into(),
+            global: true,
+            text: fs::read_to_string(path)?,
+            references: Default::default(),
+        }]),
+        Some("c") => {
+            let flags = include_str!("../src/cc/preprocessor.flags").split_whitespace();
+            let output = Command::new("cc").args(flags).args(["-isystem", HEADERS]).arg(path).output();
+            let output = output.map_err(|error| format!("ckaot needs a C compiler named `cc`: {error}"))?;
+            if !output.status.success() {
+                return Err(String::from_utf8_lossy(&output.stderr).into());
+            }
+            let text = String::from_utf8(output.stdout)?.replace(SOURCES, "<ckaot>");
+            compiler::compile(&text, Some(&stem)).map_err(|error| {
+                let lines = compiler::lines::Lines::new(&text);
+                format!("{:?}: {}", lines.locate(error.span.start), error.message).into()
+            })
+        }
+        _ => Ok(Vec::new()),
+    }
+}

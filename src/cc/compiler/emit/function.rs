@@ -1,0 +1,219 @@
+//! Frames and statements.
+//!
+//! From FP up, a frame holds: the arguments, pushed last to first; the link words; the variables
+//! that need an address; and a copy of FP. Only then come the other variables, pushed and dropped
+//! with their blocks. A pointer can reach only what was there when `push_fp` ran, so the lifter
+//! keeps those others in registers.
+
+use super::super::lines::Lines;
+use super::super::names;
+use super::super::tree::{Block, Expr, ExprKind, Function, Label, LocalId, Relation, Statement, Symbol};
+use super::super::types::{Class, Type};
+use super::References;
+use super::code::Code;
+
+const LINK: u32 = 8;
+/// Beyond this many bytes of them, variables go to memory, so that 16 bits reach all the rest.
+const MAX_PUSHED: u32 = 8000;
+
+pub struct Emitter<'a, 'u> {
+    pub code: Code,
+    pub references: &'a mut References<'u>,
+    pub function: &'a Function,
+    lines: &'a Lines,
+    line: (&'a str, u32),
+    /// Where each local is, from FP.
+    pub positions: Vec<u32>,
+    /// Where the copy of FP is, and the end of the variables that are reached through it.
+    pub frame_pointer: u32,
+    arguments: u32,
+    result: Class,
+    is_main: bool,
+}
+
+pub fn emit<'a>(
+    name: &str,
+    symbol: &Symbol,
+    function: &'a Function,
+    references: &'a mut References,
+    lines: &'a Lines,
+) -> String {
+    let is_main = symbol.name == "main";
+    let result = if is_main { Class::Int } else { symbol.ty.signature().expect("it is a function").result.class() };
+    let (code, positions) = (Code::new(0, function.labels), vec![0; function.locals.len()]);
+    let mut emitter = Emitter {
+        code,
+        references,
+        function,
+        lines,
+        line: ("", 0),
+        positions,
+        frame_pointer: 0,
+        arguments: 0,
+        result,
+        is_main,
+    };
+    emitter.position(function.position);
+    emitter.prologue();
+    emitter.block(&function.body, |emitter| emitter.leave(None));
+    format!("        .code\n{}:\n{}", names::quote(name), emitter.code.finish())
+}
+
+impl Emitter<'_, '_> {
+    fn size_of(&self, local: LocalId) -> u32 {
+        self.function.locals[local.0].ty.size().unwrap_or(0).next_multiple_of(4)
+    }
+
+    fn prologue(&mut self) {
+        let (function, mut params) = (self.function, self.function.params.clone());
+        // The machine pushes argc before argv.
+        if !self.is_main {
+            params.reverse();
+        }
+        for &param in &params {
+            self.positions[param.0] = self.arguments;
+            self.arguments += self.size_of(param);
+        }
+        self.arguments = if self.is_main { 8 } else { self.arguments };
+        self.code.op(0, self.arguments + LINK, format!("dec_fp {}", self.arguments));
+
+        let mut end = self.code.height;
+        let mut crowded = Vec::new();
+        overflow(function, &function.body, 0, &mut crowded);
+        let in_memory = (0..function.locals.len())
+            .map(LocalId)
+            .filter(|local| function.locals[local.0].in_memory && !params.contains(local));
+        for local in in_memory.chain(crowded) {
+            self.positions[local.0] = end;
+            end += self.size_of(local).max(4);
+        }
+        if end > self.code.height || params.iter().any(|param| function.locals[param.0].in_memory) {
+            self.code.reserve(end - self.code.height);
+            self.frame_pointer = end;
+            self.code.op(0, 4, "push_fp");
+            for param in params.into_iter().filter(|param| !function.locals[param.0].in_memory) {
+                let (class, position) = (function.locals[param.0].ty.class(), self.code.height);
+                self.code.op(0, class.size(), format!("ld_{} {},fp", class.letter(), self.positions[param.0]));
+                self.positions[param.0] = position;
+            }
+        }
+        if self.is_main {
+            self.call_library("__enter_main", 0, 0);
+        }
+    }
+
+    pub fn call_library(&mut self, name: &str, popped: u32, pushed: u32) {
+        let name = self.references.name(name);
+        self.code.op(popped, pushed, format!("jsr {name}"));
+    }
+
+    fn position(&mut self, position: usize) {
+        let line = self.lines.locate(position);
+        match std::mem::replace(&mut self.line, line) {
+            old if old == line => {}
+            (file, _) if file == line.0 => self.code.directive(format!(".line {}", line.1)),
+            _ => self.code.directive(format!(".line {} {}", line.1, names::quote_bytes(line.0.as_bytes()))),
+        }
+    }
+
+    /// Emits a block, then `last`, and leaves it to the caller to drop its variables.
+    pub fn block(&mut self, block: &Block, last: impl FnOnce(&mut Self)) {
+        for &local in &block.locals {
+            if !(1..self.frame_pointer).contains(&self.positions[local.0]) {
+                self.positions[local.0] = self.code.height;
+                self.code.constant(self.function.locals[local.0].ty.class(), 0);
+            }
+        }
+        block.statements.iter().for_each(|statement| self.statement(statement));
+        last(self);
+    }
+
+    fn statement(&mut self, statement: &Statement) {
+        let height = self.code.height;
+        match statement {
+            Statement::Position(position) => self.position(*position),
+            Statement::Expr(expr) => self.effect(expr),
+            Statement::Block(block) => self.block(block, |this| this.code.drop_to(height)),
+            Statement::Label(label) => self.code.label(*label),
+            Statement::Goto(label) => self.code.goto(*label),
+            Statement::Unless(condition, label) => self.branch(condition, false, *label),
+            Statement::Switch { value, cases, default } => {
+                self.value(value);
+                self.search(&value.ty, cases, *default);
+            }
+            Statement::Return(value) => self.leave(value.as_ref()),
+        }
+        self.code.height = height;
+    }
+
+    fn leave(&mut self, value: Option<&Expr>) {
+        let (class, base) = (self.result, self.arguments + LINK);
+        value.into_iter().for_each(|value| self.value(value));
+        if value.is_none_or(|value| value.ty.is_void()) && class != Class::Void {
+            self.code.constant(class, 0);
+        }
+        if self.is_main {
+            self.call_library("__leave_main", 4, 4);
+        }
+        self.slide(class, base);
+        self.code.op(0, 0, if class == Class::Void { "ret".into() } else { format!("ret_{}", class.letter()) });
+        self.code.stop();
+    }
+
+    /// Moves the value on top of the stack down to `position`, and drops what was between.
+    pub fn slide(&mut self, class: Class, position: u32) {
+        if class.size() == 8 && self.code.height == position + 12 {
+            // A store would pop part of the value's new place, so its words are moved one by one.
+            self.code.ops(&["ld_i -8,sp", "st_i -16,sp"]);
+            self.code.op(4, 0, "st_i -8,sp");
+        } else if class != Class::Void && self.code.height > position + class.size() {
+            let operand =
+                self.frame_operand(position).expect("the arguments and the pushed variables are within reach");
+            self.code.op(class.size(), 0, format!("st_{} {operand}", class.letter()));
+        }
+        self.code.drop_to(position + class.size());
+    }
+
+    /// The operand for a position, if 16 bits reach it from FP or SP.
+    pub fn frame_operand(&self, position: u32) -> Option<String> {
+        let from_sp =
+            i16::try_from(i64::from(position) - i64::from(self.code.height)).map(|offset| format!("{offset},sp"));
+        i16::try_from(position).map(|offset| format!("{offset},fp")).or(from_sp).ok()
+    }
+
+    /// Jumps by the value on top of the stack: a binary search, which the lifter makes a table.
+    fn search(&mut self, ty: &Type, cases: &[(i64, Label)], default: Label) {
+        let unless = |this: &mut Self, relation, value| {
+            let (class, label) = (ty.class(), this.code.new_label());
+            this.code.op(0, class.size(), if class == Class::Long { "dup2" } else { "dup" });
+            this.compare_top(relation, &Expr::new(ExprKind::Int(value), ty.clone()), false, label);
+            label
+        };
+        if cases.len() > 3 {
+            let (low, high) = cases.split_at(cases.len() / 2);
+            let upper = unless(self, Relation::Lt, high[0].0);
+            self.search(ty, low, default);
+            self.code.label(upper);
+            return self.search(ty, high, default);
+        }
+        for &(value, label) in cases {
+            let next = unless(self, Relation::Eq, value);
+            self.code.goto(label);
+            self.code.label(next);
+        }
+        self.code.goto(default);
+    }
+}
+
+/// Finds the variables that would be pushed beyond [`MAX_PUSHED`].
+fn overflow(function: &Function, block: &Block, mut pushed: u32, crowded: &mut Vec<LocalId>) {
+    for &local in block.locals.iter().filter(|local| !function.locals[local.0].in_memory) {
+        pushed += function.locals[local.0].ty.class().size();
+        crowded.extend((pushed > MAX_PUSHED).then_some(local));
+    }
+    for statement in &block.statements {
+        if let Statement::Block(inner) = statement {
+            overflow(function, inner, pushed, crowded);
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! Preprocessed C to CKPMvm assembly. `docs/c.md` describes the language and the conventions.
+//!
+//! `parse` gives a syntax tree, `check` turns that into the typed and much smaller language of
+//! `tree`, and `emit` writes plain stack code for it. Optimising is left to the lifter.
+//!
+//! This folder uses nothing else of ckaot, because `build.rs` compiles the C library with it.
+
+mod check;
+mod emit;
+pub mod lines;
+mod literal;
+pub mod names;
+mod parse;
+mod tree;
+mod types;
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+/// An error at some bytes of the preprocessed text.
+#[derive(Debug)]
+pub struct Error {
+    pub span: Range<usize>,
+    pub message: String,
+}
+
+type Result<T> = std::result::Result<T, Error>;
+
+fn fail<T>(span: lang_c::span::Span, message: impl Into<String>) -> Result<T> {
+    Err(Error { span: span.start..span.end, message: message.into() })
+}
+
+/// One function or object, as assembly.
+pub struct Item {
+    pub name: String,
+    pub global: bool,
+    pub text: String,
+    /// The symbols that it needs.
+    pub references: BTreeSet<String>,
+}
+
+/// Compiles a translation unit. The units of the library are given names, which all their static
+/// symbols carry, so that their items can be put together in one file.
+pub fn compile(text: &str, library_name: Option<&str>) -> Result<Vec<Item>> {
+    /// Enough for the deepest nesting that `parse` lets through. Only what is used costs memory.
+    const STACK: usize = 512 << 20;
+    let work = || {
+        let tag = library_name.map_or_else(|| names::unit_tag(text), String::from);
+        let unit = tree::Unit { symbols: check::check(&parse::parse(text)?)?, tag, in_library: library_name.is_some() };
+        Ok(emit::emit(&unit, &lines::Lines::new(text)))
+    };
+    std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work) {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(error) => Err(Error { span: 0..0, message: format!("cannot reserve a stack for the compiler: {error}") }),
+    })
+}
+
+/// Items as one assembly source. What they need and do not define is imported.
+pub fn assembly<'a>(items: impl IntoIterator<Item = &'a Item> + Clone) -> String {
+    let defined: BTreeSet<&str> = items.clone().into_iter().map(|item| &*item.name).collect();
+    let needed: BTreeSet<&str> =
+        items.clone().into_iter().flat_map(|item| &item.references).map(|name| &**name).chain([names::CELL]).collect();
+    let imports = needed.difference(&defined).map(|name| format!("        .import {}\n", names::quote(name)));
+    let bodies = items.into_iter().map(|item| match item.global {
+        true => format!("\n        .export {}\n{}", names::quote(&item.name), item.text),
+        false => format!("\n{}", item.text),
+    });
+    imports.chain(bodies).collect()
+}

@@ -1,0 +1,38 @@
+//! The symbols through which compiled C asks the linker for what the machine lacks.
+//!
+//! None of them is a C identifier. They are a file format: objects of earlier releases use them.
+
+/// The cell through which all pointers are followed. Importing it marks an object as compiled C.
+pub const CELL: &str = "c.cell";
+/// Starts the name of a subroutine that stores addresses into static data, before `main` runs.
+pub const INITIALISER: &str = "c.init.";
+/// `c.call.SHAPE` calls the function pointer that is pushed after the arguments.
+pub const DISPATCHER: &str = "c.call.";
+/// The address of `c.pointer.SHAPE.NAME` is the value of a pointer to that function.
+pub const POINTER: &str = "c.pointer.";
+/// `c.takes.BYTES.NAME` says that a function without a prototype is called with so many bytes.
+pub const TAKES: &str = "c.takes.";
+
+/// A name as the assembler takes it.
+pub fn quote(name: &str) -> String {
+    let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '.');
+    if is_plain && !name.to_ascii_lowercase().starts_with("ldc_") { name.into() } else { quote_bytes(name.as_bytes()) }
+}
+
+pub fn quote_bytes(bytes: &[u8]) -> String {
+    let escape = |&byte: &u8| match byte {
+        b'\n' => "\\n".into(),
+        b'"' | b'\\' => format!("\\{}", char::from(byte)),
+        b' '..=b'~' => char::from(byte).to_string(),
+        _ => format!("\\x{byte:02x}"),
+    };
+    format!("\"{}\"", bytes.iter().map(escape).collect::<String>())
+}
+
+/// Tells one unit's private symbols from another's: a hash (FNV-1a) of its text.
+pub fn unit_tag(text: &str) -> String {
+    let hash = text
+        .bytes()
+        .fold(0xcbf2_9ce4_8422_2325u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+    format!("{:012x}", hash >> 16)
+}

@@ -1,0 +1,171 @@
+//! A checked program.
+//!
+//! Every conversion is explicit, and only scalars are ever loaded, stored or passed: `check` has
+//! rewritten compound assignments, bit-fields, struct copies, varargs and loops in these terms.
+
+use super::types::Type;
+use std::collections::BTreeMap;
+
+/// Indices into [`Function::locals`] and [`Unit::symbols`], and a label's number in its function.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct LocalId(pub usize);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SymbolId(pub usize);
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Label(pub usize);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Operator {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Rem,
+    Shl,
+    Shr,
+    And,
+    Or,
+    Xor,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Relation {
+    Eq,
+    Ne,
+    Lt,
+    Le,
+    Gt,
+    Ge,
+}
+
+#[derive(Clone)]
+pub struct Expr {
+    pub kind: Box<ExprKind>,
+    pub ty: Type,
+}
+
+#[derive(Clone)]
+pub enum ExprKind {
+    /// Extended from its type to 64 bits.
+    Int(i64),
+    Float(f64),
+
+    // The lvalues. Used as a value, each is loaded.
+    Local(LocalId),
+    Global(SymbolId),
+    Deref(Expr),
+    /// The part of an lvalue at an offset.
+    Part(Expr, u32),
+
+    Address(Expr),
+    Cast(Expr),
+    Neg(Expr),
+    /// The operands have the result's size, except for a shift's count, which is an int.
+    Binary(Operator, Expr, Expr),
+    Compare(Relation, Expr, Expr),
+    Not(Expr),
+    And(Expr, Expr),
+    Or(Expr, Expr),
+    Conditional(Expr, Expr, Expr),
+    Assign(Expr, Expr),
+    /// Evaluates the first for their effects.
+    Sequence(Vec<Expr>, Expr),
+    /// Evaluates the second with a temporary that holds the first.
+    Let(LocalId, Expr, Expr),
+    Call(Callee, Vec<Expr>),
+    /// A GNU statement expression, and its value.
+    Statements(Block, Expr),
+}
+
+#[derive(Clone)]
+pub enum Callee {
+    Direct(SymbolId),
+    Pointer(Expr),
+    /// One of the machine's instructions, with the arguments as its operands.
+    Instruction(String),
+    Setjmp,
+}
+
+#[derive(Clone, Default)]
+pub struct Block {
+    pub locals: Vec<LocalId>,
+    pub statements: Vec<Statement>,
+}
+
+#[derive(Clone)]
+pub enum Statement {
+    /// What follows comes from this position of the preprocessed text.
+    Position(usize),
+    Expr(Expr),
+    Block(Block),
+    Label(Label),
+    Goto(Label),
+    /// Goes to a label of the same block, unless the condition holds.
+    Unless(Expr, Label),
+    /// The cases are sorted, as the type of the value orders them.
+    Switch {
+        value: Expr,
+        cases: Vec<(i64, Label)>,
+        default: Label,
+    },
+    Return(Option<Expr>),
+}
+
+pub struct Local {
+    pub ty: Type,
+    /// Whether it needs an address.
+    pub in_memory: bool,
+}
+
+pub struct Function {
+    pub position: usize,
+    /// As [`Signature::passed`](super::types::Signature::passed) lists them.
+    pub params: Vec<LocalId>,
+    pub locals: Vec<Local>,
+    pub labels: usize,
+    pub body: Block,
+}
+
+/// The initial value of a static object.
+#[derive(Default)]
+pub struct Data {
+    /// Zeroes follow, up to the size of the object.
+    pub bytes: Vec<u8>,
+    /// By offset: a symbol and an addend.
+    pub addresses: BTreeMap<u32, (SymbolId, i64)>,
+}
+
+pub enum Definition {
+    Function(Function),
+    Data(Data),
+}
+
+pub struct Symbol {
+    pub name: String,
+    pub ty: Type,
+    pub align: u32,
+    /// Whether other units see its definition.
+    pub global: bool,
+    pub definition: Option<Definition>,
+}
+
+pub struct Unit {
+    pub symbols: Vec<Symbol>,
+    /// Tells its private symbols from those of other units.
+    pub tag: String,
+    pub in_library: bool,
+}
+
+impl Expr {
+    pub fn new(kind: ExprKind, ty: Type) -> Self {
+        Self { kind: Box::new(kind), ty }
+    }
+
+    pub fn as_int(&self) -> Option<i64> {
+        if let ExprKind::Int(value) = *self.kind { Some(value) } else { None }
+    }
+
+    pub fn is_lvalue(&self) -> bool {
+        matches!(*self.kind, ExprKind::Local(_) | ExprKind::Global(_) | ExprKind::Deref(_) | ExprKind::Part(..))
+    }
+}

@@ -1,0 +1,52 @@
+/* What compiled code calls on its own. */
+#include "internal.h"
+#include <limits.h>
+#include <stdlib.h>
+
+void __initialise_data(void);
+
+/* `main` may call itself, and only the outermost call starts and ends the program. */
+static int depth;
+
+void __enter_main(void) {
+    if (depth++ == 0) __initialise_data();
+}
+
+int __leave_main(int status) {
+    if (--depth == 0) exit(status);
+    return status;
+}
+
+/* An operator's left operand is pushed first, which makes it the last parameter. */
+long long __unsigned_shr(int count, long long value) { return value >> count & ~(LLONG_MIN >> count << 1); }
+
+unsigned long long __unsigned_div(unsigned long long b, unsigned long long a) {
+    if ((long long)b < 0) return a >= b;
+    /* Halving makes the dividend positive, and costs at most one in the quotient. */
+    unsigned long long quotient = (long long)(a >> 1) / (long long)b << 1;
+    return quotient + (a - quotient * b >= b);
+}
+
+unsigned long long __unsigned_rem(unsigned long long b, unsigned long long a) { return a - __unsigned_div(b, a) * b; }
+
+/* The bit that halving drops is kept as a sticky one, so that the result is rounded once. */
+double __unsigned_to_d(long long value) { return value >= 0 ? value : 2.0 * ((value >> 1 & LLONG_MAX) | (value & 1)); }
+
+float __unsigned_to_f(long long value) { return value >= 0 ? value : 2.0f * ((value >> 1 & LLONG_MAX) | (value & 1)); }
+
+long long __d_to_unsigned(double value) { return value < 0x1p63 ? (long long)value : (long long)(value - 0x1p63) ^ LLONG_MIN; }
+
+/* These two are not memcpy and memset, which a program may define for itself. */
+void *__copy(char *to, const char *from, size_t size) {
+    size_t done = 0;
+    for (; size - done >= 8; done += 8) *(long long *)(to + done) = *(const long long *)(from + done);
+    for (; done < size; done++) to[done] = from[done];
+    return to;
+}
+
+void *__clear(char *to, size_t size) {
+    size_t done = 0;
+    for (; size - done >= 8; done += 8) *(long long *)(to + done) = 0;
+    for (; done < size; done++) to[done] = 0;
+    return to;
+}

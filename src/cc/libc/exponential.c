@@ -1,0 +1,122 @@
+/* Exponentials, logarithms, powers and hyperbolic functions, from Taylor series on reduced arguments. */
+#include "pair.h"
+#include <float.h>
+
+/* The first has 40 bits, so that its product with an exponent is exact. */
+#define LN2_HIGH 0x1.62e42fefa2p-1
+#define LN2_LOW 0x1.9ef35793c7673p-41
+#define LN2 ((Pair){0x1.62e42fefa39efp-1, 0x1.abc9e3b39803fp-56})
+#define LOG2_E ((Pair){0x1.71547652b82fep0, 0x1.777d0ffda0d24p-56})
+#define LOG10_E ((Pair){0x1.bcb7b1526e50ep-2, 0x1.95355baaafad3p-57})
+#define TWO_THIRDS ((Pair){0x1.5555555555555p-1, 0x1.5555555555555p-55})
+
+Pair __exp_parts(Pair x, int *exponent) {
+    double whole = x.high * M_LOG2E + 0x1.8p52 - 0x1.8p52;
+    Pair r = exact_sum(x.high - whole * LN2_HIGH, x.low - whole * LN2_LOW), square = exact_product(r.high, r.high);
+    double t = r.high, z = square.high;
+    double tail = (1.0 / 6 + z * (1.0 / 120 + z * (1.0 / 5040 + z * (1.0 / 362880 + z * (1.0 / 39916800 + z * (1.0 / 6227020800 + z * 1.0 / 1307674368000))))))
+        + t * (1.0 / 24 + z * (1.0 / 720 + z * (1.0 / 40320 + z * (1.0 / 3628800 + z * (1.0 / 479001600 + z * 1.0 / 87178291200)))));
+    Pair sum = quick_sum(t, 0.5 * z);
+    *exponent = whole;
+    return quick_sum(sum.high, sum.low + (0.5 * square.low + r.low * (1 + sum.high) + z * t * tail));
+}
+
+double __exp(Pair x) {
+    if (fabs(x.high) > 1000) return out_of_range(x.high > 0 ? HUGE_VAL : 0);
+    int exponent;
+    double fraction = add(single(1), __exp_parts(x, &exponent)).high;
+    return exponent > -1000 && exponent < 1000 ? fraction * power_of_two(exponent) : scalbn(fraction, exponent);
+}
+
+/* With m near 1, log m is 2 atanh((m - 1) / (m + 1)). */
+Pair __log(Pair x) {
+    int shift = x.high < DBL_MIN ? 64 : 0;
+    long long bits = bits_of(x.high * power_of_two(shift));
+    int exponent = (bits - bits_of(M_SQRT1_2)) >> 52;
+    double m = from_bits(bits - ((long long)exponent << 52)), low = x.low == 0 ? 0 : x.low / x.high * m;
+    Pair sum = exact_sum(m, 1), s = over(exact_sum(m - 1, low), (Pair){sum.high, sum.low + low}), square = times(s, s);
+    double z = square.high, w = z * z, whole = exponent - shift;
+    double tail = (2.0 / 5 + w * (2.0 / 9 + w * (2.0 / 13 + w * (2.0 / 17 + w * (2.0 / 21 + w * 2.0 / 25)))))
+        + z * (2.0 / 7 + w * (2.0 / 11 + w * (2.0 / 15 + w * (2.0 / 19 + w * (2.0 / 23 + w * 2.0 / 27)))));
+    Pair series = add((Pair){2 * s.high, 2 * s.low}, times(times(s, square), add(TWO_THIRDS, single(z * tail))));
+    return add((Pair){whole * LN2_HIGH, whole * LN2_LOW}, series);
+}
+
+/* e to a power of at most 700, less 1. */
+static Pair exp_less_one(double x) {
+    int exponent;
+    Pair part = __exp_parts(single(x), &exponent);
+    double scale = power_of_two(exponent);
+    return add(exact_sum(scale, -1), (Pair){part.high * scale, part.low * scale});
+}
+
+double exp(double x) { return isfinite(x) ? __exp(single(x)) : x < 0 ? 0 : x; }
+double exp2(double x) { return fabs(x) < 2000 ? __exp(times(single(x), LN2)) : exp(x); }
+double expm1(double x) { return fabs(x) < 0x1p-60 ? x : fabs(x) < 600 ? exp_less_one(x).high : x < 0 ? -1 : exp(x); }
+
+static int is_positive(double x) { return x > 0 && x < HUGE_VAL; }
+static double log_of_other(double x) { return x == 0 ? out_of_range(-HUGE_VAL) : x < 0 ? outside_domain() : x; }
+double log(double x) { return is_positive(x) ? __log(single(x)).high : log_of_other(x); }
+double log2(double x) { return is_positive(x) ? times(__log(single(x)), LOG2_E).high : log_of_other(x); }
+double log10(double x) { return is_positive(x) ? times(__log(single(x)), LOG10_E).high : log_of_other(x); }
+double log1p(double x) { return fabs(x) < 0x1p-60 ? x : is_positive(1 + x) ? __log(exact_sum(1, x)).high : log_of_other(1 + x); }
+
+double pow(double x, double y) {
+    if (y == 0 || x == 1) return 1;
+    if (y == 2 && fabs(x) < 0x1p500) return x * x;
+    if (isunordered(x, y)) return x + y;
+    double size = fabs(x);
+    int is_whole = trunc(y) == y, is_negative = signbit(x) && is_whole && fabs(y) < 0x1p53 && (long long)y & 1;
+    if (x < 0 && isfinite(x) && !is_whole) return outside_domain();
+    if (size == 0 || isinf(size) || fabs(y) > 0x1p64) {
+        size = size == 1 ? 1 : (size > 1) == (y > 0) ? HUGE_VAL : 0;
+        if (size != 1 && isfinite(x) && isfinite(y) && (x != 0 || y < 0)) errno = ERANGE;
+    } else {
+        size = __exp(times(__log(single(size)), single(y)));
+    }
+    return is_negative ? -size : size;
+}
+
+double cbrt(double x) { return is_positive(fabs(x)) ? copysign(__exp(over(__log(single(fabs(x))), single(3))), x) : x; }
+
+double hypot(double x, double y) {
+    if (isinf(x) || isinf(y)) return HUGE_VAL;
+    double larger = fmax(fabs(x), fabs(y)), scale = larger > 0x1p400 ? 0x1p-600 : larger < 0x1p-400 ? 0x1p600 : 1;
+    x *= scale, y *= scale;
+    return root(add(exact_product(x, x), exact_product(y, y))).high / scale;
+}
+
+/* Half of e to a large power, which may be finite although the power is not. */
+static double half_exp(double x) { return isfinite(x) ? __exp(add(single(x), minus(LN2))) : x; }
+
+double sinh(double x) {
+    if (!(fabs(x) < 40)) return copysign(half_exp(fabs(x)), x);
+    Pair e = exp_less_one(fabs(x));
+    return fabs(x) < 0x1p-30 ? x : copysign(add(e, over(e, add(e, single(1)))).high / 2, x);
+}
+
+double cosh(double x) {
+    if (!(fabs(x) < 40)) return half_exp(fabs(x));
+    Pair e = add(exp_less_one(fabs(x)), single(1));
+    return add(e, over(single(1), e)).high / 2;
+}
+
+double tanh(double x) {
+    if (!(fabs(x) >= 0x1p-30)) return x;
+    Pair e = exp_less_one(2 * fmin(fabs(x), 40));
+    return copysign(over(e, add(e, single(2))).high, x);
+}
+
+/* log(x + sqrt(x * x + term)), for x that is not negative. */
+static double log_of_sum(double x, double term) {
+    if (!(x < 0x1p40)) return isfinite(x) ? add(__log(single(x)), LN2).high : x;
+    return __log(add(single(x), root(add(exact_product(x, x), single(term))))).high;
+}
+
+double asinh(double x) { return fabs(x) < 0x1p-30 ? x : copysign(log_of_sum(fabs(x), 1), x); }
+double acosh(double x) { return x < 1 ? outside_domain() : log_of_sum(x, -1); }
+
+double atanh(double x) {
+    if (fabs(x) >= 1) return fabs(x) == 1 ? out_of_range(x * HUGE_VAL) : outside_domain();
+    return fabs(x) >= 0x1p-30 ? __log(over(exact_sum(1, x), exact_sum(1, -x))).high / 2 : x;
+}

@@ -1,0 +1,48 @@
+/* What the library's files share. */
+#include <stddef.h>
+
+/* Each of these is one instruction of the machine. */
+int __builtin_ckpm_fopen(const char *, int, int), __builtin_ckpm_fclose(int);
+int __builtin_ckpm_getc(int), __builtin_ckpm_putc(int, int);
+int __builtin_ckpm_read(int, void *, int), __builtin_ckpm_write(int, const void *, int);
+void *__builtin_ckpm_new(int), __builtin_ckpm_del(void *), __builtin_ckpm_halt(int);
+double __builtin_ckpm_rem_d(double, double);
+
+/* The machine buffers its files, so a stream need not. */
+struct __file {
+    int handle;
+    /* A character given back by ungetc, plus 1. */
+    int pushed;
+    int at_end, failed;
+    long position;
+};
+
+static inline long long bits_of(double value) {
+    union { double value; long long bits; } both = {value};
+    return both.bits;
+}
+
+static inline double from_bits(long long bits) {
+    union { long long bits; double value; } both = {bits};
+    return both.value;
+}
+
+/* The value of a digit in any base up to 36, or 36 if it is none. */
+static inline int digit_value(int c) {
+    return (unsigned)(c - '0') < 10 ? c - '0' : (unsigned)((c | 32) - 'a') < 26 ? (c | 32) - 'a' + 10 : 36;
+}
+
+/* A decimal number of any length: 0.DIGITS times ten to the `point`. The longest double has 767
+ * significant digits; `sticky` stands for any that are not zero beyond the room here. */
+struct decimal {
+    int count, point, sticky;
+    unsigned char digits[830];
+};
+void __decimal_shift(struct decimal *, int bits), __decimal_round(struct decimal *, int count);
+
+/* The size in bytes that a length modifier of printf or scanf gives an integer; 0 if none. */
+int __length_modifier(const char **format);
+void __store_integer(void *to, int size, long long value);
+
+/* The body of a variadic function that passes its arguments, after `format`, on as `args`. */
+#define FORWARD(call) { va_list args; va_start(args, format); return call; }

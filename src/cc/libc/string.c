@@ -1,0 +1,161 @@
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+void *__copy(char *, const char *, size_t);
+
+void *memcpy(void *to, const void *from, size_t size) { return __copy(to, from, size); }
+
+void *memmove(void *to, const void *from, size_t size) {
+    char *out = to;
+    const char *in = from;
+    if ((size_t)(out - in) >= size) return __copy(to, from, size);
+    for (; size >= 8; size -= 8) *(long long *)(out + size - 8) = *(const long long *)(in + size - 8);
+    while (size--) out[size] = in[size];
+    return to;
+}
+
+void *memset(void *to, int c, size_t size) {
+    char *out = to;
+    long long eight = (unsigned char)c * 0x0101010101010101ULL;
+    size_t done = 0;
+    for (; size - done >= 8; done += 8) *(long long *)(out + done) = eight;
+    for (; done < size; done++) out[done] = c;
+    return to;
+}
+
+void *memchr(const void *block, int c, size_t size) {
+    for (const char *at = block; size; at++, size--)
+        if (*at == (char)c) return (void *)at;
+    return NULL;
+}
+
+int memcmp(const void *left, const void *right, size_t size) {
+    const unsigned char *a = left, *b = right;
+    for (; size >= 8 && *(const long long *)a == *(const long long *)b; size -= 8) a += 8, b += 8;
+    for (; size; a++, b++, size--)
+        if (*a != *b) return *a - *b;
+    return 0;
+}
+
+int strcmp(const char *a, const char *b) {
+    while (*a == *b && *a) a++, b++;
+    return (unsigned char)*a - (unsigned char)*b;
+}
+
+int strncmp(const char *a, const char *b, size_t size) {
+    for (; size && *a == *b && *a; size--) a++, b++;
+    return size ? (unsigned char)*a - (unsigned char)*b : 0;
+}
+
+int strcoll(const char *a, const char *b) { return strcmp(a, b); }
+
+size_t strlen(const char *text) {
+    const char *end = text;
+    while (*end) end++;
+    return end - text;
+}
+
+size_t strnlen(const char *text, size_t most) {
+    const char *end = memchr(text, 0, most);
+    return end ? (size_t)(end - text) : most;
+}
+
+char *strcpy(char *to, const char *from) {
+    for (char *out = to; (*out++ = *from++);) {}
+    return to;
+}
+
+char *strncpy(char *to, const char *from, size_t size) {
+    size_t length = strnlen(from, size);
+    memset(to + length, 0, size - length);
+    return memcpy(to, from, length);
+}
+
+char *strcat(char *to, const char *from) {
+    strcpy(to + strlen(to), from);
+    return to;
+}
+
+char *strncat(char *to, const char *from, size_t most) {
+    size_t length = strnlen(from, most);
+    ((char *)memcpy(to + strlen(to), from, length))[length] = 0;
+    return to;
+}
+
+size_t strxfrm(char *to, const char *from, size_t size) {
+    size_t length = strlen(from);
+    if (length < size) strcpy(to, from);
+    return length;
+}
+
+char *strchr(const char *text, int c) {
+    for (; *text != (char)c; text++)
+        if (!*text) return NULL;
+    return (char *)text;
+}
+
+char *strrchr(const char *text, int c) {
+    const char *last = NULL;
+    do {
+        if (*text == (char)c) last = text;
+    } while (*text++);
+    return (char *)last;
+}
+
+char *strstr(const char *text, const char *part) {
+    size_t length = strlen(part);
+    for (; length && (text = strchr(text, *part)); text++)
+        if (!strncmp(text, part, length)) break;
+    return (char *)text;
+}
+
+size_t strspn(const char *text, const char *set) {
+    size_t length = 0;
+    while (text[length] && strchr(set, text[length])) length++;
+    return length;
+}
+
+size_t strcspn(const char *text, const char *set) {
+    size_t length = 0;
+    while (!strchr(set, text[length])) length++;
+    return length;
+}
+
+char *strpbrk(const char *text, const char *set) {
+    text += strcspn(text, set);
+    return *text ? (char *)text : NULL;
+}
+
+char *strtok(char *text, const char *separators) {
+    static char *rest;
+    if (!text && !(text = rest)) return NULL;
+    text += strspn(text, separators);
+    rest = text + strcspn(text, separators);
+    if (*rest) *rest++ = 0;
+    return *text ? text : NULL;
+}
+
+char *strndup(const char *text, size_t most) {
+    size_t length = strnlen(text, most);
+    char *copy = malloc(length + 1);
+    if (copy) ((char *)memcpy(copy, text, length))[length] = 0;
+    return copy;
+}
+
+char *strdup(const char *text) { return strndup(text, -1); }
+
+char *strerror(int number) {
+    switch (number) {
+    case 0: return "Success";
+    case ENOENT: return "No such file or directory";
+    case EIO: return "Input/output error";
+    case ENOMEM: return "Cannot allocate memory";
+    case EINVAL: return "Invalid argument";
+    case ESPIPE: return "Illegal seek";
+    case EDOM: return "Numerical argument out of domain";
+    case ERANGE: return "Numerical result out of range";
+    case ENOSYS: return "Function not implemented";
+    default: return "Unknown error";
+    }
+}
