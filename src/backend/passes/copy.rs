@@ -34,6 +34,28 @@ impl Copies {
         }
     }
 
+    /// Copies one block. Its branch still leads to the original blocks.
+    pub fn of_block(ir: &mut ir::Function, block: Block) -> Self {
+        let (mut copies, copy) = (Self::default(), ir.dfg.make_block());
+        ir.layout.insert_block_after(copy, block);
+        if ir.layout.is_cold(block) {
+            ir.layout.set_cold(copy);
+        }
+        for param in Values::from_slice(ir.dfg.block_params(block)) {
+            let ty = ir.dfg.value_type(param);
+            copies.values.insert(param, ir.dfg.append_block_param(copy, ty));
+        }
+        for inst in ir.layout.block_insts(block).collect::<Vec<_>>() {
+            let (new, location) = (ir.dfg.clone_inst(inst), ir.srcloc(inst));
+            ir.layout.append_inst(new, copy);
+            ir.set_srcloc(new, location);
+            copies.rename(ir, new);
+            copies.values.extend(ir.dfg.inst_results(inst).iter().copied().zip(ir.dfg.inst_results(new).iter().copied()));
+        }
+        copies.blocks.insert(block, copy);
+        copies
+    }
+
     /// Copies all of `from` to the end of `into`, as if called from the site `caller`.
     pub fn of_function(into: &mut Function, from: &Function, caller: Option<u32>) -> Self {
         let first_site = into.sites.len() as u32;

@@ -4,6 +4,7 @@ use cranelift_codegen::dominator_tree::DominatorTree;
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{self, Block, BlockArg, BlockCall, Inst, InstBuilder, Value};
+use cranelift_codegen::loop_analysis::LoopAnalysis;
 use smallvec::SmallVec;
 
 pub(super) type Values = SmallVec<[Value; 8]>;
@@ -58,6 +59,12 @@ impl Edge {
             call;
     }
 
+    pub fn push_arg(self, ir: &mut ir::Function, value: Value) {
+        let dfg = &mut ir.dfg;
+        let calls = dfg.insts[self.branch].branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables);
+        calls[self.index].append_argument(value, &mut dfg.value_lists);
+    }
+
     /// Makes the branch a jump along this edge.
     pub fn take_always(self, ir: &mut ir::Function) {
         let (target, args) = (self.target(ir), self.args(ir));
@@ -77,6 +84,34 @@ pub(super) fn predecessors(ir: &ir::Function) -> Predecessors {
 
 pub(super) fn dominators(ir: &ir::Function) -> DominatorTree {
     DominatorTree::with_function(ir, &ControlFlowGraph::with_function(ir))
+}
+
+/// Cranelift's natural loops, and each block's position in reverse postorder.
+pub(super) struct Loops {
+    analysis: LoopAnalysis,
+    pub position: SecondaryMap<Block, u32>,
+}
+
+impl Loops {
+    pub fn new(ir: &ir::Function) -> Self {
+        let (graph, mut analysis, mut position) = (ControlFlowGraph::with_function(ir), LoopAnalysis::new(), SecondaryMap::new());
+        let tree = DominatorTree::with_function(ir, &graph);
+        analysis.compute(ir, &graph, &tree);
+        tree.cfg_rpo().zip(0..).for_each(|(&block, index)| position[block] = index);
+        Self { analysis, position }
+    }
+
+    pub fn is_back_edge(&self, ir: &ir::Function, edge: Edge) -> bool {
+        self.is_loop_header(edge.target(ir)).is_some_and(|it| self.is_in_loop(edge.source(ir), it))
+    }
+}
+
+impl std::ops::Deref for Loops {
+    type Target = LoopAnalysis;
+
+    fn deref(&self) -> &LoopAnalysis {
+        &self.analysis
+    }
 }
 
 /// The reachable blocks, each after those that dominate it.

@@ -4,11 +4,8 @@ use super::copy::Copies;
 use super::graph::{self, Values};
 use super::pattern::{Node, Patterns};
 use crate::backend::{Builder, Frame, FuncIndex, Function, Module};
-use cranelift_codegen::dominator_tree::DominatorTree;
 use cranelift_codegen::entity::SecondaryMap;
-use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{Inst, InstBuilder, InstructionData, Opcode};
-use cranelift_codegen::loop_analysis::LoopAnalysis;
 use rayon::prelude::*;
 
 // Sizes count the instructions that are likely to become machine code.
@@ -116,9 +113,7 @@ fn inline_calls(function: &mut Function, module: &Module, summaries: &SecondaryM
         return 0;
     }
     let ir = &function.ir;
-    let cfg = ControlFlowGraph::with_function(ir);
-    let mut loops = LoopAnalysis::new();
-    loops.compute(ir, &cfg, &DominatorTree::with_function(ir, &cfg));
+    let loops = graph::Loops::new(ir);
 
     let mut chosen: Vec<_> = function
         .calls()

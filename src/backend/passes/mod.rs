@@ -4,14 +4,19 @@
 //! nothing of guest memory. A pass recognises code by what it does, never by its name, and keeps
 //! every trap at its site and in its order.
 
+mod cold;
 mod copy;
+mod duplicate;
 mod fold;
+mod forward;
 mod graph;
 mod inline;
 mod lower;
 mod pattern;
 mod promote;
+mod select;
 mod simplify;
+mod switch;
 mod tidy;
 
 pub(super) use lower::{ACCESS_TRAPS, MEMORY_BASE};
@@ -41,6 +46,7 @@ pub fn optimise(module: &mut Module, inlining: Inlining) {
         inline::run(module, |function| clean(function, &data));
     }
     inline::drop_unused(module);
+    for_each_body(module, |function| shape(function, &data));
     lower::run(module);
 }
 
@@ -50,17 +56,40 @@ fn for_each_body(module: &mut Module, pass: impl Fn(&mut Function) + Sync + Send
     bodies.into_par_iter().with_max_len(1).for_each(pass);
 }
 
+/// What every pass that changes a function is followed by.
+fn settle(function: &mut Function, data: &Range<u32>) {
+    tidy::run(function);
+    simplify::run(function, data);
+    tidy::run(function);
+}
+
+/// Runs a pass that says whether it changed anything, until it does not or `rounds` are over.
+fn repeat(function: &mut Function, data: &Range<u32>, rounds: usize, pass: fn(&mut Function) -> bool) {
+    for _ in 0..rounds {
+        if is_huge(function) || !pass(function) {
+            break;
+        }
+        settle(function, data);
+    }
+}
+
 /// The passes that make a function smaller. They run before and after inlining into it.
 fn clean(function: &mut Function, data: &Range<u32>) {
-    let settle = |function: &mut Function| {
-        simplify::run(function, data);
-        tidy::run(function);
-    };
-    tidy::run(function);
-    settle(function);
+    settle(function, data);
     // A slot may hold the address of another, which then stops escaping.
-    while promote::run(function) {
-        tidy::run(function);
-        settle(function);
-    }
+    repeat(function, data, 4, promote::run);
+    repeat(function, data, 2, forward::run);
+    repeat(function, data, 3, |function| {
+        // In this order, so that a table is not taken apart, nor a flag computed just to be tested.
+        switch::run(function) || duplicate::thread_jumps(function) || select::run(function)
+    });
+    cold::run(function);
+}
+
+/// The passes that trade size for speed, once nothing more is inlined.
+fn shape(function: &mut Function, data: &Range<u32>) {
+    repeat(function, data, 2, select::run);
+    repeat(function, data, 1, duplicate::rotate_loops);
+    repeat(function, data, 1, forward::run);
+    repeat(function, data, 1, duplicate::unroll_loops);
 }

@@ -19,7 +19,7 @@ fn slot_of(ir: &ir::Function, value: Value) -> Option<StackSlot> {
 /// Says whether anything was promoted.
 pub(super) fn run(function: &mut Function) -> bool {
     let positions = promotable(function);
-    if positions.is_empty() || super::is_huge(function) {
+    if positions.is_empty() {
         return false;
     }
     let (order, predecessors) = (graph::reverse_postorder(&function.ir), graph::predecessors(&function.ir));

@@ -1,0 +1,69 @@
+//! `cargo bench`: every figure of `docs/performance.md`, as ratios from one run.
+//!
+//! `cargo bench -- WORD...` runs only the tables or programs with one of these words in their names.
+//! `--write` puts the results into the docs.
+
+mod chart;
+mod measure;
+mod programs;
+mod translation;
+
+use anyhow::{Context, Result};
+use measure::Bench;
+use std::path::Path;
+
+/// A Markdown table, and the name by which the docs mark its place.
+pub struct Table {
+    name: &'static str,
+    rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    fn new(name: &'static str, header: &[&str]) -> Self {
+        let mut table = Self { name, rows: Vec::new() };
+        println!("\n{name}");
+        table.push(header.iter().map(|cell| cell.to_string()).collect());
+        table.rows.push((0..header.len()).map(|column| if column == 0 { "---" } else { "--:" }.into()).collect());
+        table
+    }
+
+    fn push(&mut self, row: Vec<String>) {
+        println!("{:<36}{}", row[0], row[1..].iter().map(|cell| format!("{cell:>14}")).collect::<String>());
+        self.rows.push(row);
+    }
+
+    /// Replaces what is between the table's two markers.
+    fn write_into(&self, page: &mut String) -> Result<()> {
+        let (open, close) = (format!("<!-- {} -->\n", self.name), "<!-- end -->");
+        let start = page.find(&open).with_context(|| format!("the page has no {open}"))? + open.len();
+        let end = start + page[start..].find(close).context("the table is not closed")?;
+        page.replace_range(start..end, &self.rows.iter().map(|row| format!("| {} |\n", row.join(" | "))).collect::<String>());
+        Ok(())
+    }
+}
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+fn main() -> Result<()> {
+    let (flags, words): (Vec<_>, Vec<_>) = std::env::args().skip(1).partition(|arg| arg.starts_with("--"));
+    let writes = flags.iter().any(|flag| flag == "--write");
+    let bench = Bench::new(words, flags.iter().any(|flag| flag == "--native-only"))?;
+    let mut tables = Vec::new();
+    for suite in programs::SUITES {
+        let Some((table, results)) = programs::run(&bench, suite)? else { continue };
+        if writes && suite.name == "c" {
+            std::fs::write(repository().join("docs/performance.svg"), chart::draw(&results))?;
+        }
+        tables.push(table);
+    }
+    tables.extend(translation::run(&bench)?);
+    if writes {
+        let path = repository().join("docs/performance.md");
+        let mut page = std::fs::read_to_string(&path)?;
+        tables.iter().try_for_each(|table| table.write_into(&mut page))?;
+        std::fs::write(path, page)?;
+    }
+    Ok(())
+}

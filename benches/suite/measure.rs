@@ -1,0 +1,62 @@
+//! Timing commands in a temporary folder.
+
+use anyhow::{Context, Result, ensure};
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+pub const CKAOT: &str = env!("CARGO_BIN_EXE_ckaot");
+
+pub struct Bench {
+    folder: tempfile::TempDir,
+    words: Vec<String>,
+    /// Leaves out all but `gcc -O2` and native code, for quick rounds of tuning.
+    pub native_only: bool,
+}
+
+#[derive(Clone)]
+pub struct Measurement {
+    pub seconds: f64,
+    pub output: Vec<u8>,
+}
+
+impl Bench {
+    pub fn new(words: Vec<String>, native_only: bool) -> Result<Self> {
+        Ok(Self { folder: tempfile::tempdir()?, words, native_only })
+    }
+
+    pub fn wants(&self, name: &str) -> bool {
+        self.words.is_empty() || self.words.iter().any(|word| word == name)
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn run(&self, words: &[&str]) -> Result<Measurement> {
+        let program = if words[0].starts_with("./") { self.path(words[0]) } else { words[0].into() };
+        let start = Instant::now();
+        let output = Command::new(program).args(&words[1..]).current_dir(self.folder.path()).stdin(Stdio::null()).output();
+        let (seconds, output) = (start.elapsed().as_secs_f64(), output.with_context(|| format!("cannot run {words:?}"))?);
+        ensure!(output.status.success(), "{words:?} failed: {}", String::from_utf8_lossy(&output.stderr));
+        Ok(Measurement { seconds, output: output.stdout })
+    }
+
+    /// The fastest run of each command. They take turns, so that a busy spell hits all alike, and
+    /// each runs up to `most` times, or until it has had three seconds.
+    pub fn race(&self, commands: &[Vec<&str>], most: usize) -> Result<Vec<Measurement>> {
+        let mut best = commands.iter().map(|words| self.run(words)).collect::<Result<Vec<_>>>()?;
+        for round in 1..most {
+            for (words, best) in commands.iter().zip(&mut best).filter(|(_, best)| best.seconds * (round as f64) < 3.0) {
+                best.seconds = best.seconds.min(self.run(words)?.seconds);
+            }
+        }
+        Ok(best)
+    }
+
+    /// The peak resident memory of a command in KiB, if GNU time is there to tell.
+    pub fn resident(&self, words: &[&str]) -> Option<f64> {
+        self.run(&[&["time", "-f", "%M", "-o", "resident"], words].concat()).ok()?;
+        std::fs::read_to_string(self.path("resident")).ok()?.trim().parse().ok()
+    }
+}

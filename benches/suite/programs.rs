@@ -1,0 +1,81 @@
+//! Programs against `gcc -O2` on the same C, or on a twin in C.
+
+use crate::measure::{Bench, CKAOT};
+use crate::{Table, repository};
+use anyhow::{Result, ensure};
+
+/// A folder of `benches/`.
+pub struct Suite {
+    pub name: &'static str,
+    extension: &'static str,
+    /// What each program is linked with.
+    support: Option<&'static str>,
+    has_exact: bool,
+}
+
+pub const SUITES: &[Suite] = &[
+    Suite { name: "ckpm", extension: "ckasm", support: Some("print.ckasm"), has_exact: true },
+    Suite { name: "c", extension: "c", support: None, has_exact: true },
+];
+
+/// For each program and then their geometric mean: each way's time over that of `gcc -O2`.
+pub type Results = Vec<(String, Vec<(&'static str, f64)>)>;
+
+pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
+    let folder = repository().join("benches").join(suite.name);
+    let mut names = Vec::new();
+    for entry in std::fs::read_dir(&folder)? {
+        let name = entry?.file_name().to_string_lossy().strip_suffix(&format!(".{}", suite.extension)).map(String::from);
+        names.extend(name.filter(|name| bench.wants(suite.name) || bench.wants(name)));
+    }
+    names.sort();
+    let is_c = suite.extension == "c" && !bench.native_only;
+    let has_wasmtime = is_c && bench.run(&["wasmtime", "--version"]).is_ok();
+
+    let (mut table, mut results) = (None, Results::new());
+    for name in &names {
+        let path = |extension| folder.join(format!("{name}.{extension}")).display().to_string();
+        let (source, twin) = (path(suite.extension), path("c"));
+        let support = suite.support.map(|file| repository().join("benches/support").join(file).display().to_string());
+        bench.run(&[CKAOT, "link", "-o", "bytecode", &source].into_iter().chain(support.as_deref()).collect::<Vec<_>>())?;
+
+        let mut ways = Vec::new();
+        let mut add = |name, builds: &[&[&str]], run: &[&'static str]| builds.iter().try_for_each(|build| bench.run(build).map(drop)).map(|()| ways.push((name, run.to_vec())));
+        add("gcc -O2", &[&["gcc", "-O2", &twin, "-lm", "-o", "O2"]], &["./O2"])?;
+        add("native", &[&[CKAOT, "bytecode", "-o", "native"]], &["./native"])?;
+        if suite.has_exact && !bench.native_only {
+            add("--exact", &[&[CKAOT, "bytecode", "--exact", "-o", "exact"]], &["./exact"])?;
+        }
+        if !bench.native_only {
+            add("ckaot run", &[], &[CKAOT, "run", "bytecode"])?;
+        }
+        if is_c {
+            add("gcc -O0", &[&["gcc", "-O0", &twin, "-lm", "-o", "O0"]], &["./O0"])?;
+        }
+        if has_wasmtime {
+            let builds: [&[&str]; 2] = [&["clang", "--target=wasm32-wasi", "-O2", &twin, "-o", "p.wasm"], &["wasmtime", "compile", "p.wasm"]];
+            add("Wasmtime", &builds, &["wasmtime", "run", "--allow-precompiled", "--dir", ".", "p.cwasm"])?;
+        }
+
+        let (labels, commands): (Vec<_>, Vec<_>) = ways.into_iter().unzip();
+        let times = bench.race(&commands, 7)?;
+        for (label, time) in labels.iter().zip(&times) {
+            ensure!(time.output == times[0].output, "{name}: the output of {label} differs from that of gcc -O2");
+        }
+        let ratios: Vec<_> = labels.iter().zip(&times).skip(1).map(|(&label, time)| (label, time.seconds / times[0].seconds)).collect();
+        let table = table.get_or_insert_with(|| Table::new(suite.name, &[&["Program"], &labels[..]].concat()));
+        table.push(row(name, format!("{:.2} s", times[0].seconds), &ratios));
+        results.push((name.clone(), ratios));
+    }
+
+    let Some(mut table) = table else { return Ok(None) };
+    let mean = |way: usize| (results.iter().map(|(_, ratios)| ratios[way].1.ln()).sum::<f64>() / results.len() as f64).exp();
+    let means: Vec<_> = results[0].1.iter().enumerate().map(|(way, &(label, _))| (label, mean(way))).collect();
+    table.push(row("**Geometric mean**", "1".into(), &means));
+    results.push(("geometric mean".into(), means));
+    Ok(Some((table, results)))
+}
+
+fn row(name: &str, first: String, ratios: &[(&str, f64)]) -> Vec<String> {
+    [name.into(), first].into_iter().chain(ratios.iter().map(|&(_, ratio)| format!("{ratio:.*}", if ratio < 10.0 { 2 } else { 1 }))).collect()
+}
