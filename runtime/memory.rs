@@ -7,8 +7,7 @@
 
 use super::fault::Fault;
 use super::sys::OsError;
-use alloc::{boxed::Box, vec};
-use core::{fmt, ops::Range, ptr, slice};
+use core::{cell::Cell, fmt, ops::Range, ptr, slice};
 
 /// The unit of mapping; no smaller than a page on any target.
 pub const GRANULE: u32 = 1 << 16;
@@ -52,61 +51,106 @@ pub enum Access {
     Write,
 }
 
-/// For each granule, how far an access that starts in it may reach: 0 if it is not mapped, else
-/// its end, or 8 bytes more if the next granule is mapped too.
-struct Reach(Box<[u32; GRANULES]>);
+/// What an interpreter checks accesses against. It lies just below the guard, so that one pointer
+/// reaches both it and the guest's bytes.
+#[repr(C)]
+struct Tables {
+    /// For each kind of [`Access`] and each granule, how far an access that starts in the granule
+    /// may reach: 0 if it is not mapped, else its end, or 8 bytes more if the next is mapped too.
+    reach: [[Cell<u32>; GRANULES]; 2],
+    /// The lowest centre of a [`Window`], and how many centres there are.
+    windows: Cell<(u32, u32)>,
+}
 
-impl Reach {
-    fn new() -> Self {
-        Self(vec![0; GRANULES].try_into().expect("the length matches"))
-    }
+const TABLES_LEN: usize = size_of::<Tables>().next_multiple_of(GRANULE as usize);
 
-    fn map(&mut self, granules: Range<usize>) {
-        self.0[granules.clone()].fill(1);
-        for granule in granules.start - 1..granules.end {
-            if self.0[granule] != 0 {
-                let slack = if self.0[granule + 1] == 0 { 0 } else { 8 };
-                self.0[granule] = (granule as u32 + 1) * GRANULE + slack;
-            }
-        }
+/// Checked loads and stores. It is one pointer, which an interpreter can keep in a register.
+#[derive(Clone, Copy)]
+pub struct View(*mut u8);
+
+impl View {
+    #[inline(always)]
+    fn tables(self) -> &'static Tables {
+        // SAFETY: `Memory::new` mapped them there, for good, and zeroes are valid for them.
+        unsafe { &*self.0.wrapping_sub(GRANULE as usize + TABLES_LEN).cast() }
     }
 
     #[inline(always)]
-    fn allows(&self, address: u32, size: u32) -> bool {
-        size <= 8 && u64::from(address) + u64::from(size) <= self.0[(address / GRANULE) as usize].into()
+    fn host(self, address: u32) -> *mut u8 {
+        self.0.wrapping_add(address as usize)
     }
 
-    /// The first address of the range that is not mapped.
-    fn first_gap(&self, address: u32, len: u32) -> Option<u32> {
-        // The last granule is never mapped, so a range that wraps has a gap before it does.
-        let last = address.saturating_add(len.checked_sub(1)?);
-        (address / GRANULE..=last / GRANULE)
-            .find(|&granule| self.0[granule as usize] == 0)
-            .map(|granule| address.max(granule * GRANULE))
+    #[inline(always)]
+    fn allows(self, access: Access, address: u32, size: u32) -> bool {
+        let reach = self.tables().reach[access as usize][(address / GRANULE) as usize].get();
+        size <= 8 && u64::from(address) + u64::from(size) <= reach.into()
+    }
+
+    /// Loads 1, 2, 4 or 8 bytes, little-endian.
+    #[inline(always)]
+    pub fn load(self, address: u32, size: u32) -> Option<u64> {
+        // SAFETY: the table says that these bytes are mapped.
+        self.allows(Access::Read, address, size).then(|| unsafe { read(self.host(address), size) })
+    }
+
+    /// Stores 1, 2, 4 or 8 bytes, little-endian.
+    #[inline(always)]
+    pub fn store(self, address: u32, size: u32, bits: u64) -> Option<()> {
+        // SAFETY: the table says that these bytes are writable. No caller keeps a slice of guest
+        // memory while the guest runs.
+        self.allows(Access::Write, address, size).then(|| unsafe { write(self.host(address), size, bits) })
+    }
+
+    /// The neighbourhood of `centre`, if all of it lies in the stack.
+    #[inline(always)]
+    pub fn window(self, centre: u32) -> Option<Window> {
+        let (lowest, count) = self.tables().windows.get();
+        (centre.wrapping_sub(lowest) < count).then(|| Window { centre: self.host(centre) })
     }
 }
 
-pub struct Memory {
-    base: *mut u8,
-    readable: Reach,
-    writable: Reach,
-    /// The lowest centre of a [`Window`], and how many centres there are.
-    windows: (u32, u32),
+/// A process has one guest, so its memory is never unmapped.
+pub struct Memory(View);
+
+impl core::ops::Deref for Memory {
+    type Target = View;
+
+    fn deref(&self) -> &View {
+        &self.0
+    }
 }
 
 impl Memory {
     pub fn new() -> Result<Self, NoAddressSpace> {
-        Ok(Self {
-            base: reserve(RESERVED)?.wrapping_add(GRANULE as usize),
-            readable: Reach::new(),
-            writable: Reach::new(),
-            windows: (0, 0),
-        })
+        let start = reserve(TABLES_LEN + RESERVED)?;
+        // SAFETY: this is the start of the new reservation.
+        match unsafe { libc::mprotect(start.cast(), TABLES_LEN, libc::PROT_READ | libc::PROT_WRITE) } {
+            0 => Ok(Self(View(start.wrapping_add(TABLES_LEN + GRANULE as usize)))),
+            _ => Err(NoAddressSpace(OsError::last())),
+        }
+    }
+
+    fn allow(&mut self, access: Access, granules: Range<usize>) {
+        let reach = &self.tables().reach[access as usize];
+        reach[granules.clone()].iter().for_each(|end| end.set(1));
+        for granule in (granules.start - 1..granules.end).filter(|&granule| reach[granule].get() != 0) {
+            let slack = if reach[granule + 1].get() == 0 { 0 } else { 8 };
+            reach[granule].set((granule as u32 + 1) * GRANULE + slack);
+        }
+    }
+
+    /// The first address of the range that does not allow this access.
+    fn first_gap(&self, access: Access, address: u32, len: u32) -> Option<u32> {
+        // The last granule is never mapped, so a range that wraps has a gap before it does.
+        let last = address.saturating_add(len.checked_sub(1)?);
+        (address / GRANULE..=last / GRANULE)
+            .map(|granule| address.max(granule * GRANULE))
+            .find(|&start| !self.allows(access, start, 1))
     }
 
     /// The host address of guest address 0.
     pub fn base(&self) -> *mut u8 {
-        self.base
+        self.host(0)
     }
 
     fn protect(&mut self, range: &Range<u32>, protection: i32) -> Result<(), NoAddressSpace> {
@@ -126,59 +170,40 @@ impl Memory {
         self.protect(&range, libc::PROT_READ | libc::PROT_WRITE)?;
         // SAFETY: the range was just made writable, and `contents` is not guest memory.
         unsafe { ptr::copy_nonoverlapping(contents.as_ptr(), self.host(start), contents.len()) };
-        self.readable.map(granules.clone());
+        self.allow(Access::Read, granules.clone());
         match access {
-            Access::Write => self.writable.map(granules),
+            Access::Write => self.allow(Access::Write, granules),
             Access::Read => self.protect(&range, libc::PROT_READ)?,
         }
         Ok(())
     }
 
-    /// Maps the stack: the one range into which [`Memory::window`] looks.
+    /// Maps the stack: the one range into which [`View::window`] looks.
     pub fn map_stack(&mut self, start: u32, len: u32) -> Result<(), NoAddressSpace> {
         self.map(start, len, &[], Access::Write)?;
-        self.windows = (start + Window::REACH, (len + 1).saturating_sub(2 * Window::REACH));
+        self.tables().windows.set((start + Window::REACH, (len + 1).saturating_sub(2 * Window::REACH)));
         Ok(())
-    }
-
-    #[inline(always)]
-    fn host(&self, address: u32) -> *mut u8 {
-        self.base.wrapping_add(address as usize)
     }
 
     /// The fault for a refused access whose first bad byte is at `address`.
     #[cold]
     pub fn fault_at(&self, address: u32) -> Fault {
-        if self.readable.allows(address, 1) { Fault::StoreToCode } else { Fault::Unmapped }
-    }
-
-    /// Loads 1, 2, 4 or 8 bytes, little-endian.
-    #[inline(always)]
-    pub fn load(&self, address: u32, size: u32) -> Option<u64> {
-        // SAFETY: the table says that these bytes are mapped.
-        self.readable.allows(address, size).then(|| unsafe { read(self.host(address), size) })
-    }
-
-    /// Stores 1, 2, 4 or 8 bytes, little-endian.
-    #[inline(always)]
-    pub fn store(&mut self, address: u32, size: u32, bits: u64) -> Option<()> {
-        // SAFETY: the table says that these bytes are writable.
-        self.writable.allows(address, size).then(|| unsafe { write(self.host(address), size, bits) })
+        if self.allows(Access::Read, address, 1) { Fault::StoreToCode } else { Fault::Unmapped }
     }
 
     pub fn bytes(&self, address: u32, len: u32) -> Result<&[u8], Fault> {
-        match self.readable.first_gap(address, len) {
+        match self.first_gap(Access::Read, address, len) {
             Some(_) => Err(Fault::Unmapped),
-            // SAFETY: every byte is mapped, and stores need `&mut self`.
-            None => Ok(unsafe { slice::from_raw_parts(self.host(address.max(1)), len as usize) }),
+            // SAFETY: every byte is mapped.
+            None => Ok(unsafe { slice::from_raw_parts(self.host(address), len as usize) }),
         }
     }
 
     pub fn bytes_mut(&mut self, address: u32, len: u32) -> Result<&mut [u8], Fault> {
-        match self.writable.first_gap(address, len) {
+        match self.first_gap(Access::Write, address, len) {
             Some(gap) => Err(self.fault_at(gap)),
             // SAFETY: every byte is writable, and the slice borrows all of memory.
-            None => Ok(unsafe { slice::from_raw_parts_mut(self.host(address.max(1)), len as usize) }),
+            None => Ok(unsafe { slice::from_raw_parts_mut(self.host(address), len as usize) }),
         }
     }
 
@@ -190,29 +215,14 @@ impl Memory {
         }
         self.bytes(address, end - address)
     }
-
-    /// The neighbourhood of `centre`, if all of it lies in the stack.
-    #[inline(always)]
-    pub fn window(&mut self, centre: u32) -> Option<Window<'_>> {
-        (centre.wrapping_sub(self.windows.0) < self.windows.1)
-            .then(|| Window { centre: self.host(centre), memory: self })
-    }
-}
-
-impl Drop for Memory {
-    fn drop(&mut self) {
-        // SAFETY: this is the mapping that `new` made, and nothing borrows from it any more.
-        unsafe { libc::munmap(self.base.wrapping_sub(GRANULE as usize).cast(), RESERVED) };
-    }
 }
 
 /// The bytes around a stack pointer, checked once so that each push and pop need not be.
-pub struct Window<'a> {
+pub struct Window {
     centre: *mut u8,
-    pub memory: &'a mut Memory,
 }
 
-impl Window<'_> {
+impl Window {
     /// How far a window extends on either side of its centre.
     const REACH: u32 = 16;
 

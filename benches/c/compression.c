@@ -70,7 +70,7 @@ int main(void) {
         uint32_t word = ((state = state * 1664525 + 1013904223) >> 24) * (state >> 8 & 7) + 1;
         for (word *= 2654435761u; word > 99; word /= 23) text[at++] = 'a' + word % 19;
     }
-    for (int round = 0; round < 6; round++) {
+    for (int round = 0; round < 8; round++) {
         int size = pack();
         unpack();
         printf("%d %d\n", size, memcmp(text, unpacked, SIZE) == 0);

@@ -26,6 +26,6 @@ static int tak(int x, int y, int z) { return y < x ? tak(tak(x - 1, y, z), tak(y
 
 int main(int argc, char **argv) {
     (void)argv;
-    printf("%d %d\n", queens(0, 11 + argc), tak(35 + argc, 22, 12));
+    printf("%d %d\n", queens(0, 10 + argc), tak(35 + argc, 22, 12));
     return 0;
 }

@@ -37,7 +37,10 @@ impl Table {
         let (open, close) = (format!("<!-- {} -->\n", self.name), "<!-- end -->");
         let start = page.find(&open).with_context(|| format!("the page has no {open}"))? + open.len();
         let end = start + page[start..].find(close).context("the table is not closed")?;
-        page.replace_range(start..end, &self.rows.iter().map(|row| format!("| {} |\n", row.join(" | "))).collect::<String>());
+        page.replace_range(
+            start..end,
+            &self.rows.iter().map(|row| format!("| {} |\n", row.join(" | "))).collect::<String>(),
+        );
         Ok(())
     }
 }

@@ -36,8 +36,10 @@ impl Bench {
     pub fn run(&self, words: &[&str]) -> Result<Measurement> {
         let program = if words[0].starts_with("./") { self.path(words[0]) } else { words[0].into() };
         let start = Instant::now();
-        let output = Command::new(program).args(&words[1..]).current_dir(self.folder.path()).stdin(Stdio::null()).output();
-        let (seconds, output) = (start.elapsed().as_secs_f64(), output.with_context(|| format!("cannot run {words:?}"))?);
+        let output =
+            Command::new(program).args(&words[1..]).current_dir(self.folder.path()).stdin(Stdio::null()).output();
+        let (seconds, output) =
+            (start.elapsed().as_secs_f64(), output.with_context(|| format!("cannot run {words:?}"))?);
         ensure!(output.status.success(), "{words:?} failed: {}", String::from_utf8_lossy(&output.stderr));
         Ok(Measurement { seconds, output: output.stdout })
     }
@@ -47,7 +49,8 @@ impl Bench {
     pub fn race(&self, commands: &[Vec<&str>], most: usize) -> Result<Vec<Measurement>> {
         let mut best = commands.iter().map(|words| self.run(words)).collect::<Result<Vec<_>>>()?;
         for round in 1..most {
-            for (words, best) in commands.iter().zip(&mut best).filter(|(_, best)| best.seconds * (round as f64) < 3.0) {
+            for (words, best) in commands.iter().zip(&mut best).filter(|(_, best)| best.seconds * (round as f64) < 3.0)
+            {
                 best.seconds = best.seconds.min(self.run(words)?.seconds);
             }
         }

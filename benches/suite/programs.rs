@@ -25,7 +25,8 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
     let folder = repository().join("benches").join(suite.name);
     let mut names = Vec::new();
     for entry in std::fs::read_dir(&folder)? {
-        let name = entry?.file_name().to_string_lossy().strip_suffix(&format!(".{}", suite.extension)).map(String::from);
+        let name =
+            entry?.file_name().to_string_lossy().strip_suffix(&format!(".{}", suite.extension)).map(String::from);
         names.extend(name.filter(|name| bench.wants(suite.name) || bench.wants(name)));
     }
     names.sort();
@@ -37,10 +38,14 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
         let path = |extension| folder.join(format!("{name}.{extension}")).display().to_string();
         let (source, twin) = (path(suite.extension), path("c"));
         let support = suite.support.map(|file| repository().join("benches/support").join(file).display().to_string());
-        bench.run(&[CKAOT, "link", "-o", "bytecode", &source].into_iter().chain(support.as_deref()).collect::<Vec<_>>())?;
+        bench.run(
+            &[CKAOT, "link", "-o", "bytecode", &source].into_iter().chain(support.as_deref()).collect::<Vec<_>>(),
+        )?;
 
         let mut ways = Vec::new();
-        let mut add = |name, builds: &[&[&str]], run: &[&'static str]| builds.iter().try_for_each(|build| bench.run(build).map(drop)).map(|()| ways.push((name, run.to_vec())));
+        let mut add = |name, builds: &[&[&str]], run: &[&'static str]| {
+            builds.iter().try_for_each(|build| bench.run(build).map(drop)).map(|()| ways.push((name, run.to_vec())))
+        };
         add("gcc -O2", &[&["gcc", "-O2", &twin, "-lm", "-o", "O2"]], &["./O2"])?;
         add("native", &[&[CKAOT, "bytecode", "-o", "native"]], &["./native"])?;
         if suite.has_exact && !bench.native_only {
@@ -53,23 +58,26 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
             add("gcc -O0", &[&["gcc", "-O0", &twin, "-lm", "-o", "O0"]], &["./O0"])?;
         }
         if has_wasmtime {
-            let builds: [&[&str]; 2] = [&["clang", "--target=wasm32-wasi", "-O2", &twin, "-o", "p.wasm"], &["wasmtime", "compile", "p.wasm"]];
+            let builds: [&[&str]; 2] =
+                [&["clang", "--target=wasm32-wasi", "-O2", &twin, "-o", "p.wasm"], &["wasmtime", "compile", "p.wasm"]];
             add("Wasmtime", &builds, &["wasmtime", "run", "--allow-precompiled", "--dir", ".", "p.cwasm"])?;
         }
 
         let (labels, commands): (Vec<_>, Vec<_>) = ways.into_iter().unzip();
-        let times = bench.race(&commands, 7)?;
+        let times = bench.race(&commands, 5)?;
         for (label, time) in labels.iter().zip(&times) {
             ensure!(time.output == times[0].output, "{name}: the output of {label} differs from that of gcc -O2");
         }
-        let ratios: Vec<_> = labels.iter().zip(&times).skip(1).map(|(&label, time)| (label, time.seconds / times[0].seconds)).collect();
+        let ratios: Vec<_> =
+            labels.iter().zip(&times).skip(1).map(|(&label, time)| (label, time.seconds / times[0].seconds)).collect();
         let table = table.get_or_insert_with(|| Table::new(suite.name, &[&["Program"], &labels[..]].concat()));
         table.push(row(name, format!("{:.2} s", times[0].seconds), &ratios));
         results.push((name.clone(), ratios));
     }
 
     let Some(mut table) = table else { return Ok(None) };
-    let mean = |way: usize| (results.iter().map(|(_, ratios)| ratios[way].1.ln()).sum::<f64>() / results.len() as f64).exp();
+    let mean =
+        |way: usize| (results.iter().map(|(_, ratios)| ratios[way].1.ln()).sum::<f64>() / results.len() as f64).exp();
     let means: Vec<_> = results[0].1.iter().enumerate().map(|(way, &(label, _))| (label, mean(way))).collect();
     table.push(row("**Geometric mean**", "1".into(), &means));
     results.push(("geometric mean".into(), means));
@@ -77,5 +85,8 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
 }
 
 fn row(name: &str, first: String, ratios: &[(&str, f64)]) -> Vec<String> {
-    [name.into(), first].into_iter().chain(ratios.iter().map(|&(_, ratio)| format!("{ratio:.*}", if ratio < 10.0 { 2 } else { 1 }))).collect()
+    [name.into(), first]
+        .into_iter()
+        .chain(ratios.iter().map(|&(_, ratio)| format!("{ratio:.*}", if ratio < 10.0 { 2 } else { 1 })))
+        .collect()
 }

@@ -1,6 +1,7 @@
 //! Pre-decoding: choosing a handler for each run of instructions.
 //!
-//! The longest run is two operands, an operation, and a store or branch. Code is translated when
+//! A run is up to two operands, an operation, and a store or branch; or the computing and following
+//! of a pointer. Code is translated when
 //! it is first entered, with all that it branches to, so any offset can be an entry point.
 
 use super::alu;
@@ -8,25 +9,13 @@ use super::image::{CODE, Image};
 use super::isa::{Arith, Inst, Mode, Op, Ty};
 use super::machine::Machine;
 use super::quick::{self, BRANCH, CONSTANT, Handler, INDIRECT, Operand, Quick, STACK, VARIABLE};
-use alloc::{vec, vec::Vec};
+use alloc::{boxed::Box, vec, vec::Vec};
+use core::cell::Cell;
 
-/// An index that no [`Quick`] has.
-pub(super) const NOWHERE: u32 = u32::MAX;
+/// For each code offset, the run that starts there. Empty until the interpreter is first needed.
+pub(super) type Translation = Vec<Option<&'static Quick>>;
 
-#[derive(Default)]
-pub(super) struct Translation {
-    pub quicks: Vec<Quick>,
-    /// For each code offset, 1 more than the index of the run that starts there, or 0.
-    starts: Vec<u32>,
-}
-
-impl Translation {
-    fn index_of(&self, pc: u32) -> Option<u32> {
-        self.starts[pc as usize].checked_sub(1)
-    }
-}
-
-/// A run of instructions, before its target is known as an index.
+/// A run of instructions, before the runs that follow it are known.
 struct Run {
     quick: Quick,
     target: Option<u32>,
@@ -35,43 +24,38 @@ struct Run {
 }
 
 impl Machine {
-    /// The index of the run that starts at `pc`.
-    pub(super) fn translate(&mut self) -> u32 {
-        if self.translation.starts.is_empty() {
-            self.translation.starts = vec![0; self.image.code.len() + 1];
+    /// The run that starts at `pc`.
+    pub(super) fn translate(&mut self) -> &'static Quick {
+        if self.translation.is_empty() {
+            self.translation = vec![None; self.image.code.len() + 1];
         }
-        if let Some(index) = self.translation.index_of(self.pc) {
-            return index;
-        }
-        let first = self.translation.quicks.len() as u32;
-        let mut branches = Vec::new();
-        self.translate_from(self.pc, &mut branches);
-        while let Some((index, target)) = branches.pop() {
-            self.translation.quicks[index].c.value = self.translation.index_of(target).unwrap_or_else(|| {
-                let start = self.translation.quicks.len() as u32;
-                self.translate_from(target, &mut branches);
-                start
-            });
+        let mut links = Vec::new();
+        let first = self.run_at(self.pc, &mut links);
+        while let Some((link, pc)) = links.pop() {
+            link.set(Some(self.run_at(pc, &mut links)));
         }
         first
     }
 
-    fn translate_from(&mut self, start: u32, branches: &mut Vec<(usize, u32)>) {
-        let mut next = Some(start);
-        while let Some(pc) = next {
-            let index = self.translation.quicks.len();
+    fn run_at(&mut self, pc: u32, links: &mut Vec<(&'static Cell<Option<&'static Quick>>, u32)>) -> &'static Quick {
+        self.translation[pc as usize].get_or_insert_with(|| {
             let is_native = |target| self.natives.as_ref().is_some_and(|natives| natives.has(target));
-            let fuser = Fuser { image: &self.image, start: pc, at: pc, operands: Default::default() };
-            let run = if self.translation.index_of(pc).is_some() {
-                fuser.run(quick::jump, Some(pc), false)
-            } else {
-                self.translation.starts[pc as usize] = index as u32 + 1;
-                if self.image.big_endian { fuser.fuse::<true>(is_native) } else { fuser.fuse::<false>(is_native) }
-            };
-            self.translation.quicks.push(run.quick);
-            branches.extend(run.target.map(|target| (index, target)));
-            next = run.next;
-        }
+            let fuser = Fuser { image: &self.image, start: pc, at: pc, operands: Default::default(), scale: 0 };
+            let run =
+                if self.image.big_endian { fuser.fuse::<true>(is_native) } else { fuser.fuse::<false>(is_native) };
+            let quick: &'static Quick = Box::leak(Box::new(run.quick));
+            links.extend(run.target.map(|target| (&quick.target, target)));
+            links.extend(run.next.map(|next| (&quick.next, self.image.past_jump(next))));
+            quick
+        })
+    }
+}
+
+impl Image {
+    /// Where the `jmp` at an offset leads, if there is one. Following it here saves running it.
+    fn past_jump(&self, at: u32) -> u32 {
+        let jump = self.decode(at).ok().filter(|inst| inst.op == Op::Jmp);
+        jump.and_then(|jump| self.target(at, jump).ok()).unwrap_or(at)
     }
 }
 
@@ -110,12 +94,26 @@ struct Fuser<'a> {
     /// The end of what has been taken so far.
     at: u32,
     operands: [Operand; 3],
+    scale: u32,
 }
 
 impl Fuser<'_> {
     fn run(self, run: Handler, target: Option<u32>, continues: bool) -> Run {
         let [a, b, c] = self.operands;
-        Run { quick: Quick { run, a, b, c, pc: self.start }, target, next: continues.then_some(self.at) }
+        Run {
+            quick: Quick {
+                run,
+                a,
+                b,
+                c,
+                scale: self.scale,
+                pc: self.start,
+                next: Cell::new(None),
+                target: Cell::new(None),
+            },
+            target,
+            next: continues.then_some(self.at),
+        }
     }
 
     /// Takes the next instruction if `accept` makes something of it.
@@ -141,12 +139,59 @@ impl Fuser<'_> {
             let operand = Operand { mask: (bits >> 32) as u32, value: bits as u32 };
             Some(Half { place: CONSTANT, ty, operand, target: None })
         };
-        self.take(|inst, _| match inst.op {
+        let half = self.take(|inst, _| match inst.op {
             Op::Load(ty, mode) => Self::access(ty, mode, inst.operand),
             Op::Push(_) => constant(Ty::Int, inst.operand as u64),
             Op::Const(ty, value) => constant(ty, alu::constant(ty, value)),
             _ => None,
-        })
+        })?;
+        let converted = self.take(|inst, _| match inst.op {
+            Op::Convert(Ty::Int, to) if (half.place, half.ty) == (CONSTANT, Ty::Int) => {
+                constant(to.widened(), alu::convert(Ty::Int, to, half.operand.value.into()))
+            }
+            _ => None,
+        });
+        converted.or(Some(half))
+    }
+
+    fn word(&mut self) -> Option<Half> {
+        self.source().filter(|half| half.ty.size() == 4 && half.place != INDIRECT)
+    }
+
+    fn expect(&mut self, op: Op) -> Option<i32> {
+        self.take(|inst, _| (inst.op == op).then_some(inst.operand))
+    }
+
+    /// A pointer that is computed from `sources` pushed operands, stored in a cell, and followed.
+    fn pointer<const BIG: bool>(mut self, sources: usize, is_scaled: bool) -> Option<Run> {
+        let a = if sources == 2 { self.word()? } else { Half::stack(Ty::Int) };
+        let b = self.word()?;
+        if is_scaled {
+            self.scale = self.word().filter(|scale| scale.place == CONSTANT && b.place == VARIABLE)?.operand.value;
+            self.expect(Op::Binary(Arith::Mul, Ty::Int))?;
+        }
+        self.expect(Op::Binary(Arith::Add, Ty::Int))?;
+        let cell = self.expect(Op::Store(Ty::Int, Mode::Absolute))?;
+        let resume = self.at;
+        // The opcode of the same access to an integer of its size; 0 if there is none.
+        let access = self.take(|inst, _| match inst.op {
+            Op::Load(ty, Mode::Indirect) if inst.operand == cell && ty != Ty::Short => {
+                Some(0x18 + ty.size().ilog2() as u8)
+            }
+            Op::Store(ty, Mode::Indirect) if inst.operand == cell && ty != Ty::Short => {
+                Some(0x38 + ty.size().ilog2() as u8)
+            }
+            _ => None,
+        });
+        let handler = with_constant!(ACCESS = access.unwrap_or(0); 0 | 0x18 | 0x1a | 0x1b | 0x38 | 0x3a | 0x3b =>
+            with_constant!(A = a.place; STACK | VARIABLE | CONSTANT => match (is_scaled, b.place) {
+                (true, _) => Some(quick::element::<BIG, A, ACCESS> as Handler),
+                (_, VARIABLE) => Some(quick::field::<BIG, A, VARIABLE, ACCESS> as Handler),
+                _ => Some(quick::field::<BIG, A, CONSTANT, ACCESS> as Handler),
+            })
+        )?;
+        self.operands = [a.operand, b.operand, Operand { mask: 0, value: cell.cast_unsigned() }];
+        Some(self.run(handler, Some(resume), true))
     }
 
     fn sink(&mut self, fits: impl Fn(Half) -> bool) -> Option<Half> {
@@ -165,9 +210,10 @@ impl Fuser<'_> {
     }
 
     fn fuse<const BIG: bool>(self, is_native: impl Fn(u32) -> bool) -> Run {
-        (0..=2)
-            .rev()
-            .find_map(|sources| self.binary::<BIG>(sources))
+        [(2, true), (1, true), (2, false), (1, false)]
+            .into_iter()
+            .find_map(|(sources, is_scaled)| self.pointer::<BIG>(sources, is_scaled))
+            .or_else(|| (0..=2).rev().find_map(|sources| self.binary::<BIG>(sources)))
             .or_else(|| self.transfer::<BIG>())
             .unwrap_or_else(|| self.single::<BIG>(is_native))
     }
@@ -233,7 +279,12 @@ impl Fuser<'_> {
         let Some(inst) = self.take(|inst, _| Some(inst)) else { return self.run(quick::decline, None, false) };
         let opcode = self.image.code[self.start as usize];
         let target = inst.op.is_transfer().then(|| self.image.target(self.start, inst).ok()).flatten();
-        let target = target.filter(|&target| inst.op != Op::Jsr || !is_native(target));
+        let mut target = target.filter(|&target| inst.op != Op::Jsr || !is_native(target));
+        if let Some(entry) = target.as_mut().filter(|_| inst.op == Op::Jsr) {
+            let mut callee = Self { at: *entry, ..self };
+            self.operands[1].value = callee.expect(Op::DecFp).unwrap_or(0).cast_unsigned();
+            *entry = callee.at;
+        }
         self.operands[0].value = match inst.op {
             Op::Jsr => CODE + self.at,
             Op::DecSp => inst.operand.wrapping_neg().cast_unsigned(),

@@ -5,6 +5,7 @@ use super::entry::{Awaited, Natives};
 use super::fuse::Translation;
 use super::image::{CODE, EXIT, Image};
 use super::isa::{LINK, Service};
+use super::quick::Quick;
 use crate::runtime::Limits;
 use crate::runtime::fault::{self, Backtrace, Fault, Stop};
 use crate::runtime::files::Files;
@@ -23,7 +24,7 @@ pub(super) struct Call {
     /// The code address after it.
     pub return_address: u32,
     /// The pre-decoded instruction after it, if that is known.
-    pub resume: u32,
+    pub resume: Option<&'static Quick>,
 }
 
 impl Call {

@@ -6,14 +6,27 @@
 //! and where their operands come from, so each instance is straight-line code.
 
 use super::alu;
-use super::fuse::NOWHERE;
 use super::isa::{Arith, LINK, OPCODES, Op, Ty};
 use super::machine::{Call, Machine};
-use crate::runtime::memory::{Memory, Window};
+use crate::runtime::memory::{View, Window};
+use core::cell::Cell;
 
-/// The index of the next [`Quick`], and SP.
-pub(super) type Next = (u32, u32);
-pub(super) type Handler = fn(&mut Machine, &Quick, u32, u32) -> Next;
+/// What handlers pass on in the processor's own registers.
+#[derive(Clone, Copy)]
+pub(super) struct Registers {
+    sp: u32,
+    fp: u32,
+}
+
+/// The [`Quick`] to run next.
+type Next = (&'static Quick, Registers);
+/// Takes its own quick, and last of all how many more may run before returning. Gives the one to go on with,
+/// unless `step` is needed, and leaves the registers in the machine.
+pub(super) type Handler = fn(&mut Machine, &'static Quick, View, Registers, u32) -> Option<&'static Quick>;
+
+/// A handler ends by calling the next, which the optimiser makes a jump. Returning after this many
+/// bounds the stack where it does not.
+const CHAIN: u32 = 64;
 
 /// A constant, or a variable at `(FP & mask) + value`: a local or a global.
 #[derive(Clone, Copy, Default)]
@@ -29,16 +42,19 @@ impl Operand {
     }
 }
 
-/// A pre-decoded run of instructions.
-#[derive(Clone, Copy)]
+/// A pre-decoded run of instructions. They link to each other, and last as long as the process.
 pub(super) struct Quick {
     pub run: Handler,
     pub a: Operand,
     pub b: Operand,
-    /// Where the result is stored; for a branch, the signs that take it and the index of its target.
+    /// Where the result is stored; for a branch, the signs that take it.
     pub c: Operand,
+    pub scale: u32,
     /// The offset of its first instruction.
     pub pc: u32,
+    /// Both are set before it first runs, if it has them.
+    pub next: Cell<Option<&'static Quick>>,
+    pub target: Cell<Option<&'static Quick>>,
 }
 
 /// Where an operand comes from, or a result goes.
@@ -48,37 +64,46 @@ pub(super) const CONSTANT: u8 = 2;
 pub(super) const BRANCH: u8 = 3;
 /// Through the pointer in a variable.
 pub(super) const INDIRECT: u8 = 4;
+/// A branch on a value that is known to be -1, 0 or 1.
+const SIGN: u8 = 5;
 
 impl Machine {
     /// Runs handlers until one declines, and leaves `pc` at its instruction.
     pub(super) fn run_quickly(&mut self) {
-        let mut at = self.translate();
-        let mut sp = self.sp;
-        let quicks = core::mem::take(&mut self.translation.quicks);
-        while let Some(quick) = quicks.get(at as usize) {
-            (at, sp) = (quick.run)(self, quick, at, sp);
+        let mut next = Some(self.translate());
+        while let Some(quick) = next {
+            next = (quick.run)(self, quick, *self.memory, Registers { sp: self.sp, fp: self.fp }, CHAIN);
         }
-        self.translation.quicks = quicks;
-        self.sp = sp;
     }
 }
 
-pub(super) fn decline(machine: &mut Machine, quick: &Quick, _: u32, sp: u32) -> Next {
-    machine.pc = quick.pc;
-    (NOWHERE, sp)
+#[inline(always)]
+pub(super) fn decline(
+    machine: &mut Machine,
+    quick: &'static Quick,
+    _: View,
+    now: Registers,
+    _: u32,
+) -> Option<&'static Quick> {
+    core::hint::cold_path();
+    (machine.pc, machine.sp, machine.fp) = (quick.pc, now.sp, now.fp);
+    None
 }
 
 /// Defines a handler from a body that may give `None`.
 macro_rules! handler {
-    ($(#[$doc:meta])* $name:ident<$(const $param:ident: $kind:ty),*>($machine:ident, $quick:ident, $at:ident, $sp:ident) $body:block) => {
+    ($(#[$doc:meta])* $name:ident<$(const $param:ident: $kind:ty),*>($machine:ident, $quick:ident, $memory:ident, $now:ident) $body:block) => {
         $(#[$doc])*
-        pub(super) fn $name<$(const $param: $kind),*>(machine: &mut Machine, quick: &Quick, at: u32, sp: u32) -> Next {
+        pub(super) fn $name<$(const $param: $kind),*>(machine: &mut Machine, quick: &'static Quick, memory: View, now: Registers, chain: u32) -> Option<&'static Quick> {
             #[inline(always)]
-            fn attempt<$(const $param: $kind),*>($machine: &mut Machine, $quick: &Quick, $at: u32, $sp: u32) -> Option<Next> $body
-            attempt::<$($param),*>(machine, quick, at, sp).unwrap_or_else(|| {
+            fn attempt<$(const $param: $kind),*>($machine: &mut Machine, $quick: &'static Quick, $memory: View, $now: Registers) -> Option<Next> $body
+            let Some((next, now)) = attempt::<$($param),*>(machine, quick, memory, now) else { return decline(machine, quick, memory, now, chain) };
+            if chain == 0 {
                 core::hint::cold_path();
-                decline(machine, quick, at, sp)
-            })
+                (machine.sp, machine.fp) = (now.sp, now.fp);
+                return Some(next);
+            }
+            (next.run)(machine, next, memory, now, chain - 1)
         }
     };
 }
@@ -88,18 +113,19 @@ const fn op(code: u8) -> Op {
 }
 
 /// The top of the stack, as one handler moves it.
-struct Top<'a, const BIG: bool> {
-    window: Window<'a>,
+struct Top<const BIG: bool> {
+    memory: View,
+    window: Window,
     fp: u32,
     sp: u32,
     /// How far SP has moved. It is a constant wherever it is used.
     moved: i32,
 }
 
-impl<'a, const BIG: bool> Top<'a, BIG> {
+impl<const BIG: bool> Top<BIG> {
     #[inline(always)]
-    fn new(memory: &'a mut Memory, fp: u32, sp: u32) -> Option<Self> {
-        Some(Self { window: memory.window(sp)?, fp, sp, moved: 0 })
+    fn new(memory: View, Registers { sp, fp }: Registers) -> Option<Self> {
+        Some(Self { memory, window: memory.window(sp)?, fp, sp, moved: 0 })
     }
 
     #[inline(always)]
@@ -116,7 +142,7 @@ impl<'a, const BIG: bool> Top<'a, BIG> {
 
     #[inline(always)]
     fn load(&self, address: u32, size: u32) -> Option<u64> {
-        Some(alu::reorder(BIG, size, self.window.memory.load(address, size)?))
+        Some(alu::reorder(BIG, size, self.memory.load(address, size)?))
     }
 
     #[inline(always)]
@@ -142,63 +168,108 @@ impl<'a, const BIG: bool> Top<'a, BIG> {
 
     /// Stores the top value, branches on it or leaves it, and moves on.
     #[inline(always)]
-    fn finish(mut self, sink: u8, ty: Ty, operand: Operand, at: u32) -> Option<Next> {
+    fn finish(mut self, sink: u8, ty: Ty, operand: Operand, quick: &'static Quick) -> Option<Next> {
         match sink {
             STACK => {}
-            BRANCH => {
-                let sign = (self.pop(4) as i32).signum();
+            BRANCH | SIGN => {
+                let value = self.pop(4) as i32;
+                let sign = if sink == SIGN { value } else { value.signum() };
                 if operand.mask >> (sign + 1) & 1 != 0 {
                     // A real branch lets the processor run ahead, where a conditional move waits.
-                    return Some((core::hint::black_box(operand.value), self.sp()));
+                    core::hint::cold_path();
+                    return Some((quick.target.get()?, self.registers()));
                 }
             }
             _ => {
                 let value = alu::reorder(BIG, ty.size(), self.pop(ty.slot()));
                 let address = self.address(sink, operand)?;
-                self.window.memory.store(address, ty.size(), value)?;
+                self.memory.store(address, ty.size(), value)?;
             }
         }
-        Some((at + 1, self.sp()))
+        Some((quick.next.get()?, self.registers()))
+    }
+
+    /// Stores the pointer on top in the cell `c`, and does the access `ACCESS` through it.
+    #[inline(always)]
+    fn follow<const ACCESS: u8>(mut self, quick: &'static Quick) -> Option<Next> {
+        let pointer = Operand { mask: 0, value: self.pop(4) as u32 };
+        self.memory.store(quick.c.value, 4, alu::reorder(BIG, 4, pointer.value.into()))?;
+        // `step` cannot start again from the first instruction, whose operands may be gone.
+        let (resume, now) = (quick.target.get()?, self.registers());
+        let done = match const { op(ACCESS) } {
+            Op::Load(ty, _) => self.fetch(VARIABLE, ty, pointer).and_then(|()| self.finish(STACK, ty, pointer, quick)),
+            Op::Store(ty, _) => self.finish(VARIABLE, ty, pointer, quick),
+            _ => None,
+        };
+        done.or(Some((resume, now)))
     }
 
     #[inline(always)]
-    fn sp(&self) -> u32 {
-        self.sp.wrapping_add_signed(self.moved)
+    fn registers(&self) -> Registers {
+        Registers { sp: self.sp.wrapping_add_signed(self.moved), fp: self.fp }
     }
 }
 
 handler! {
     /// A load or constant, a store or branch, or one of each. `CODE` is a load of the type moved.
-    transfer<const BIG: bool, const CODE: u8, const FROM: u8, const TO: u8>(machine, quick, at, sp) {
+    transfer<const BIG: bool, const CODE: u8, const FROM: u8, const TO: u8>(_machine, quick, memory, now) {
         let Op::Load(ty, _) = (const { op(CODE) }) else { return None };
-        let mut top = Top::<BIG>::new(&mut machine.memory, machine.fp, sp)?;
+        let mut top = Top::<BIG>::new(memory, now)?;
         top.fetch(FROM, ty, quick.a)?;
-        top.finish(TO, ty, quick.c, at)
+        top.finish(TO, ty, quick.c, quick)
     }
 }
 
 handler! {
-    binary<const BIG: bool, const CODE: u8, const A: u8, const B: u8, const TO: u8>(machine, quick, at, sp) {
+    binary<const BIG: bool, const CODE: u8, const A: u8, const B: u8, const TO: u8>(_machine, quick, memory, now) {
         let Op::Binary(arith, ty) = (const { op(CODE) }) else { return None };
         let (right, result) = arith.types(ty);
-        let mut top = Top::<BIG>::new(&mut machine.memory, machine.fp, sp)?;
+        let mut top = Top::<BIG>::new(memory, now)?;
         top.fetch(A, ty, quick.a)?;
         top.fetch(B, right, quick.b)?;
         let b = top.pop(right.slot());
         let a = top.pop(ty.slot());
         top.push(result.slot(), alu::binary(arith, ty, a, b)?);
-        top.finish(if matches!(arith, Arith::Cmp) && TO != STACK { BRANCH } else { TO }, result, quick.c, at)
+        top.finish(if matches!(arith, Arith::Cmp) && TO != STACK { SIGN } else { TO }, result, quick.c, quick)
+    }
+}
+
+handler! {
+    /// The address of an array's element, `a + b * scale`, stored in a cell, and then perhaps a load
+    /// or store through that cell: `ACCESS` is its opcode, or 0.
+    element<const BIG: bool, const BASE: u8, const ACCESS: u8>(_machine, quick, memory, now) {
+        let mut top = Top::<BIG>::new(memory, now)?;
+        top.fetch(BASE, Ty::Int, quick.a)?;
+        top.fetch(VARIABLE, Ty::Int, quick.b)?;
+        top.push(4, quick.scale.into());
+        let offset = (top.pop(4) as u32).wrapping_mul(top.pop(4) as u32);
+        top.push(4, offset.into());
+        let address = (top.pop(4) as u32).wrapping_add(top.pop(4) as u32);
+        top.push(4, address.into());
+        top.follow::<ACCESS>(quick)
+    }
+}
+
+handler! {
+    /// Like `element`, for the sum of two operands.
+    field<const BIG: bool, const A: u8, const B: u8, const ACCESS: u8>(_machine, quick, memory, now) {
+        let mut top = Top::<BIG>::new(memory, now)?;
+        top.fetch(A, Ty::Int, quick.a)?;
+        top.fetch(B, Ty::Int, quick.b)?;
+        let address = (top.pop(4) as u32).wrapping_add(top.pop(4) as u32);
+        top.push(4, address.into());
+        top.follow::<ACCESS>(quick)
     }
 }
 
 handler! {
     /// An instruction that works on the top of the stack alone, or on a register.
-    simple<const BIG: bool, const CODE: u8>(machine, quick, at, sp) {
-        let mut top = Top::<BIG>::new(&mut machine.memory, machine.fp, sp)?;
+    simple<const BIG: bool, const CODE: u8>(_machine, quick, memory, now) {
+        let mut top = Top::<BIG>::new(memory, now)?;
         match const { op(CODE) } {
             Op::PushFp => top.push(4, top.fp.into()),
-            Op::PushSp => top.push(4, sp.into()),
-            Op::DecFp => machine.fp = machine.fp.wrapping_sub(quick.a.value),
+            Op::PushSp => top.push(4, now.sp.into()),
+            Op::DecFp => top.fp = now.fp.wrapping_sub(quick.a.value),
             Op::Pop(ty) => _ = top.pop(ty.size()),
             Op::Neg(ty) => {
                 let value = top.pop(ty.slot());
@@ -220,81 +291,78 @@ handler! {
             }
             Op::Inc(ty) => {
                 let value = top.load(quick.a.value, ty.size())?.wrapping_add(1);
-                top.window.memory.store(quick.a.value, ty.size(), alu::reorder(BIG, ty.size(), value))?;
+                memory.store(quick.a.value, ty.size(), alu::reorder(BIG, ty.size(), value))?;
             }
             Op::Load(ty, _) => {
-                let value = top.load(sp.wrapping_add(quick.a.value), ty.size())?;
+                let value = top.load(now.sp.wrapping_add(quick.a.value), ty.size())?;
                 top.push(ty.slot(), alu::widen(ty, value));
             }
-            Op::Store(ty, _) => return top.finish(VARIABLE, ty, Operand { mask: 0, value: sp.wrapping_add(quick.a.value) }, at),
+            Op::Store(ty, _) => return top.finish(VARIABLE, ty, Operand { mask: 0, value: now.sp.wrapping_add(quick.a.value) }, quick),
             _ => return None,
         }
-        Some((at + 1, top.sp()))
+        Some((quick.next.get()?, top.registers()))
     }
 }
 
 handler! {
-    service<const BIG: bool, const CODE: u8>(machine, _quick, at, sp) {
+    service<const BIG: bool, const CODE: u8>(machine, quick, memory, now) {
         let Op::Service(service) = (const { op(CODE) }) else { return None };
-        let mut operands = [0; 3];
-        let mut top = Top::<BIG>::new(&mut machine.memory, machine.fp, sp)?;
+        let (mut top, mut operands, next) = (Top::<BIG>::new(memory, now)?, [0; 3], quick.next.get()?);
         for operand in operands[..service.arguments() as usize].iter_mut().rev() {
             *operand = top.pop(4) as u32;
         }
-        let low = top.sp();
         // A service that faults has done nothing, so `step` can repeat it.
         let result = machine.serve(service, operands).ok()?;
-        if !service.has_result() {
-            return Some((at + 1, low));
+        if service.has_result() {
+            top.push(4, result.into());
         }
-        machine.memory.store(low, 4, alu::reorder(BIG, 4, result.into()))?;
-        Some((at + 1, low + 4))
+        Some((next, top.registers()))
     }
 }
 
 handler! {
     /// `inc_sp` or `dec_sp`.
-    move_sp<>(machine, quick, at, sp) {
-        let sp = sp.wrapping_add(quick.a.value);
-        machine.stack.contains(&sp).then_some((at + 1, sp))
+    move_sp<>(machine, quick, _memory, now) {
+        let sp = now.sp.wrapping_add(quick.a.value);
+        machine.stack.contains(&sp).then_some((quick.next.get()?, Registers { sp, ..now }))
     }
 }
 
-pub(super) fn jump(_: &mut Machine, quick: &Quick, _: u32, sp: u32) -> Next {
-    (quick.c.value, sp)
+handler! {
+    jump<>(_machine, quick, _memory, now) {
+        Some((quick.target.get()?, now))
+    }
 }
 
 handler! {
-    /// `a` is the return address.
-    call<const BIG: bool>(machine, quick, at, sp) {
-        if machine.calls.last().is_some_and(|call| call.frame >= sp) || machine.calls.len() == machine.calls.capacity() {
+    /// `a` is the return address, and `b` the operand of a `dec_fp` that the callee starts with.
+    call<const BIG: bool>(machine, quick, memory, now) {
+        let (calls, callee) = (&mut machine.calls, quick.target.get()?);
+        if calls.last().is_some_and(|call| call.frame >= now.sp) || calls.len() == calls.capacity() {
             return None;
         }
-        let mut top = Top::<BIG>::new(&mut machine.memory, machine.fp, sp)?;
+        let mut top = Top::<BIG>::new(memory, now)?;
+        calls.push(Call { frame: now.sp, return_address: quick.a.value, resume: quick.next.get() });
         top.push(4, quick.a.value.into());
-        top.push(4, top.fp.into());
-        machine.calls.push(Call { frame: sp, return_address: quick.a.value, resume: at + 1 });
-        machine.fp = sp;
-        Some((quick.c.value, sp + LINK))
+        top.push(4, now.fp.into());
+        Some((callee, Registers { sp: now.sp + LINK, fp: now.sp.wrapping_sub(quick.b.value) }))
     }
 }
 
 handler! {
     /// A `ret` of `SIZE` bytes that matches the innermost call.
-    ret<const BIG: bool, const SIZE: u32>(machine, _quick, _at, sp) {
-        let (call, base) = (*machine.calls.last()?, machine.fp);
-        let mut top = Top::<BIG>::new(&mut machine.memory, base, sp)?;
+    ret<const BIG: bool, const SIZE: u32>(machine, _quick, memory, now) {
+        let (call, mut top) = (*machine.calls.last()?, Top::<BIG>::new(memory, now)?);
         let value = if SIZE == 0 { 0 } else { top.pop(SIZE) };
-        let (fp, address) = (top.pop(4) as u32, top.pop(4) as u32);
-        if (address, top.sp()) != (call.return_address, call.frame) || call.resume == NOWHERE || base > call.frame {
+        let (fp, address, resume) = (top.pop(4) as u32, top.pop(4) as u32, call.resume?);
+        if (address, top.registers().sp) != (call.return_address, call.frame) || now.fp > call.frame {
             return None;
         }
-        let mut top = Top::<BIG>::new(&mut machine.memory, fp, base)?;
+        let mut top = Top::<BIG>::new(memory, Registers { sp: now.fp, fp })?;
+        machine.calls.pop();
         if SIZE != 0 {
             top.push(SIZE, value);
         }
-        machine.fp = fp;
-        machine.calls.pop();
-        Some((call.resume, base + SIZE))
+        Some((resume, top.registers()))
     }
 }

@@ -1,7 +1,6 @@
 //! One instruction at a time, with every check: the definition of the machine.
 
 use super::alu;
-use super::fuse::NOWHERE;
 use super::image::{CODE, EXIT};
 use super::isa::{Inst, LINK, Mode, Op, Ty};
 use super::machine::{Call, Machine};
@@ -100,7 +99,7 @@ impl Machine {
 
     fn call(&mut self, inst: Inst) -> Result<Option<Returned>, Stop> {
         let target = self.image.target(self.pc, inst)?;
-        let call = Call { frame: self.sp, return_address: CODE + self.pc + inst.size(), resume: NOWHERE };
+        let call = Call { frame: self.sp, return_address: CODE + self.pc + inst.size(), resume: None };
         self.store(call.frame, 4, call.return_address.into())?;
         self.store(call.frame + 4, 4, self.fp.into())?;
         self.forget_calls_from(call.frame);

@@ -1,7 +1,7 @@
 //! Machine code for each function, and the way back from it to guest instructions.
 
 use super::module::{Callee, FuncIndex, Function, Module};
-use super::passes::is_huge;
+use super::passes::{hoist, is_huge};
 use super::target::Target;
 use anyhow::{Result, anyhow};
 use cranelift_codegen::binemit::Reloc;
@@ -61,6 +61,9 @@ fn compile_function(index: FuncIndex, mut function: Function, target: &Target) -
     let mut context = Context::for_function(std::mem::replace(&mut function.ir, Function::default().ir));
     context.optimize(isa, &mut ControlPlane::default()).map_err(failed)?;
     function.ir = context.func;
+    if !is_huge(&function) {
+        hoist::run(&mut function.ir);
+    }
 
     // While lowering, each instruction's location is its own number: see `culprit`.
     let sites: Vec<_> = function.insts().map(|inst| (inst, function.ir.srcloc(inst))).collect();

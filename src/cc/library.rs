@@ -8,6 +8,11 @@ use std::collections::{BTreeMap, BTreeSet};
 /// Each item's name, whether it is global, its text and its references. Names are unique, static ones too.
 const ITEMS: &[(&str, bool, &str, &[&str])] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
 
+/// The assembly of the library's square root.
+pub fn square_root() -> &'static str {
+    ITEMS.iter().find(|item| item.0 == "__sqrt").expect("the library has it").2
+}
+
 /// What the linker knows of a program's own objects.
 #[derive(Default)]
 pub struct Needs {

@@ -9,7 +9,7 @@ mod library;
 mod preprocess;
 
 pub use compiler::names::CELL;
-pub use library::{Needs, support};
+pub use library::{Needs, square_root, support};
 pub use preprocess::{Flags, preprocess};
 
 use crate::diagnostic::{Diagnostic, Diagnostics};

@@ -137,7 +137,7 @@ impl Checker<'_> {
 
     /// Whether a code address is pushed shortly before a `ret`, as for a computed jump.
     fn builds_link(&self, ret: u32) -> bool {
-        let before = std::iter::successors(Some(ret), |at| self.subroutine.states[at].from).take(Path::LEN);
+        let before = std::iter::successors(Some(ret), |at| self.subroutine.states[at].from).take(12);
         before.filter_map(|at| Some((at, self.image.decode(at).ok()?))).any(|(at, inst)| match inst.op {
             Op::Push(Ty::Int) => {
                 self.image.is_chained(at + 1) && self.image.offset_of(inst.operand.cast_unsigned()).is_ok()

@@ -409,12 +409,12 @@ impl Generator {
 
     fn switch(&mut self) {
         let (first, end) = (self.int(), self.label());
-        let cases: Vec<_> = (0..self.rng.u8(2..9)).map(|_| self.label()).collect();
+        let cases: Vec<_> = (0..self.rng.u8(2..20)).map(|_| self.label()).collect();
         self.expression('i', 1);
         emit!(self, 0, "push_b 15; and_i; push_i {}; add_i", first.wrapping_sub(2));
         for label in &cases {
             let (value, condition) = (
-                first.wrapping_add(self.rng.i32(0..12)),
+                first.wrapping_add(self.rng.i32(0..14)),
                 self.pick(&["beq", "beq", "beq", "beq", "beq", "blt", "bgt"]),
             );
             emit!(self, 0, "dup; push_i {value}; cmp_i; {condition} {label}");

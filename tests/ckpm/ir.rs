@@ -1,6 +1,7 @@
 //! Each file in `ir/` is kept beside the IR that it must give, so a lost optimisation shows in a
 //! diff. Its first lines say what the IR of its subroutine `f` must have, and must not:
-//! `; has: TEXT` and `; lacks: TEXT`.
+//! `; has: TEXT`, `; lacks: TEXT` and `; count: N TEXT`. A name that ends in `-not` is a case in which
+//! a pass must not fire.
 
 use crate::support::{Folder, repository};
 
@@ -10,6 +11,7 @@ const DRIVER: &str = "\n.code\nmain: ld_i 0,fp\nld_i 0,fp\nld_i 0,fp\njsr f\nhal
 #[test]
 fn snapshots() {
     let folder = repository().join("tests/ckpm/ir");
+    let mut failures = String::new();
     for path in std::fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path()) {
         if path.extension().is_some_and(|extension| extension == "snap" || extension == "new") {
             continue;
@@ -22,18 +24,21 @@ fn snapshots() {
         let function = all.split_inclusive("}\n\n").find(|function| function.starts_with("; f\n")).unwrap();
         let code: Vec<_> = function.lines().filter(|line| !line.trim_start().starts_with(';')).collect();
         let code = code.join("\n");
-        let mut claims = 0;
-        for (claim, text) in source
-            .lines()
-            .filter_map(|line| line.split_once(": "))
-            .filter(|(claim, _)| ["; has", "; lacks"].contains(claim))
-        {
-            assert_eq!(code.contains(text), claim == "; has", "{name}{claim}: {text}\n{code}");
-            claims += 1;
+        let holds = |line: &str| match line.strip_prefix("; ")?.split_once(": ")? {
+            ("has", text) => Some(code.contains(text)),
+            ("lacks", text) => Some(!code.contains(text)),
+            ("count", claim) => {
+                claim.split_once(' ').map(|(count, text)| code.matches(text).count().to_string() == count)
+            }
+            _ => None,
+        };
+        let claims: Vec<_> = source.lines().filter_map(holds).collect();
+        if claims.is_empty() || claims.contains(&false) {
+            failures += &format!("{name}: {claims:?}\n{code}\n");
         }
-        assert!(claims > 0, "{name} claims nothing");
         insta::with_settings!({snapshot_path => &folder, prepend_module_to_snapshot => false, omit_expression => true}, {
             insta::assert_snapshot!(name, code);
         });
     }
+    assert!(failures.is_empty(), "{failures}");
 }

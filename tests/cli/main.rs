@@ -137,7 +137,7 @@ fn gdb_can_break_trace_back_and_step() {
         assert!(source.contains(part), "{part}\n{source}");
     }
     let listing = folder().shell(&format!("ckaot asm p.ckasm && ckaot -g p.cklf -o p && {GDB}")).text();
-    assert!(listing.contains(" in main () at p.lst:") && listing.contains("; twice+11"), "{listing}");
+    assert!(listing.contains(" in main () at p.lst:") && listing.contains("19\t        putc"), "{listing}");
 }
 
 #[test]

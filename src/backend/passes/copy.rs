@@ -50,7 +50,9 @@ impl Copies {
             ir.layout.append_inst(new, copy);
             ir.set_srcloc(new, location);
             copies.rename(ir, new);
-            copies.values.extend(ir.dfg.inst_results(inst).iter().copied().zip(ir.dfg.inst_results(new).iter().copied()));
+            copies
+                .values
+                .extend(ir.dfg.inst_results(inst).iter().copied().zip(ir.dfg.inst_results(new).iter().copied()));
         }
         copies.blocks.insert(block, copy);
         copies

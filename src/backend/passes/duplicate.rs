@@ -50,20 +50,24 @@ impl<'a> Duplicator<'a> {
         }
         let predecessors = graph::predecessors(ir);
         let (mut params, mut unanswered) = (FxHashMap::default(), VecDeque::new());
-        let mut reach = |ir: &mut ir::Function, unanswered: &mut VecDeque<_>, value: Value, block: Block| match definitions.get(&value) {
-            None => value,
-            Some(ends) => ends.get(&block).copied().unwrap_or_else(|| {
-                *params.entry((value, block)).or_insert_with(|| {
-                    unanswered.push_back((value, block));
-                    let ty = ir.dfg.value_type(value);
-                    ir.dfg.append_block_param(block, ty)
-                })
-            }),
-        };
+        let mut reach =
+            |ir: &mut ir::Function, unanswered: &mut VecDeque<_>, value: Value, block: Block| match definitions
+                .get(&value)
+            {
+                None => value,
+                Some(ends) => ends.get(&block).copied().unwrap_or_else(|| {
+                    *params.entry((value, block)).or_insert_with(|| {
+                        unanswered.push_back((value, block));
+                        let ty = ir.dfg.value_type(value);
+                        ir.dfg.append_block_param(block, ty)
+                    })
+                }),
+            };
         for block in ir.layout.blocks().collect::<Vec<_>>() {
             for inst in ir.layout.block_insts(block).collect::<Vec<_>>() {
                 let values: graph::Values = ir.dfg.inst_values(inst).collect();
-                let values: graph::Values = values.into_iter().map(|value| reach(ir, &mut unanswered, value, block)).collect();
+                let values: graph::Values =
+                    values.into_iter().map(|value| reach(ir, &mut unanswered, value, block)).collect();
                 ir.dfg.overwrite_inst_values(inst, values.into_iter());
             }
         }
@@ -80,8 +84,10 @@ impl<'a> Duplicator<'a> {
 
 /// Whether a block has at most this many instructions that cost anything, and no call.
 fn is_small(ir: &ir::Function, block: Block, limit: usize) -> bool {
-    let mut opcodes = ir.layout.block_insts(block).map(|inst| ir.dfg.insts[inst].opcode()).filter(|&opcode| opcode != Opcode::Iconst);
-    opcodes.by_ref().take(limit).all(|opcode| !opcode.is_call() && opcode != Opcode::BrTable) && opcodes.next().is_none()
+    let mut opcodes =
+        ir.layout.block_insts(block).map(|inst| ir.dfg.insts[inst].opcode()).filter(|&opcode| opcode != Opcode::Iconst);
+    opcodes.by_ref().take(limit).all(|opcode| !opcode.is_call() && opcode != Opcode::BrTable)
+        && opcodes.next().is_none()
 }
 
 /// Jump threading: where an edge passes a constant that decides its target's branch, as after a
@@ -121,7 +127,8 @@ pub(super) fn rotate_loops(function: &mut Function) -> bool {
     for it in loops.loops() {
         let (ir, header) = (&*this.ir, loops.loop_header(it));
         let exits = |block| graph::edges(ir, block).any(|edge| !loops.is_in_loop(edge.target(ir), it));
-        let (latches, entries): (Vec<Edge>, Vec<Edge>) = predecessors[header].iter().partition(|&&edge| loops.is_back_edge(ir, edge));
+        let (latches, entries): (Vec<Edge>, Vec<Edge>) =
+            predecessors[header].iter().partition(|&&edge| loops.is_back_edge(ir, edge));
         if exits(header) && is_small(ir, header, ROTATED) && !latches.iter().any(|latch| exits(latch.source(ir))) {
             chosen.push((header, entries));
         }

@@ -17,7 +17,8 @@ const BUDGET: usize = 300;
 const WINDOW: usize = 24;
 
 fn may_overlap(dfg: &DataFlowGraph, a: &Access, b: &Access) -> bool {
-    let is_slot = |access: &Access| !access.may_trap && access.base.is_some_and(|base| matches!(dfg.node(base), Node::Slot(_)));
+    let is_slot =
+        |access: &Access| !access.may_trap && access.base.is_some_and(|base| matches!(dfg.node(base), Node::Slot(_)));
     if a.base == b.base {
         let distance = b.offset.wrapping_sub(a.offset) as i32;
         return distance < a.ty.bytes() as i32 && distance > -(b.ty.bytes() as i32);
@@ -29,13 +30,16 @@ fn may_overlap(dfg: &DataFlowGraph, a: &Access, b: &Access) -> bool {
 pub(super) fn run(function: &mut Function) -> bool {
     let (order, mut changed) = (graph::reverse_postorder(&function.ir), false);
     let is_load = |inst: &Inst| function.ir.dfg.access(*inst).is_some_and(|access| !access.is_store);
-    let mut work: Vec<_> = order.iter().flat_map(|&block| function.ir.layout.block_insts(block)).filter(is_load).collect();
+    let mut work: Vec<_> =
+        order.iter().flat_map(|&block| function.ir.layout.block_insts(block)).filter(is_load).collect();
     if !work.is_empty() {
         let (predecessors, loops) = (graph::predecessors(&function.ir), Loops::new(&function.ir));
         work.reverse();
         while let Some(load) = work.pop() {
             let block = function.ir.layout.inst_block(load).expect("the load is in the layout");
-            let hoists_from = loops.innermost_loop(block).filter(|&it| can_hoist(function, load, loops.loop_header(it), &predecessors, &loops));
+            let hoists_from = loops
+                .innermost_loop(block)
+                .filter(|&it| can_hoist(function, load, loops.loop_header(it), &predecessors, &loops));
             let search = |limit| Search::run(function, &predecessors, &loops, load, limit);
             if let Some(search) = search(None).or_else(|| search(Some(hoists_from?))) {
                 work.extend(search.apply(function, &predecessors, load));
@@ -50,9 +54,11 @@ pub(super) fn run(function: &mut Function) -> bool {
 /// A load that may trap moves only if it is the first thing that the loop does.
 fn can_hoist(function: &Function, load: Inst, header: Block, predecessors: &Predecessors, loops: &Loops) -> bool {
     let ir = &function.ir;
-    let enters_for_sure = |edge: &Edge| loops.is_back_edge(ir, *edge) || ir.dfg.insts[edge.branch].opcode() == Opcode::Jump;
+    let enters_for_sure =
+        |edge: &Edge| loops.is_back_edge(ir, *edge) || ir.dfg.insts[edge.branch].opcode() == Opcode::Jump;
     ir.dfg.is_removable(load)
-        || (ir.layout.block_insts(header).take(BUDGET).find(|&inst| !ir.dfg.is_removable(inst)) == Some(load) && predecessors[header].iter().all(enters_for_sure))
+        || (ir.layout.block_insts(header).take(BUDGET).find(|&inst| !ir.dfg.is_removable(inst)) == Some(load)
+            && predecessors[header].iter().all(enters_for_sure))
 }
 
 /// What some instructions say of the bytes that a load reads.
@@ -74,10 +80,17 @@ struct Search {
 }
 
 impl Search {
-    fn run(function: &Function, predecessors: &Predecessors, loops: &Loops, load: Inst, limit: Option<Loop>) -> Option<Self> {
+    fn run(
+        function: &Function,
+        predecessors: &Predecessors,
+        loops: &Loops,
+        load: Inst,
+        limit: Option<Loop>,
+    ) -> Option<Self> {
         let (ir, mut budget) = (&function.ir, BUDGET);
         let (access, start) = (ir.dfg.access(load)?, ir.layout.inst_block(load)?);
-        let mut search = Self { access, receivers: vec![start], sources: BTreeMap::new(), loaders: Vec::new(), local: None };
+        let mut search =
+            Self { access, receivers: vec![start], sources: BTreeMap::new(), loaders: Vec::new(), local: None };
         if let Scan::Known(value) = search.scan(function, start, ir.layout.prev_inst(load), &mut budget)? {
             return Some(Self { local: Some(value), ..search });
         }
@@ -85,7 +98,13 @@ impl Search {
         while let Some(&block) = search.receivers.get(next) {
             next += 1;
             budget = budget.checked_sub(predecessors[block].len()).filter(|_| !predecessors[block].is_empty())?;
-            for source in predecessors[block].iter().map(|edge| edge.source(ir)) {
+            for &edge in &predecessors[block] {
+                let source = edge.source(ir);
+                // A value that only some rounds need is not worth a register in all of them.
+                let is_inner = loops.is_loop_header(block).is_some_and(|it| !loops.is_in_loop(start, it));
+                if loops.is_back_edge(ir, edge) && (is_inner || !loops.dominators.block_dominates(start, source)) {
+                    return None;
+                }
                 if seen.contains(&source) {
                     continue;
                 }
@@ -111,9 +130,19 @@ impl Search {
             *budget = budget.checked_sub(1)?;
             match ir.dfg.access(inst) {
                 _ if definition.is_some_and(|definition| definition.inst() == Some(inst)) => return None,
-                Some(other) if (other.base, other.offset, other.ty.bytes()) == (wanted.base, wanted.offset, wanted.ty.bytes()) => return Some(Scan::Known(other.value)),
+                Some(other)
+                    if (other.base, other.offset, other.ty.bytes())
+                        == (wanted.base, wanted.offset, wanted.ty.bytes()) =>
+                {
+                    return Some(Scan::Known(other.value));
+                }
                 Some(other) if other.is_store && may_overlap(&ir.dfg, wanted, &other) => return None,
-                None if function.called_by(inst).is_some_and(|callee| !matches!(callee, Callee::Runtime(_, Effect::Reads))) => return None,
+                None if function
+                    .called_by(inst)
+                    .is_some_and(|callee| !matches!(callee, Callee::Runtime(_, Effect::Reads))) =>
+                {
+                    return None;
+                }
                 _ => {}
             }
         }
@@ -142,7 +171,11 @@ impl Search {
             let params: Vec<_> = self.receivers.iter().map(|&block| builder.param(block, ty)).collect();
             for edge in self.receivers.iter().flat_map(|&block| &predecessors[block]) {
                 let source = edge.source(builder.ir());
-                let value = self.sources.get(&source).copied().or_else(|| Some(params[self.receivers.iter().position(|&block| block == source)?]));
+                let value = self
+                    .sources
+                    .get(&source)
+                    .copied()
+                    .or_else(|| Some(params[self.receivers.iter().position(|&block| block == source)?]));
                 let value = builder.before(edge.branch).reinterpret(value.expect("every predecessor was searched"), ty);
                 edge.push_arg(builder.ir(), value);
             }
@@ -164,7 +197,11 @@ fn remove_dead_stores(function: &mut Function, block: Block) {
         match ir.dfg.access(inst) {
             Some(store) if store.is_store => {
                 let end = |access: &Access| access.offset + i64::from(access.ty.bytes());
-                if !store.may_trap && later.iter().any(|it| it.base == store.base && it.offset <= store.offset && end(it) >= end(&store)) {
+                if !store.may_trap
+                    && later
+                        .iter()
+                        .any(|it| it.base == store.base && it.offset <= store.offset && end(it) >= end(&store))
+                {
                     ir.layout.remove_inst(inst);
                 } else {
                     later.insert(0, store);

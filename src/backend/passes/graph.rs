@@ -86,19 +86,21 @@ pub(super) fn dominators(ir: &ir::Function) -> DominatorTree {
     DominatorTree::with_function(ir, &ControlFlowGraph::with_function(ir))
 }
 
-/// Cranelift's natural loops, and each block's position in reverse postorder.
+/// Cranelift's natural loops and dominators, and each block's position in reverse postorder.
 pub(super) struct Loops {
     analysis: LoopAnalysis,
+    pub dominators: DominatorTree,
     pub position: SecondaryMap<Block, u32>,
 }
 
 impl Loops {
     pub fn new(ir: &ir::Function) -> Self {
-        let (graph, mut analysis, mut position) = (ControlFlowGraph::with_function(ir), LoopAnalysis::new(), SecondaryMap::new());
+        let (graph, mut analysis, mut position) =
+            (ControlFlowGraph::with_function(ir), LoopAnalysis::new(), SecondaryMap::new());
         let tree = DominatorTree::with_function(ir, &graph);
         analysis.compute(ir, &graph, &tree);
         tree.cfg_rpo().zip(0..).for_each(|(&block, index)| position[block] = index);
-        Self { analysis, position }
+        Self { analysis, dominators: tree, position }
     }
 
     pub fn is_back_edge(&self, ir: &ir::Function, edge: Edge) -> bool {

@@ -160,12 +160,20 @@ fn has_loop(function: &Function) -> bool {
 
 /// Inlines a small function into itself, which halves its calls or better.
 fn inline_recursion(function: &mut Function, index: FuncIndex) -> bool {
-    let calls: Vec<_> = function.calls().filter(|&(_, callee)| callee == index).map(|(call, _)| call).collect();
-    if calls.is_empty() || size(function) * calls.len() > HOT || !super::lower::used_slots(function).is_empty() {
+    let calls = |function: &Function| -> Vec<_> {
+        function.calls().filter(|call| call.1 == index).map(|call| call.0).collect()
+    };
+    // One call of itself is a loop in disguise, whose depth is what costs.
+    if calls(function).is_empty() || size(function) > HOT / 2 || !super::lower::used_slots(function).is_empty() {
         return false;
     }
-    let original = function.clone();
-    calls.into_iter().for_each(|call| inline(function, call, &original, original.frame));
+    let (original, levels) = (function.clone(), if calls(function).len() == 1 { 1 } else { 3 });
+    for _ in 0..levels {
+        let (calls, own) = (calls(function), function.frame);
+        if size(&original) * calls.len() <= HOT {
+            calls.into_iter().for_each(|call| inline(function, call, &original, own));
+        }
+    }
     true
 }
 

@@ -10,6 +10,7 @@ mod duplicate;
 mod fold;
 mod forward;
 mod graph;
+pub(super) mod hoist;
 mod inline;
 mod lower;
 mod pattern;

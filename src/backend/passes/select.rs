@@ -6,15 +6,22 @@ use crate::backend::{Builder, Function};
 use cranelift_codegen::ir::{self, Block, InstBuilder, InstructionData, Opcode};
 
 /// The most instructions, selects included, that may be run in place of the branch.
-const MAX_COST: usize = 5;
+const MAX_COST: usize = 6;
 
 /// One side of a branch: the block that it goes through if any, and the edge on to the join.
 fn arm(ir: &ir::Function, predecessors: &Predecessors, edge: Edge) -> (Option<Block>, Edge) {
     let block = edge.target(ir);
     let branch = graph::terminator(ir, block);
     let is_cheap = |inst| inst == branch || (ir.dfg.is_pure(inst) && ir.dfg.ctrl_typevar(inst).is_int());
-    let is_arm = predecessors[block].len() == 1 && ir.dfg.num_block_params(block) == 0 && ir.dfg.insts[branch].opcode() == Opcode::Jump && !ir.layout.is_cold(block);
-    if is_arm && ir.layout.block_insts(block).all(is_cheap) { (Some(block), Edge { branch, index: 0 }) } else { (None, edge) }
+    let is_arm = predecessors[block].len() == 1
+        && ir.dfg.num_block_params(block) == 0
+        && ir.dfg.insts[branch].opcode() == Opcode::Jump
+        && !ir.layout.is_cold(block);
+    if is_arm && ir.layout.block_insts(block).all(is_cheap) {
+        (Some(block), Edge { branch, index: 0 })
+    } else {
+        (None, edge)
+    }
 }
 
 /// Says whether anything changed.
@@ -28,11 +35,21 @@ pub(super) fn run(function: &mut Function) -> bool {
         if join != no.target(ir) {
             continue;
         }
-        let moved: Vec<_> = yes_block.into_iter().chain(no_block).flat_map(|arm| ir.layout.block_insts(arm)).filter(|&inst| ir.dfg.is_pure(inst)).collect();
-        let work = moved.iter().filter(|&&inst| ir.dfg.insts[inst].opcode() != Opcode::Iconst).count();
+        let moved: Vec<_> = yes_block
+            .into_iter()
+            .chain(no_block)
+            .flat_map(|arm| ir.layout.block_insts(arm))
+            .filter(|&inst| ir.dfg.is_pure(inst))
+            .collect();
+        let work = moved
+            .iter()
+            .filter(|&&inst| !matches!(ir.dfg.insts[inst].opcode(), Opcode::Iconst | Opcode::Ireduce | Opcode::Uextend))
+            .count();
         let differing = pairs.iter().filter(|(a, b)| a != b);
         // Most targets have no conditional move for floats.
-        if work + differing.clone().count() > MAX_COST || differing.clone().any(|&(a, _)| ir.dfg.value_type(a).is_float()) {
+        if work + differing.clone().count() > MAX_COST
+            || differing.clone().any(|&(a, _)| ir.dfg.value_type(a).is_float())
+        {
             continue;
         }
         for inst in moved {
@@ -40,7 +57,10 @@ pub(super) fn run(function: &mut Function) -> bool {
             ir.layout.insert_inst(inst, branch);
         }
         let mut builder = Builder::editing(function);
-        let args: Values = pairs.into_iter().map(|(a, b)| if a == b { a } else { builder.before(branch).ins().select(condition, a, b) }).collect();
+        let args: Values = pairs
+            .into_iter()
+            .map(|(a, b)| if a == b { a } else { builder.before(branch).ins().select(condition, a, b) })
+            .collect();
         function.ir.replace(branch).jump(join, &graph::block_args(&args));
         changed = true;
     }

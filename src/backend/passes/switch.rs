@@ -12,8 +12,8 @@ use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{self, Block, InstBuilder, InstructionData, JumpTableData, Opcode, Value};
 use rustc_hash::FxHashMap;
 
-/// With fewer distinct constants, the comparisons are as quick.
-const MIN_CASES: usize = 5;
+/// With fewer distinct constants, comparisons are quicker than an indirect jump.
+const MIN_CASES: usize = 9;
 /// The most entries of a table, in all and for each constant.
 const MAX_ENTRIES: i64 = 4096;
 const MAX_SPARSENESS: i64 = 12;
@@ -35,12 +35,18 @@ struct Tree {
 impl Tree {
     fn grow(ir: &ir::Function, predecessors: &Predecessors, root: Block) -> Option<Self> {
         let (value, cc, constant) = test(ir, root)?;
-        let (mut tree, mut next) = (Self { value, blocks: vec![root], tests: [(root, (cc, constant))].into_iter().collect() }, 0);
+        let (mut tree, mut next) =
+            (Self { value, blocks: vec![root], tests: [(root, (cc, constant))].into_iter().collect() }, 0);
         while let Some(&block) = tree.blocks.get(next).filter(|_| next < MAX_ENTRIES as usize) {
             next += 1;
             for child in graph::edges(ir, block).map(|edge| edge.target(ir)) {
-                let only_tests = || ir.dfg.num_block_params(child) == 0 && ir.layout.block_insts(child).rev().skip(1).all(|inst| ir.dfg.is_pure(inst));
-                if let Some((_, cc, constant)) = test(ir, child).filter(|test| test.0 == value && predecessors[child].len() == 1 && child != root && only_tests()) {
+                let only_tests = || {
+                    ir.dfg.num_block_params(child) == 0
+                        && ir.layout.block_insts(child).rev().skip(1).all(|inst| ir.dfg.is_pure(inst))
+                };
+                if let Some((_, cc, constant)) = test(ir, child)
+                    .filter(|test| test.0 == value && predecessors[child].len() == 1 && child != root && only_tests())
+                {
                     tree.blocks.push(child);
                     tree.tests.insert(child, (cc, constant));
                 }
@@ -54,7 +60,8 @@ impl Tree {
         let (mut block, ty) = (self.blocks[0], ir.dfg.value_type(self.value));
         loop {
             let (cc, constant) = self.tests[&block];
-            let edge = Edge { branch: graph::terminator(ir, block), index: usize::from(!holds(cc, ty, value, constant)) };
+            let edge =
+                Edge { branch: graph::terminator(ir, block), index: usize::from(!holds(cc, ty, value, constant)) };
             block = edge.target(ir);
             if block == self.blocks[0] || !self.tests.contains_key(&block) {
                 return edge;
@@ -67,13 +74,16 @@ impl Tree {
 pub(super) fn run(function: &mut Function) -> bool {
     let (predecessors, mut done, mut changed) = (graph::predecessors(&function.ir), EntitySet::new(), false);
     for root in graph::reverse_postorder(&function.ir) {
-        let Some(tree) = (!done.contains(root)).then(|| Tree::grow(&function.ir, &predecessors, root)).flatten() else { continue };
+        let Some(tree) = (!done.contains(root)).then(|| Tree::grow(&function.ir, &predecessors, root)).flatten() else {
+            continue;
+        };
         let mut constants: Vec<_> = tree.tests.values().map(|test| test.1).collect();
         constants.sort_unstable();
         constants.dedup();
         let (low, high) = (constants[0], constants[constants.len() - 1]);
         let is_dense = high - low < MAX_ENTRIES.min(MAX_SPARSENESS * constants.len() as i64);
-        let is_default = |edge: &Edge| edge.index == 0 && function.ir.dfg.insts[edge.branch].opcode() == Opcode::BrTable;
+        let is_default =
+            |edge: &Edge| edge.index == 0 && function.ir.dfg.insts[edge.branch].opcode() == Opcode::BrTable;
         if constants.len() >= MIN_CASES && is_dense && !predecessors[root].first().is_some_and(is_default) {
             replace(function, &tree, low, high);
             changed = true;
@@ -90,14 +100,16 @@ fn replace(function: &mut Function, tree: &Tree, low: i64, high: i64) {
     let (ir, root) = (&mut function.ir, tree.blocks[0]);
     let (branch, ty) = (graph::terminator(ir, root), ir.dfg.value_type(tree.value));
     let destination = |value| {
-let edge = tree.exit(ir, value);
-(edge.target(ir), edge.args(ir))
-};
+        let edge = tree.exit(ir, value);
+        (edge.target(ir), edge.args(ir))
+    };
     let exits: Vec<_> = (low..=high).map(destination).collect();
     // No comparison tells two values apart unless one of these lies between them.
     let least = i64::MIN >> (64 - ty.bits());
-    let others: Vec<_> = [least, -1, 0, !least].into_iter().filter(|value| !(low..=high).contains(value)).map(destination).collect();
-    let mut calls: Vec<_> = exits.iter().map(|(target, args)| ir.dfg.block_call(*target, &graph::block_args(args))).collect();
+    let others: Vec<_> =
+        [least, -1, 0, !least].into_iter().filter(|value| !(low..=high).contains(value)).map(destination).collect();
+    let mut calls: Vec<_> =
+        exits.iter().map(|(target, args)| ir.dfg.block_call(*target, &graph::block_args(args))).collect();
 
     // What the tree computes must be at hand wherever it led.
     for &block in &tree.blocks[1..] {

@@ -17,15 +17,11 @@ struct __file {
     long position;
 };
 
-static inline long long bits_of(double value) {
-    union { double value; long long bits; } both = {value};
-    return both.bits;
-}
-
-static inline double from_bits(long long bits) {
-    union { long long bits; double value; } both = {bits};
-    return both.value;
-}
+/* The stack has no types, so these two are no instruction at all. */
+long long __builtin_ckpm_bits(double);
+double __builtin_ckpm_value(long long);
+#define bits_of(value) __builtin_ckpm_bits(value)
+#define from_bits(bits) __builtin_ckpm_value(bits)
 
 /* The value of a digit in any base up to 36, or 36 if it is none. */
 static inline int digit_value(int c) {

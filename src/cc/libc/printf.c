@@ -125,7 +125,7 @@ static void put_hexadecimal(struct sink *sink, struct field *field, const char *
     set_digits(&number, mantissa, upper ? 'X' : 'x');
     char prefix[4];
     strcat(strcpy(prefix, sign), upper ? "0X" : "0x");
-    put_number(sink, field, prefix, &number, number.count - places, upper ? 'P' : 'p', mantissa ? exponent : 0);
+    put_number(sink, field, prefix, &number, number.count - places, upper ? 'P' : 'p', exponent);
 }
 
 static void put_float(struct sink *sink, struct field *field, double value) {
@@ -138,7 +138,7 @@ static void put_float(struct sink *sink, struct field *field, double value) {
     }
     if (exponent) mantissa |= 1LL << 52; else exponent = 1;
     if (style == 'a') {
-        put_hexadecimal(sink, field, sign, mantissa, exponent - 1023);
+        put_hexadecimal(sink, field, sign, mantissa, mantissa ? exponent - 1023 : 0);
         return;
     }
 

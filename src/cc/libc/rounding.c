@@ -116,13 +116,14 @@ double fma(double x, double y, double z) {
 
 float fmaf(float x, float y, float z) { return odd_sum((double)x * y, z); }
 
-/* The machine has no instruction for this. */
-double sqrt(double x) {
+/* IEEE 754's square root, for which the machine has no instruction. It calls nothing and touches no
+ * data, so the lifter can know this code by its instructions, and use the processor's own. */
+double __sqrt(double x) {
+    if (x < 0) return NAN;
+    if (!(x > 0 && x < HUGE_VAL)) return x;
+    int shift = 0;
+    if (x < DBL_MIN) x *= 0x1p108, shift = 54;
     long long bits = bits_of(x);
-    if ((unsigned)((bits >> 52) - 1) >= 0x7fe) {
-        if (x < 0) return outside_domain();
-        return x == 0 || !isfinite(x) ? x : sqrt(x * 0x1p108) * 0x1p-54;
-    }
     /* x is an even power of two times `scaled`, which is from 1 to 4. */
     int exponent = (bits >> 52) - 1023, odd = exponent & 1;
     long long scaled_bits = (bits & FRACTION) | (long long)(1023 + odd) << 52;
@@ -140,7 +141,12 @@ double sqrt(double x) {
     long long steps = (long long)(rest * guess * 0x1p-53 + 16.5) - 16;
     rest -= steps * (2 * mantissa + steps), mantissa += steps;
     mantissa += (rest > mantissa) - (rest <= -mantissa);
-    return from_bits(mantissa + ((long long)(1022 + (exponent >> 1)) << 52));
+    return from_bits(mantissa + ((long long)(1022 + (exponent >> 1) - shift) << 52));
+}
+
+double sqrt(double x) {
+    if (x < 0) errno = EDOM;
+    return __sqrt(x);
 }
 
 #define DEFINE_UNARY(name) float name##f(float x) { return name(x); } long double name##l(long double x) { return name(x); }

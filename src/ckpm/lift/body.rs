@@ -1,7 +1,7 @@
 //! The instructions of one subroutine, block by block.
 
 use super::frame::Frame;
-use super::{Context, arith, calls, ir_type};
+use super::{Context, arith, calls, ir_type, square_root};
 use crate::backend::{self, Builder, Callee, Effect, Function, Slots};
 use crate::ckpm::analysis::plan::{Convention, Plan};
 use crate::ckpm::analysis::{State, Subroutine};
@@ -47,6 +47,11 @@ pub fn lift(context: &Context, index: usize) -> Function {
 
     let (mut builder, params) = Builder::start(&mut function, context.image.big_endian);
     builder.at(subroutine.entry);
+    if plan.convention == Convention::Registers && square_root::matches(context.image, subroutine) {
+        let root = builder.ins().sqrt(params[0]);
+        builder.ins().return_(&[root]);
+        return function;
+    }
     let frame = Frame { slots: Slots::new(&mut builder), base: None, memory_end: plan.memory_end };
     let mut lifter = Lifter {
         context,

@@ -8,6 +8,7 @@ mod arith;
 mod body;
 mod calls;
 mod frame;
+mod square_root;
 
 use super::analysis::plan::{self, Convention, Plan, Why};
 use super::analysis::{Analysis, cells};

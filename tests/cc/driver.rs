@@ -1,0 +1,72 @@
+//! Flags, separate compilation and the library.
+
+use crate::support::{Folder, Options};
+
+fn project() -> Folder {
+    let folder = Folder::with(
+        "shapes.h",
+        "typedef int (*Op)(int);\nextern Op table[];\nextern int shared[];\nint twice(int);\n",
+    );
+    folder.write("a.c", "#include \"shapes.h\"\nstatic int own(int n) { return n + 1; }\nint *last = shared + 2;\nint main(void) { Op op = own; return op(table[0](table[1](*last))) + (table[0] == twice) + BONUS; }\n");
+    folder.write("b.c", "#include <shapes.h>\nstatic int own(int n) { return n + 10; }\nint shared[] = {1, 2, 3};\nOp table[] = {twice, own};\nint twice(int n) { return 2 * n; }\n");
+    folder
+}
+
+#[test]
+fn files_can_be_compiled_together_or_apart() {
+    for script in [
+        "ckaot a.c b.c -I. -DBONUS=14 -o p",
+        "ckaot cc -O2 -Wall -std=c99 a.c b.c -I . -D BONUS=14 -lm -o p.cklf && ckaot p.cklf",
+        "ckaot cc -c -I. -DBONUS=14 a.c b.c && ckaot link b.o a.o -o p.cklf && ckaot p.cklf",
+        "ckaot cc -S -I. -DBONUS=14 a.c b.c && ckaot a.ckasm b.ckasm -o p",
+        "printf 'all.cklf: a.o b.o\\n\\t$(CC) $^ -lm -o $@' > Makefile && make -s CC='ckaot cc' CFLAGS='-O2 -I. -DBONUS=14' && ckaot all.cklf -o p",
+    ] {
+        let outcome = project().shell(&format!("{script} && ./p"));
+        assert_eq!((outcome.status, &*outcome.stderr), (42, ""), "{script}");
+    }
+}
+
+#[test]
+fn the_preprocessor_knows_only_our_macros() {
+    let folder = Folder::with("p.c", "__ckaot__ __linux__ __x86_64__ A B");
+    assert!(
+        folder.ckaot(&["cc", "-E", "-DA=1", "-DB=2", "-UB", "p.c"]).ok().text().contains("1 __linux__ __x86_64__ 1 B")
+    );
+    assert_eq!(folder.ckaot(&["cc", "-m64", "p.c"]).status, 2);
+}
+
+#[test]
+fn only_what_is_used_is_linked_and_a_program_may_replace_it() {
+    let folder = Folder::with(
+        "p.c",
+        "#include <stdio.h>\nsize_t strlen(const char *s) { return 2; }\nint main(void) { fputs(\"hello\", stdout); }",
+    );
+    assert_eq!(folder.run("p.c", &Options::default()).ok().text(), "he");
+    assert!(!folder.ckaot(&["p.c", "--report"]).ok().text().contains("printf"));
+}
+
+#[test]
+fn link_errors_name_the_function() {
+    Folder::with("p.c", "int missing(void); int main(void) { return missing(); }")
+        .ckaot(&["cc", "p.c"])
+        .fails_with(&["missing symbol `missing`, imported by p.c"]);
+    Folder::with("p.c", "int abs(); int main(void) { return abs(1, 2); }")
+        .ckaot(&["cc", "p.c"])
+        .fails_with(&["`abs` is called without a prototype"]);
+}
+
+#[test]
+fn sources_work_however_they_were_saved_and_give_the_same_bytes() {
+    let text = "/* café */\r\nint main(void) {\r\n\treturn sizeof \"é\";\r\n}";
+    let utf16 = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for (bytes, size) in [
+        (text.into(), 3),
+        (format!("\u{feff}{text}").into(), 3),
+        (utf16, 3),
+        (text.chars().map(|c| c as u8).collect::<Vec<_>>(), 2),
+    ] {
+        let folder = Folder::with("p.c", bytes);
+        assert_eq!(folder.run("p.c", &Options::default()).status, size);
+        folder.shell("ckaot cc - -o a < p.c && ckaot cc - -o b < p.c && cmp a b").ok();
+    }
+}

@@ -1,0 +1,100 @@
+//! `ckaot cc`. Programs run interpreted, natively and with `--exact`.
+
+mod driver;
+mod errors;
+#[path = "../support/mod.rs"]
+mod support;
+
+use support::{Case, Folder, Options, repository};
+
+fn sources(folder: &str) -> impl Iterator<Item = (Case, Folder)> {
+    std::fs::read_dir(repository().join(folder))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|it| it == "c"))
+        .map(|path| (Case(path.display().to_string()), Folder::with("p.c", std::fs::read(path).unwrap())))
+}
+
+/// These programs mean the same everywhere, so the system's compiler and library say what they print.
+#[test]
+fn portable_programs_agree_with_the_system_compiler() {
+    const INPUT: &str = "12 -0x1f 3.5e2 word rest of line\n";
+    for (_case, folder) in sources("tests/cc/programs").chain(sources("examples")) {
+        let expected = folder.write("input", INPUT).shell("cc -w -fsigned-char -ffp-contract=off p.c -lm -o reference && ./reference < input; echo $? >&2; rm -f *.tmp");
+        assert!(!expected.stdout.is_empty(), "{expected:?}");
+        folder.ckaot(&["cc", "p.c"]).ok();
+        let outcome = folder.run("p.cklf", &Options { stdin: INPUT.as_bytes(), ..Options::default() });
+        for (actual, expected) in outcome.text().lines().zip(expected.text().lines()) {
+            assert_eq!(actual, expected);
+        }
+        assert!(outcome.stdout == expected.stdout);
+        assert_eq!(format!("{}\n", outcome.status), expected.stderr);
+
+        let report = folder.ckaot(&["p.cklf", "--report"]).ok().text();
+        assert!(report.lines().all(|line| line.contains(" lifted ") || line.starts_with("longjmp ")), "{report}");
+        assert_eq!(folder.ckaot(&["check", "p.cklf"]).status, 0);
+    }
+}
+
+/// These depend on this machine, and state their own expectations.
+#[test]
+fn programs_for_this_machine_pass_their_own_checks() {
+    const CHECK: &str = "-DCHECK(expected,actual)=((expected)==(actual)||printf(\"line %d\\n\",__LINE__))";
+    for (_case, folder) in sources("tests/cc/ilp32") {
+        assert_eq!(folder.run("p.c", &Options { flags: &[CHECK], ..Options::default() }).ok().text(), "done\n");
+    }
+}
+
+#[test]
+fn frames_and_branches_may_pass_sixteen_bits() {
+    let (variables, sum): (String, String) =
+        (0..9000).map(|n| (format!("int v{n} = {n} + argc;"), format!("total += v{n};"))).unzip();
+    let source = format!(
+        "#include <stdio.h>\nint main(int argc, char **argv) {{ char big[100000]; double last = 0.5; int total = 0; big[99999] = 7; {variables}\n\
+         for (int i = 0; i < 2; i++) {{ {sum} }} printf(\"%d %g\", total, big[99999] + last); }}"
+    );
+    assert_eq!(Folder::with("p.c", source).run("p.c", &Options::default()).ok().text(), "81009000 7.5");
+}
+
+#[test]
+fn faults_and_debuggers_show_lines_of_c() {
+    let folder = Folder::with(
+        "p.c",
+        "static int peek(int *p) {\n    int x = 1;\n    return x + *p;\n}\nint main(void) {\n    return peek(0);\n}\n",
+    );
+    let outcome = folder.run("p.c", &Options { flags: &["-g"], ..Options::default() });
+    let lines: Vec<_> = outcome.stderr.lines().collect();
+    assert!(
+        lines[0].starts_with("fault: access to unmapped memory at peek+")
+            && lines[0].ends_with("(p.c:3)")
+            && lines[1].ends_with("(p.c:6)"),
+        "{lines:?}"
+    );
+    let session = folder.shell("ckaot -g p.c && gdb -batch -nx -ex 'break peek' -ex run -ex bt ./p 2>&1").text();
+    assert!(session.contains("peek () at p.c:") && session.contains("main () at p.c:6"), "{session}");
+}
+
+#[test]
+fn a_bad_function_pointer_and_a_failed_assertion_stop_the_program() {
+    let run = |body: &str| {
+        Folder::with("p.c", format!("#include <assert.h>\nint main(int n) {{ {body}; }}"))
+            .run("p.c", &Options::default())
+    };
+    assert_eq!(run("((void (*)(int))0)(1)").status, 70);
+    let failed = run("assert(n > 5)");
+    assert_eq!((&*failed.stderr, failed.status), ("p.c:2: main: Assertion `n > 5' failed.\n", 134));
+}
+
+#[test]
+fn the_square_root_is_known_by_its_code_and_not_by_its_name() {
+    let folder = Folder::with("p.c", "#include <math.h>\nint main(int n) { return sqrt(n + 48); }");
+    let uses_instruction = |edit: &str| {
+        folder
+            .shell(&format!("ckaot cc p.c && ckaot dis p.cklf | sed '{edit}' > q.ckasm && ckaot q.ckasm --emit clif"))
+            .ok()
+            .text()
+            .contains("= sqrt")
+    };
+    assert!(uses_instruction("s/__sqrt/other/"));
+    assert!(!uses_instruction("s/push_b 54/push_b 53/"));
+}

@@ -1,0 +1,36 @@
+/* The math library. Functions that libraries may round differently are shown to 13 digits. */
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
+
+static void show(double value, int digits) { printf(isnan(value) ? " nan" : " %.*g", digits, value); }
+
+int main(void) {
+    static const double VALUES[] = {0, -0.0, 5e-324, 1e-9, 0.1, -0.5, 0.75, 1, -1, 1.5, 2, 2.5, -3, 3.25, 10, -27.5, 100, 709.5, 1e6, 1e22, DBL_MAX, INFINITY, -INFINITY, NAN};
+    double (*const exact[])(double) = {sqrt, fabs, floor, ceil, trunc, round, rint, logb};
+    double (*const close[])(double) = {exp, exp2, expm1, log, log2, log10, log1p, cbrt, sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh, erf, erfc, tgamma, lgamma};
+    enum { COUNT = sizeof VALUES / sizeof *VALUES };
+    for (int i = 0; i < COUNT; i++) {
+        double x = VALUES[i], whole;
+        int exponent;
+        for (size_t f = 0; f < sizeof exact / sizeof *exact; f++) show(exact[f](x), 17);
+        for (size_t f = 0; f < sizeof close / sizeof *close; f++) show(close[f](x), 13);
+        show(frexp(x, &exponent), 17), show(ldexp(x, -1070), 17), show(modf(x, &whole), 17), show(sqrtf(x), 9), show(fpclassify(x) == FP_NORMAL, 1);
+        for (int j = 0; j < COUNT; j += 1 + i % 2) {
+            double y = VALUES[j];
+            printf("\n%g %g:", x, y);
+            show(pow(x, y), 13), show(atan2(x, y), 13), show(hypot(x, y), 13), show(fmod(x, y), 17), show(remainder(x, y), 17), show(nextafter(x, y), 17), show(fma(x, y, -0.075), 17);
+        }
+        putchar('\n');
+    }
+    /* The interpreter computes these roots the long way, and native code with one instruction. */
+    unsigned long long state = 1, sum = 0;
+    for (int i = 0; i < 30000; i++) {
+        union { unsigned long long bits; double value; } x = {(state = state * 6364136223846793005 + 1442695040888963407) >> 2};
+        if (i % 2) x.value = nextafter((double)(state >> 38) * (state >> 38), i % 4 == 1 ? 0 : INFINITY);
+        x.value = sqrt(x.value);
+        sum = sum * 31 + x.bits;
+    }
+    printf("%llx %.17g %.17g\n", sum, pow(10, 22), pow(3, 33));
+    return 0;
+}
