@@ -34,6 +34,36 @@ faults! {
     StackOverflow => "stack overflow",
     StackUnderflow => "stack underflow",
     BadDel => "del of an address that is not a live block",
+    OutOfMemory => "out of memory",
+    // C0VM
+    NullPointer => "use of a NULL or invalid pointer",
+    IndexOutOfBounds => "array index out of bounds",
+    BadArrayLength => "negative or too large array length",
+    WrongTag => "cast of a void pointer to the wrong type",
+    BadFunctionPointer => "call through a NULL pointer, or of a function with other arguments",
+    BadDivision => "division by zero, or of the least int by -1",
+    BadShift => "shift by less than 0 or more than 31",
+    BadStringIndex => "string_charat: index out of bounds",
+    Raised => "error raised by the program or a library",
+    // Puck
+    BadRegister => "register number above 31",
+    BadInput => "the input is not a number of the kind asked for",
+    // qkbc
+    DivisionOverflow => "division by zero, or of the least i32 by -1",
+    BadSlot => "argument or local outside the stack",
+    BadPoolIndex => "pool index out of range",
+    BadPointer => "pointer to no live block or constant",
+    BadElement => "element index out of range",
+    ConstantChanged => "change to a constant",
+    NegativeSize => "negative size",
+    Unlinked => "call of an import that was not linked",
+}
+
+impl Fault {
+    /// What a function that gives translated code a word gives in its place.
+    pub const fn as_result(self) -> u64 {
+        (self as u64 + 1) << 32
+    }
 }
 
 impl Wire for Fault {
@@ -80,6 +110,11 @@ impl Backtrace {
         } else {
             self.omitted += 1;
         }
+    }
+
+    /// Just where it happened, for a machine that has no calls to trace.
+    pub fn innermost(&self) -> Self {
+        Self { innermost: self.innermost.iter().copied().take(1).collect(), ..Self::default() }
     }
 
     /// `what`, where it happened, and a line for each caller.

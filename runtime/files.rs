@@ -19,6 +19,8 @@ pub mod flags {
     pub const APPEND: u32 = 0x400;
 }
 
+pub const STDIN: u32 = 0;
+pub const STDOUT: u32 = 1;
 pub const STDERR: u32 = 2;
 
 struct File {

@@ -207,6 +207,15 @@ impl Memory {
         }
     }
 
+    /// Copies between ranges, which may overlap.
+    pub fn copy(&mut self, to: u32, from: u32, len: u32) -> Result<(), Fault> {
+        self.bytes(from, len)?;
+        self.bytes_mut(to, len)?;
+        // SAFETY: both ranges have just been checked.
+        unsafe { ptr::copy(self.host(from), self.host(to), len as usize) };
+        Ok(())
+    }
+
     /// The bytes from `address` up to the first NUL.
     pub fn c_string(&self, address: u32) -> Result<&[u8], Fault> {
         let mut end = address;

@@ -15,6 +15,8 @@ pub mod places;
 pub mod sys;
 pub mod wire;
 
+#[cfg(any(feature = "c0", translator))]
+pub mod c0;
 #[cfg(any(feature = "ckpm", translator))]
 pub mod ckpm;
 

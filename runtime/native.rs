@@ -38,6 +38,32 @@ const STACK_SLACK: usize = 128 << 10;
 const GUARD_LEN: usize = 1 << 20;
 const SIGNAL_STACK_LEN: usize = 256 << 10;
 
+/// How a machine's state reaches the functions that translated code calls.
+pub struct Lent<T>(AtomicPtr<T>);
+
+impl<T> Lent<T> {
+    pub const fn new() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()))
+    }
+
+    /// Lends `state` while `call` runs translated code.
+    pub fn lend<R>(&self, state: &mut T, call: impl FnOnce() -> R) -> R {
+        let lender = self.0.load(Relaxed);
+        self.0.store(state, Relaxed);
+        let result = call();
+        self.0.store(lender, Relaxed);
+        result
+    }
+
+    /// # Safety
+    /// Only for code that translated code has called or trapped into, and once per such entry.
+    #[inline(always)]
+    pub unsafe fn get<'a>(&self) -> &'a mut T {
+        // SAFETY: whoever called the translated code has lent the state, and is not running.
+        unsafe { &mut *self.0.load(Relaxed) }
+    }
+}
+
 /// A fault in native code.
 pub struct Trap<'a> {
     pub fault: Fault,

@@ -65,6 +65,15 @@ impl Places {
         format!("{name}+{}", offset - start)
     }
 
+    /// Prints one line of a trace: an instruction, and the last few of the words that it can see.
+    pub fn trace(&self, offset: u32, instruction: &str, words: impl DoubleEndedIterator<Item = i32>) {
+        const SHOWN: usize = 4;
+        let top: Vec<i32> = words.rev().take(SHOWN + 1).collect();
+        let shown: String = top.iter().take(SHOWN).rev().map(|word| format!(" {word}")).collect();
+        let more = if top.len() > SHOWN { " .." } else { "" };
+        super::sys::complain(&format!("{:<20} {instruction:<24} |{more}{shown}\n", self.describe(offset)));
+    }
+
     /// The label, and the source line if there is one.
     pub fn describe(&self, offset: u32) -> String {
         let label = self.label(offset);

@@ -102,6 +102,24 @@ pub fn reset_signals() {
     }
 }
 
+/// The value of an environment variable.
+pub fn variable(name: &CStr) -> Option<&'static CStr> {
+    // SAFETY: `name` is a C string, and nothing in the process changes the environment.
+    unsafe { libc::getenv(name.as_ptr()).as_ref().map(|value| CStr::from_ptr(value)) }
+}
+
+/// Ends the process by a signal, without a core dump: nothing in it would help the user.
+pub fn die(signal: c_int) -> ! {
+    // SAFETY: all zeroes are valid for both structures, and no handler is installed.
+    unsafe {
+        libc::setrlimit(libc::RLIMIT_CORE, &core::mem::zeroed());
+        libc::signal(signal, libc::SIG_DFL);
+        libc::pthread_sigmask(libc::SIG_SETMASK, &core::mem::zeroed(), core::ptr::null_mut());
+        libc::raise(signal);
+    }
+    exit(128 + signal as u8)
+}
+
 pub fn exit(status: u8) -> ! {
     // SAFETY: takes no pointer, and is safe in a signal handler.
     unsafe { libc::_exit(status.into()) }

@@ -6,6 +6,7 @@
 extern crate alloc;
 
 mod backend;
+mod c0;
 mod cc;
 mod ckpm;
 mod cli;

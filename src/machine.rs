@@ -6,7 +6,7 @@ use crate::runtime::Limits;
 use crate::runtime::places::Places;
 use anyhow::{Result, bail};
 
-const MACHINES: &[&dyn Machine] = &[&crate::ckpm::Ckpm];
+const MACHINES: &[&dyn Machine] = &[&crate::ckpm::Ckpm, &crate::c0::C0];
 
 /// The file formats of a machine.
 pub trait Machine: Sync {
@@ -49,6 +49,8 @@ pub struct LoadOptions {
 pub struct File {
     pub bytes: Vec<u8>,
     pub extension: &'static str,
+    /// The name that it should have, if not its source's.
+    pub stem: Option<String>,
 }
 
 /// A loaded program. Its code is addressed by offsets of the machine's choosing.
@@ -144,7 +146,14 @@ pub struct Path {
 
 impl Path {
     /// How many instructions are shown.
-    pub const LEN: usize = 6;
+    const LEN: usize = 6;
+
+    /// The path whose steps these are, from the last one back.
+    pub fn backwards(title: impl Into<String>, steps: impl Iterator<Item = (u32, Option<i32>)>) -> Self {
+        let mut steps: Vec<_> = steps.take(Self::LEN).collect();
+        steps.reverse();
+        Self { title: title.into(), steps }
+    }
 }
 
 /// The machine that all of these files are for. Text of no known kind is CKPMvm assembly.

@@ -13,12 +13,11 @@ use super::step::Returned;
 use crate::runtime::bundle::CodeMap;
 use crate::runtime::fault::{Backtrace, Fault, Stop};
 use crate::runtime::memory::NoAddressSpace;
-use crate::runtime::native::{self, Process, Program, Trap};
+use crate::runtime::native::{self, Lent, Process, Program, Trap};
 use crate::runtime::sys;
 use crate::runtime::wire::Wire;
 use alloc::{boxed::Box, vec::Vec};
 use core::ffi::{c_char, c_int};
-use core::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 /// How a translated subroutine with a frame in memory ended.
 #[repr(C)]
@@ -55,11 +54,6 @@ pub const fn pack(low: u32, high: i32) -> u64 {
 
 const fn unpack(packed: u64) -> (u32, i32) {
     (packed as u32, (packed >> 32) as i32)
-}
-
-/// What a service gives translated code in place of a result, above the low 32 bits.
-pub const fn service_fault(fault: Fault) -> u64 {
-    (fault as u64 + 1) << 32
 }
 
 /// The return that a translated caller is waiting for.
@@ -104,16 +98,7 @@ impl Natives {
     }
 }
 
-/// The machine, as last lent to translated code.
-static MACHINE: AtomicPtr<Machine> = AtomicPtr::new(core::ptr::null_mut());
-
-/// # Safety
-/// Only for code that translated code has called or trapped into, and once per such entry.
-#[inline(always)]
-unsafe fn machine() -> &'static mut Machine {
-    // SAFETY: whoever called the translated code lent it the machine, and is not running.
-    unsafe { &mut *MACHINE.load(Relaxed) }
-}
+static MACHINE: Lent<Machine> = Lent::new();
 
 impl Machine {
     /// Runs the subroutine that has just been entered natively, if it was translated.
@@ -122,10 +107,9 @@ impl Machine {
         let entry = process.filter(|process| process.has_stack_to_spare()).and_then(|process| process.entry(self.pc));
         let Some(entry) = entry else { return Ok(None) };
         let frame = self.fp;
-        let lender = MACHINE.swap(self, Relaxed);
         // SAFETY: the translator gives every entry this signature.
-        let exit = unsafe { core::mem::transmute::<*const u8, extern "C" fn(u32) -> Exit>(entry)(frame) };
-        MACHINE.store(lender, Relaxed);
+        let entry = unsafe { core::mem::transmute::<*const u8, extern "C" fn(u32) -> Exit>(entry) };
+        let exit = MACHINE.lend(self, || entry(frame));
         self.absorb(exit, frame)
     }
 
@@ -186,7 +170,7 @@ fn run(process: &'static Process) -> Result<u8, NoAddressSpace> {
 
 fn on_trap(trap: Trap) -> u8 {
     // SAFETY: translated code has trapped, and will not resume.
-    let machine = unsafe { machine() };
+    let machine = unsafe { MACHINE.get() };
     let fault = match (trap.fault, trap.address) {
         (Fault::Unmapped, Some(address)) => machine.memory.fault_at(address),
         (fault, _) => fault,
@@ -207,7 +191,7 @@ native::exports! {
     /// FP. All three positions are relative to the caller's `frame`.
     fn ckaot_await(exit: Exit, frame: u32, call: u64, after: u64, native_frame: usize) -> u32 {
         native::need_stack();
-        let machine = machine();
+        let machine = MACHINE.get();
         let ((return_address, callee), (sp, fp)) = (unpack(call), unpack(after));
         let registers = (return_address - CODE, frame.wrapping_add(sp), frame.wrapping_add_signed(fp));
         let callee_frame = frame.wrapping_add_signed(callee);
@@ -228,21 +212,21 @@ native::exports! {
 
     fn ckaot_halt(status: u32) -> ! {
         native::need_stack();
-        sys::exit(machine().conclude_interpreted(Stop::Exit(status as u8)))
+        sys::exit(MACHINE.get().conclude_interpreted(Stop::Exit(status as u8)))
     }
 
-    fn ckaot_fopen(path: u32, flags: u32, mode: u32) -> u64 { serve(machine(), Service::Fopen, [path, flags, mode]) }
-    fn ckaot_fclose(handle: u32) -> u64 { serve(machine(), Service::Fclose, [handle, 0, 0]) }
-    fn ckaot_getc(handle: u32) -> u64 { serve(machine(), Service::Getc, [handle, 0, 0]) }
-    fn ckaot_putc(handle: u32, byte: u32) -> u64 { serve(machine(), Service::Putc, [handle, byte, 0]) }
-    fn ckaot_read(handle: u32, buffer: u32, len: u32) -> u64 { serve(machine(), Service::Read, [handle, buffer, len]) }
-    fn ckaot_write(handle: u32, buffer: u32, len: u32) -> u64 { serve(machine(), Service::Write, [handle, buffer, len]) }
-    fn ckaot_new(size: u32) -> u64 { serve(machine(), Service::New, [size, 0, 0]) }
-    fn ckaot_del(address: u32) -> u64 { serve(machine(), Service::Del, [address, 0, 0]) }
+    fn ckaot_fopen(path: u32, flags: u32, mode: u32) -> u64 { serve(MACHINE.get(), Service::Fopen, [path, flags, mode]) }
+    fn ckaot_fclose(handle: u32) -> u64 { serve(MACHINE.get(), Service::Fclose, [handle, 0, 0]) }
+    fn ckaot_getc(handle: u32) -> u64 { serve(MACHINE.get(), Service::Getc, [handle, 0, 0]) }
+    fn ckaot_putc(handle: u32, byte: u32) -> u64 { serve(MACHINE.get(), Service::Putc, [handle, byte, 0]) }
+    fn ckaot_read(handle: u32, buffer: u32, len: u32) -> u64 { serve(MACHINE.get(), Service::Read, [handle, buffer, len]) }
+    fn ckaot_write(handle: u32, buffer: u32, len: u32) -> u64 { serve(MACHINE.get(), Service::Write, [handle, buffer, len]) }
+    fn ckaot_new(size: u32) -> u64 { serve(MACHINE.get(), Service::New, [size, 0, 0]) }
+    fn ckaot_del(address: u32) -> u64 { serve(MACHINE.get(), Service::Del, [address, 0, 0]) }
 }
 
 #[inline(always)]
 fn serve(machine: &mut Machine, service: Service, operands: [u32; 3]) -> u64 {
     native::need_stack();
-    machine.serve(service, operands).map_or_else(service_fault, u64::from)
+    machine.serve(service, operands).map_or_else(Fault::as_result, u64::from)
 }

@@ -12,8 +12,7 @@ use crate::runtime::files::Files;
 use crate::runtime::heap::Heap;
 use crate::runtime::memory::{Access, Memory, NoAddressSpace};
 use crate::runtime::places::Places;
-use crate::runtime::sys;
-use alloc::{format, string::String, vec::Vec};
+use alloc::vec::Vec;
 use core::ops::Range;
 
 /// A `jsr` that the interpreter has run, and that has not returned.
@@ -110,15 +109,14 @@ impl Machine {
     pub fn run_traced(mut self, places: &Places) -> u8 {
         loop {
             self.files.flush();
-            sys::complain(&self.trace_line(places));
+            self.trace(places);
             if let Err(stop) = self.step() {
                 return self.conclude(stop, places);
             }
         }
     }
 
-    fn trace_line(&self, places: &Places) -> String {
-        const WORDS: u32 = 4;
+    fn trace(&self, places: &Places) {
         let text = match self.image.decode(self.pc) {
             Ok(inst) if inst.op.is_transfer() => match self.image.target(self.pc, inst) {
                 Ok(target) => inst.spell(&places.label(target)),
@@ -127,13 +125,8 @@ impl Machine {
             Ok(inst) => inst.spell(&inst.operand),
             Err(_) => "?".into(),
         };
-        let depth = (self.sp - self.stack.start) / 4;
-        let mut line =
-            format!("{:<20} {text:<24} |{}", places.describe(self.pc), if depth > WORDS { " .." } else { "" });
-        for index in (1..=depth.min(WORDS)).rev() {
-            line += &format!(" {}", self.load(self.sp - 4 * index, 4).unwrap_or(0) as i32);
-        }
-        line + "\n"
+        let words = (1..=(self.sp - self.stack.start) / 4).rev();
+        places.trace(self.pc, &text, words.map(|index| self.load(self.sp - 4 * index, 4).unwrap_or(0) as i32));
     }
 
     fn conclude(&mut self, stop: Stop, places: &Places) -> u8 {

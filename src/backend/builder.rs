@@ -4,7 +4,7 @@ use super::module::{Callee, Effect, Function, Site, signature};
 use crate::runtime::fault::Fault;
 use cranelift_codegen::cursor::{Cursor, CursorPosition, FuncCursor};
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F32, F64, I8, I32};
+use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
 use cranelift_codegen::ir::{
     self, Block, DataFlowGraph, Inst, InstBuilder, InstBuilderBase, InstructionData, MemFlagsData, SourceLoc,
     StackSlotData, StackSlotKind, TrapCode, Type, Value,
@@ -156,6 +156,21 @@ impl<'f> Builder<'f> {
         self.faulting(fault).trapnz(condition, TRAP);
     }
 
+    pub fn fault_unless(&mut self, condition: Value, fault: Fault) {
+        self.faulting(fault).trapz(condition, TRAP);
+    }
+
+    /// Calls a function of the runtime that gives a word, or else one of these faults as
+    /// [`Fault::as_result`] encodes it.
+    pub fn call_fallible(&mut self, callee: Callee, args: &[Value], faults: &[Fault]) -> Value {
+        let outcome = self.call(callee, args, &[I64])[0];
+        for &fault in faults {
+            let failed = self.compare(IntCC::Equal, outcome, fault.as_result() as i64);
+            self.fault_if(failed, fault);
+        }
+        self.ins().ireduce(I32, outcome)
+    }
+
     /// Ends the block with a fault.
     pub fn fault(&mut self, fault: Fault) {
         // Cranelift folds a block that holds only a `trap` into the branch to it, losing the site.
@@ -217,6 +232,13 @@ impl<'f> Builder<'f> {
         let divisor = self.ins().select(is_minus_one, one, b);
         let quotient = self.faulting(Fault::DivisionByZero).sdiv(a, divisor);
         self.ins().select(is_minus_one, negated, quotient)
+    }
+
+    /// A signed remainder that faults wherever the division would: also for MIN and -1.
+    pub fn checked_rem(&mut self, a: Value, b: Value, fault: Fault) -> Value {
+        let quotient = self.faulting(fault).sdiv(a, b);
+        let product = self.ins().imul(quotient, b);
+        self.ins().isub(a, product)
     }
 
     /// C's `fmod`, for either float type.

@@ -1,6 +1,6 @@
 //! From Cranelift IR to an executable. Knows no machine.
 //!
-//! A lifter fills a [`Module`] with [`Function`]s, through a [`Builder`] and usually [`Slots`].
+//! A lifter fills a [`Module`] with [`Function`]s, through a [`Builder`] and a [`Flow`] with its [`Slots`].
 //! `passes` optimises the module and lowers it to plain Cranelift IR, `compile` makes machine code
 //! of that, `object` and `dwarf` write the object file, and `linker` runs the system's `cc`.
 //!
@@ -14,6 +14,7 @@
 mod builder;
 mod compile;
 mod dwarf;
+mod flow;
 pub mod linker;
 pub mod listing;
 mod module;
@@ -24,6 +25,7 @@ mod target;
 
 pub use builder::Builder;
 pub use compile::{Compiled, compile};
+pub use flow::Flow;
 pub use module::{Callee, Effect, Frame, FuncIndex, Function, Module};
 pub use object::write_object;
 pub use passes::{Inlining, optimise};

@@ -39,12 +39,10 @@ impl Checker<'_> {
     /// The way to `at`, which is reached in `state`.
     fn path(&self, title: String, at: u32, state: State) -> Path {
         let earlier = |&(_, state): &(u32, State)| state.from.map(|from| (from, self.subroutine.states[&from]));
-        let mut steps: Vec<_> = std::iter::successors(Some((at, state)), earlier)
-            .take(Path::LEN)
-            .map(|(at, state)| (at, Some(state.height())))
-            .collect();
-        steps.reverse();
-        Path { title, steps }
+        Path::backwards(
+            title,
+            std::iter::successors(Some((at, state)), earlier).map(|(at, state)| (at, Some(state.height()))),
+        )
     }
 
     fn finding(&self, severity: Severity, kind: &'static str, at: u32, message: String) -> Finding {

@@ -59,7 +59,7 @@ impl Machine for Ckpm {
 
     fn assemble(&self, input: &Input, options: &LoadOptions) -> Result<File> {
         ensure!(is_source(input), "{}: not assembly source", input.name);
-        Ok(File { bytes: read(input, options)?.write(), extension: "cklf" })
+        Ok(File { bytes: read(input, options)?.write(), extension: "cklf", stem: None })
     }
 }
 
@@ -118,7 +118,7 @@ impl Program for Linked {
     }
 
     fn save(&self) -> File {
-        File { bytes: self.object.write(), extension: "cklf" }
+        File { bytes: self.object.write(), extension: "cklf", stem: None }
     }
 
     fn places(&self) -> Places {

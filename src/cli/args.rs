@@ -40,7 +40,7 @@ pub enum Command {
     /// Assemble a source file
     #[command(after_help = "Example:\n  ckaot asm prog.ckasm -o prog.cklf")]
     Asm(Asm),
-    /// Disassemble a file into source that assembles again
+    /// Disassemble a file
     #[command(after_help = "Example:\n  ckaot dis prog.cklf -o prog.ckasm")]
     Dis(Dis),
     /// Link object files into one

@@ -68,7 +68,8 @@ fn default_output(input: &Path, extension: &str) -> PathBuf {
 }
 
 fn save(file: &File, output: Option<PathBuf>, inputs: &[PathBuf]) -> Result<()> {
-    let path = output.unwrap_or_else(|| default_output(&inputs[0], file.extension));
+    let path =
+        output.unwrap_or_else(|| default_output(file.stem.as_ref().map_or(&*inputs[0], Path::new), file.extension));
     Output::new(path, inputs)?.write(&file.bytes, Kind::Data)
 }
 

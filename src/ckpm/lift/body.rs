@@ -2,16 +2,14 @@
 
 use super::frame::Frame;
 use super::{Context, arith, calls, ir_type, square_root};
-use crate::backend::{self, Builder, Callee, Effect, Function, Slots};
+use crate::backend::{self, Builder, Callee, Effect, Flow, Function};
 use crate::ckpm::analysis::plan::{Convention, Plan};
 use crate::ckpm::analysis::{State, Subroutine};
 use crate::runtime::ckpm::alu;
-use crate::runtime::ckpm::entry::service_fault;
 use crate::runtime::ckpm::isa::{Arith, Cond, Inst, Mode, Op, Service, Ty};
 use crate::runtime::fault::Fault;
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
+use cranelift_codegen::ir::types::I32;
+use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use rustc_hash::FxHashMap;
 
 pub struct Lifter<'a> {
@@ -21,9 +19,6 @@ pub struct Lifter<'a> {
     pub plan: &'a Plan,
     pub builder: Builder<'a>,
     pub frame: Frame,
-    blocks: FxHashMap<u32, Block>,
-    /// The offsets of the blocks that are still empty.
-    work: Vec<u32>,
     /// The operands of each result of `cmp`, so that a branch on it can compare them itself.
     comparisons: FxHashMap<Value, (Value, Value)>,
 }
@@ -52,45 +47,26 @@ pub fn lift(context: &Context, index: usize) -> Function {
         builder.ins().return_(&[root]);
         return function;
     }
-    let frame = Frame { slots: Slots::new(&mut builder), base: None, memory_end: plan.memory_end };
-    let mut lifter = Lifter {
-        context,
-        index,
-        subroutine,
-        plan,
-        builder,
-        frame,
-        blocks: Default::default(),
-        work: Vec::new(),
-        comparisons: Default::default(),
-    };
+    let frame = Frame { flow: Flow::new(&mut builder), base: None, memory_end: plan.memory_end };
+    let mut lifter = Lifter { context, index, subroutine, plan, builder, frame, comparisons: Default::default() };
     lifter.prologue(&params);
     lifter.jump(subroutine.entry);
-    while let Some(start) = lifter.work.pop() {
+    while let Some(start) =
+        lifter.frame.flow.next(&mut lifter.builder, |at| subroutine.states[&at].predecessors as usize)
+    {
         lifter.block(start);
     }
     let hints = |position| plan.frame.types.get(&position).map(|&ty| ir_type(ty));
-    lifter.frame.slots.finish(&mut lifter.builder, hints);
+    lifter.frame.flow.slots.finish(&mut lifter.builder, hints);
     function
 }
 
 impl Lifter<'_> {
-    fn block_at(&mut self, offset: u32) -> Block {
-        *self.blocks.entry(offset).or_insert_with(|| {
-            self.work.push(offset);
-            self.builder.block()
-        })
-    }
-
     fn jump(&mut self, offset: u32) {
-        let block = self.block_at(offset);
-        let jump = self.builder.ins().jump(block, &[]);
-        self.frame.slots.leave(&mut self.builder, jump);
+        self.frame.flow.jump(&mut self.builder, offset);
     }
 
     fn block(&mut self, start: u32) {
-        self.builder.switch_to(self.blocks[&start]);
-        self.frame.slots.enter(self.blocks[&start], self.subroutine.states[&start].predecessors as usize);
         let mut at = start;
         loop {
             self.builder.at(at);
@@ -240,13 +216,8 @@ impl Lifter<'_> {
             Service::Del => ("ckaot_del", Effect::Reads, &[Fault::BadDel]),
         };
         let args: Vec<_> = (0..service.arguments() as i32).map(|index| self.read(low + 4 * index, I32)).collect();
-        let outcome = self.builder.call(Callee::Runtime(name, effect), &args, &[I64])[0];
-        for &fault in faults {
-            let failed = self.builder.compare(IntCC::Equal, outcome, service_fault(fault) as i64);
-            self.builder.fault_if(failed, fault);
-        }
+        let result = self.builder.call_fallible(Callee::Runtime(name, effect), &args, faults);
         if service.has_result() {
-            let result = self.builder.ins().ireduce(I32, outcome);
             self.write(low, result);
         }
     }
@@ -266,9 +237,7 @@ impl Lifter<'_> {
                     self.builder.fault_if(taken, Fault::OutsideCode);
                     return true;
                 };
-                let (yes, no) = (self.block_at(target), self.block_at(at + inst.size()));
-                let branch = self.builder.ins().brif(taken, yes, &[], no, &[]);
-                self.frame.slots.leave(&mut self.builder, branch);
+                self.frame.flow.branch(&mut self.builder, taken, target, at + inst.size());
             }
             (_, Err(fault)) => self.builder.fault(fault),
             (Op::Jsr, Ok(target)) => return self.call(at + inst.size(), self.context.analysis.indices[&target], state),

@@ -132,7 +132,7 @@ impl Lifter<'_> {
         if plan.convention != Convention::Registers {
             self.frame.base = Some(params[0]);
             check_extent(&mut self.builder, self.context, self.subroutine.entry, params[0], extent);
-            return self.frame.slots.reload(self.builder.current_block(), params[0]);
+            return self.frame.flow.slots.reload(self.builder.current_block(), params[0]);
         }
         if plan.memory_end > 0 {
             let slot = self.builder.stack_slot((plan.memory_end - extent.start).cast_unsigned());
@@ -145,7 +145,7 @@ impl Lifter<'_> {
 
     fn write_back(&mut self, end: i32) {
         if self.frame.memory_end < end {
-            self.frame.slots.write_back(&mut self.builder, self.frame.memory_end..end);
+            self.frame.flow.slots.write_back(&mut self.builder, self.frame.memory_end..end);
         }
     }
 
@@ -230,6 +230,6 @@ impl Lifter<'_> {
         builder.switch_to(unwound);
         exit(builder, None, Exit::UNWOUND);
         builder.switch_to(returned);
-        self.frame.slots.reload(returned, base);
+        self.frame.flow.slots.reload(returned, base);
     }
 }

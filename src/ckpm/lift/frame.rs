@@ -1,11 +1,11 @@
 //! The frame of the subroutine being lifted: memory up to some position, and SSA values above.
 
-use crate::backend::{Builder, Slots};
+use crate::backend::{Builder, Flow};
 use cranelift_codegen::ir::types::I8;
 use cranelift_codegen::ir::{Type, Value};
 
 pub struct Frame {
-    pub slots: Slots,
+    pub flow: Flow,
     /// The guest address of position 0, if any part of the frame is ever in memory.
     pub base: Option<Value>,
     pub memory_end: i32,
@@ -32,9 +32,9 @@ impl Frame {
         }
         for byte in self.straddled(position, ty) {
             let value = self.read(builder, byte, I8);
-            self.slots.write(builder, byte, value);
+            self.flow.slots.write(builder, byte, value);
         }
-        self.slots.read(builder, position, ty)
+        self.flow.slots.read(builder, position, ty)
     }
 
     pub fn write(&mut self, builder: &mut Builder, position: i32, value: Value) {
@@ -43,9 +43,9 @@ impl Frame {
             let address = self.address(builder, position);
             return builder.store(value, address, None);
         }
-        self.slots.write(builder, position, value);
+        self.flow.slots.write(builder, position, value);
         for byte in self.straddled(position, ty) {
-            let value = self.slots.read(builder, byte, I8);
+            let value = self.flow.slots.read(builder, byte, I8);
             self.write(builder, byte, value);
         }
     }
@@ -53,7 +53,7 @@ impl Frame {
     /// Copies a value, which needs its type only if memory is involved.
     pub fn copy(&mut self, builder: &mut Builder, to: i32, from: i32, ty: Type) {
         if to.min(from) >= self.memory_end {
-            self.slots.copy(to, from, ty.bytes());
+            self.flow.slots.copy(to, from, ty.bytes());
         } else {
             let value = self.read(builder, from, ty);
             self.write(builder, to, value);
