@@ -6,7 +6,7 @@ use std::process::Command;
 use std::{env, fs, io};
 
 /// Each is a feature of the runtime.
-const VARIANTS: &[&str] = &["ckpm", "c0", "c0-img"];
+const VARIANTS: &[&str] = &["ckpm", "c0", "c0-img", "puck", "qkbc"];
 
 pub fn build_all(out: &Path) -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=runtime");

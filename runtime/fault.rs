@@ -101,6 +101,10 @@ pub struct Backtrace {
 impl Backtrace {
     const SHOWN: usize = 24;
 
+    pub fn at(offset: u32) -> Self {
+        Self { innermost: alloc::vec![offset], ..Self::default() }
+    }
+
     pub fn push(&mut self, offset: u32) {
         if core::mem::take(&mut self.skips_next) {
             return;

@@ -207,6 +207,17 @@ impl Memory {
         }
     }
 
+    /// Zeroes a writable range. Whole granules are handed back to the host instead of touched.
+    pub fn clear(&mut self, address: u32, len: u32) -> Result<(), Fault> {
+        let bytes = self.bytes_mut(address, len)?;
+        let whole =
+            if address.is_multiple_of(GRANULE) && len >= 16 * GRANULE { (len - len % GRANULE) as usize } else { 0 };
+        // SAFETY: these are whole pages of our private mapping, which then read as zeroes.
+        let is_done = whole > 0 && unsafe { libc::madvise(bytes.as_mut_ptr().cast(), whole, libc::MADV_DONTNEED) } == 0;
+        bytes[if is_done { whole } else { 0 }..].fill(0);
+        Ok(())
+    }
+
     /// Copies between ranges, which may overlap.
     pub fn copy(&mut self, to: u32, from: u32, len: u32) -> Result<(), Fault> {
         self.bytes(from, len)?;

@@ -19,6 +19,10 @@ pub mod wire;
 pub mod c0;
 #[cfg(any(feature = "ckpm", translator))]
 pub mod ckpm;
+#[cfg(any(feature = "puck", translator))]
+pub mod puck;
+#[cfg(any(feature = "qkbc", translator))]
+pub mod qkbc;
 
 /// What a guest may use. Fixed at translation, or given to `ckaot run`.
 #[derive(Clone, Copy, Debug)]

@@ -151,7 +151,12 @@ impl Process {
     /// use more native stack than the guest's own limit accounts for.
     pub fn has_stack_to_spare(&self) -> bool {
         let here = 0u8;
-        (&raw const here as usize) - STACK_GUARD.load(Relaxed) > GUARD_LEN + self.stack_len() / 2
+        (&raw const here).addr() > self.stack_to_spare_above()
+    }
+
+    /// The middle of the native stack.
+    pub fn stack_to_spare_above(&self) -> usize {
+        STACK_GUARD.load(Relaxed) + GUARD_LEN + self.stack_len() / 2
     }
 
     pub fn code_map(&self) -> CodeMap {

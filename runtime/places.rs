@@ -37,6 +37,12 @@ impl Lines {
         }
     }
 
+    /// Adds the lines of code that has been placed at `start`, after all the rest.
+    pub fn append(&mut self, other: &Self, start: u32) {
+        self.push(start, "-", 0);
+        other.rows.iter().for_each(|row| self.push(start + row.offset, &other.files[row.file as usize], row.number));
+    }
+
     pub fn at(&self, offset: u32) -> Option<Line> {
         let after = self.rows.partition_point(|row| row.offset <= offset);
         self.rows[..after].last().copied().filter(|row| row.number != 0)
@@ -63,6 +69,14 @@ impl Places {
     pub fn label(&self, offset: u32) -> String {
         let (start, name) = self.subroutine(offset);
         format!("{name}+{}", offset - start)
+    }
+
+    /// A subroutine's name, or the label of any other offset.
+    pub fn name(&self, offset: u32) -> String {
+        match self.subroutine(offset) {
+            (start, name) if start == offset => name.into(),
+            _ => self.label(offset),
+        }
     }
 
     /// Prints one line of a trace: an instruction, and the last few of the words that it can see.

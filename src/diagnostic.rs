@@ -28,6 +28,13 @@ impl Diagnostics {
         }
     }
 
+    /// Adds the error, if there is one, at its bytes of the source.
+    pub fn report(&mut self, source: &crate::input::Source, result: Result<(), (Range<usize>, String)>) {
+        if let (Err((span, message)), false) = (result, self.is_full()) {
+            self.push(source.error(span, message));
+        }
+    }
+
     pub fn is_full(&self) -> bool {
         self.0.len() == Self::SHOWN
     }

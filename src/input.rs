@@ -45,6 +45,12 @@ impl Input {
         Ok(Self { path: path.into(), name, bytes })
     }
 
+    /// Whether a file is a native executable, and so cannot be an input.
+    pub fn is_executable(path: &Path) -> bool {
+        let mut magic = [0; 4];
+        std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && magic == *b"\x7fELF"
+    }
+
     pub fn has_extension(&self, extensions: &[&str]) -> bool {
         self.path.extension().is_some_and(|own| extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension)))
     }
@@ -88,6 +94,35 @@ impl Input {
     pub fn looks_like_text(&self) -> bool {
         let (encoding, bytes) = self.encoding();
         encoding != encoding_rs::UTF_8 || !bytes.iter().take(1024).any(|byte| matches!(byte, 0..=8 | 0x7f))
+    }
+}
+
+/// A run of text without spaces, or a string in quotes, and its position in the source.
+#[derive(Clone, Copy)]
+pub struct Word<'a> {
+    pub text: &'a str,
+    pub start: usize,
+}
+
+impl<'a> Word<'a> {
+    /// The words of a line that starts at `start`, up to a comment.
+    pub fn split(start: usize, line: &'a str, comment: &str) -> Vec<Self> {
+        let (mut words, mut rest) = (Vec::new(), line.trim_start());
+        while !rest.is_empty() && !rest.starts_with(comment) {
+            let (mut quoted, mut escaped) = (false, false);
+            let ends = |&(at, c): &(usize, char)| {
+                (quoted, escaped) = (quoted != (c == '"' && !escaped), c == '\\' && !escaped);
+                !quoted && (c.is_whitespace() || rest[at..].starts_with(comment))
+            };
+            let (text, after) = rest.split_at(rest.char_indices().find(ends).map_or(rest.len(), |(at, _)| at));
+            words.push(Self { text, start: start + line.len() - rest.len() });
+            rest = after.trim_start();
+        }
+        words
+    }
+
+    pub fn fail<T>(&self, message: impl Into<String>) -> Result<T, (Range<usize>, String)> {
+        Err((self.start..self.start + self.text.len(), message.into()))
     }
 }
 

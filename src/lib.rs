@@ -6,6 +6,7 @@
 extern crate alloc;
 
 mod backend;
+mod binary;
 mod c0;
 mod cc;
 mod ckpm;
@@ -14,6 +15,8 @@ mod diagnostic;
 mod host;
 mod input;
 mod machine;
+mod puck;
+mod qkbc;
 #[path = "../runtime/mod.rs"]
 mod runtime;
 mod translate;

@@ -6,7 +6,7 @@ use crate::runtime::Limits;
 use crate::runtime::places::Places;
 use anyhow::{Result, bail};
 
-const MACHINES: &[&dyn Machine] = &[&crate::ckpm::Ckpm, &crate::c0::C0];
+const MACHINES: &[&dyn Machine] = &[&crate::ckpm::Ckpm, &crate::c0::C0, &crate::puck::Puck, &crate::qkbc::Qkbc];
 
 /// The file formats of a machine.
 pub trait Machine: Sync {
@@ -43,6 +43,9 @@ pub struct LoadOptions {
     pub preprocessor: crate::cc::Flags,
     /// Whether text of no known kind is C, rather than assembly.
     pub text_is_c: bool,
+    /// Where Puck objects are looked for, and the entry point among them.
+    pub object_path: Vec<std::path::PathBuf>,
+    pub entry: Option<String>,
 }
 
 /// A binary file, and its usual extension.

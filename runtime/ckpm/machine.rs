@@ -130,8 +130,7 @@ impl Machine {
     }
 
     fn conclude(&mut self, stop: Stop, places: &Places) -> u8 {
-        let mut backtrace = Backtrace::default();
-        backtrace.push(self.pc);
+        let mut backtrace = Backtrace::at(self.pc);
         backtrace.extend(self.calls.iter().rev().map(|call| call.offset()));
         self.conclude_with(stop, &backtrace, places)
     }

@@ -92,6 +92,11 @@ impl<'f> Builder<'f> {
         self.function.ir.dfg.value_type(value)
     }
 
+    /// The value of an `i32`, if it is a constant.
+    pub fn known(&self, value: Value) -> Option<u32> {
+        super::passes::Patterns::constant(&self.function.ir.dfg, value).map(|constant| constant as u32)
+    }
+
     pub fn block(&mut self) -> Block {
         self.ir().dfg.make_block()
     }

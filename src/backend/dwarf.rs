@@ -115,7 +115,7 @@ fn debug_info(functions: &[Placed], places: &Places) -> Result<Sections<Section>
     let encoding = Encoding { format: Format::Dwarf32, version: 4, address_size: 8 };
     let folder = std::env::current_dir().map_or(b".".to_vec(), |folder| folder.into_os_string().into_encoded_bytes());
     let text = |name: &str| LineString::String(name.into());
-    let first_file = &places.lines.files[0];
+    let first_file = places.lines.files.iter().find(|name| *name != "-").unwrap_or(&places.lines.files[0]);
 
     let mut dwarf = DwarfUnit::new(encoding);
     let mut lines = LineProgram::new(

@@ -37,6 +37,14 @@ impl Flow {
         self.slots.leave(builder, branch);
     }
 
+    /// Says whether the block can go on with a position, and else ends it with a jump there.
+    pub fn goes_on(&mut self, builder: &mut Builder, position: u32, predecessors: usize) -> bool {
+        if predecessors > 1 {
+            self.jump(builder, position);
+        }
+        predecessors == 1
+    }
+
     /// Starts a block of the lifter's own, which the one just left is the only way into.
     pub fn enter(&mut self, builder: &mut Builder, block: Block) {
         builder.switch_to(block);

@@ -47,8 +47,7 @@ pub fn lift(file: &File, code: &Code) -> Module {
         while let Some(mut index) = lifter.flow.next(&mut lifter.builder, |index| predecessors[index as usize]) {
             while lifter.instruction(&code.nodes[index as usize]) {
                 index = code.nodes[index as usize].next;
-                if predecessors[index as usize] > 1 {
-                    lifter.jump(index);
+                if !lifter.flow.goes_on(&mut lifter.builder, index, predecessors[index as usize]) {
                     break;
                 }
             }

@@ -92,10 +92,7 @@ fn append(linked: &mut Object, mut object: Object, follows_another: bool) -> Res
         relocate_jumps(&mut object, code_start);
     }
 
-    linked.lines.push(code_start, &object.name, 0);
-    for row in &object.lines.rows {
-        linked.lines.push(code_start + row.offset, &object.lines.files[row.file as usize], row.number);
-    }
+    linked.lines.append(&object.lines, code_start);
     linked.code.extend(object.code);
     linked.data.extend(object.data);
     linked.symbols.extend(object.symbols.into_iter().map(|mut symbol| {

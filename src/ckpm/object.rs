@@ -1,5 +1,6 @@
 //! CKLF files: reading with full validation, and writing.
 
+use crate::binary::FormatError;
 use crate::diagnostic::printable;
 use crate::runtime::places::Lines;
 use std::ops::Range;
@@ -50,14 +51,6 @@ pub struct Object {
     pub symbols: Vec<Symbol>,
     /// Known only for an object that was just assembled: the format has no room for them.
     pub lines: Lines,
-}
-
-#[derive(Debug, thiserror::Error)]
-#[error("{file}: at byte {offset}: {cause}")]
-pub struct FormatError {
-    file: String,
-    offset: usize,
-    cause: String,
 }
 
 pub fn has_magic(bytes: &[u8]) -> bool {

@@ -29,6 +29,24 @@ pub struct Cli {
     pub translate: Translate,
 }
 
+/// The process's arguments, with Puck's `-op` and `-proc` spelled as clap needs long options.
+pub fn words() -> Vec<OsString> {
+    let mut words: Vec<_> = std::env::args_os().collect();
+    let passes_words_on = words.get(1).is_some_and(|command| ["run", "bench", "cc"].iter().any(|name| command == name));
+    for word in words
+        .iter_mut()
+        .skip(1)
+        .take_while(|word| *word != "--" && !(passes_words_on && std::path::Path::new(word).is_file()))
+    {
+        match word.to_str() {
+            Some("-op") => *word = "--object-path".into(),
+            Some("-proc") => *word = "--proc".into(),
+            _ => {}
+        }
+    }
+    words
+}
+
 #[derive(Subcommand)]
 pub enum Command {
     /// Interpret a program
@@ -182,6 +200,12 @@ pub struct Load {
     /// Undefine a C macro
     #[arg(short = 'U', value_name = "NAME")]
     undefine: Vec<OsString>,
+    /// Look for Puck objects in this folder; also spelled -op [default: the current folder]
+    #[arg(long, value_name = "DIR")]
+    object_path: Vec<PathBuf>,
+    /// Start a Puck program at this executable address; also spelled -proc [default: main]
+    #[arg(long, value_name = "NAME")]
+    proc: Option<String>,
 }
 
 impl Load {
@@ -194,7 +218,9 @@ impl Load {
             purpose,
             big_endian: self.big_endian,
             preprocessor: crate::cc::Flags(flags.collect()),
-            ..Default::default()
+            text_is_c: false,
+            object_path: self.object_path.clone(),
+            entry: self.proc.clone(),
         }
     }
 }

@@ -18,7 +18,7 @@ use std::process::ExitCode;
 
 pub fn main() -> ExitCode {
     crate::runtime::sys::reset_signals();
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(args::words());
     dispatch(cli).map(ExitCode::from).unwrap_or_else(|error| {
         terminal::print_error(&error);
         ExitCode::FAILURE
@@ -56,7 +56,8 @@ fn dispatch(cli: Cli) -> Result<u8> {
 }
 
 fn load(files: &[PathBuf], options: &LoadOptions) -> Result<Box<dyn Program>> {
-    let inputs = files.iter().map(|file| Input::read(file)).collect::<Result<Vec<_>>>()?;
+    let inputs =
+        files.iter().map(|file| Input::read(&crate::puck::locate(file, options))).collect::<Result<Vec<_>>>()?;
     machine::detect(&inputs)?.load(&inputs, options)
 }
 

@@ -21,6 +21,7 @@ mod switch;
 mod tidy;
 
 pub(super) use lower::{ACCESS_TRAPS, MEMORY_BASE};
+pub(super) use pattern::Patterns;
 
 use super::module::{Function, Module};
 use rayon::prelude::*;

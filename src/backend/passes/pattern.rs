@@ -16,7 +16,7 @@ pub(super) fn unsigned(ty: Type, value: i64) -> u64 {
 
 /// An integer operation and its operands.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Node {
+pub enum Node {
     /// Sign-extended.
     Const(i64),
     Unary(Opcode, Value),
@@ -29,7 +29,7 @@ pub(super) enum Node {
     Other,
 }
 
-pub(super) trait Patterns {
+pub trait Patterns {
     fn constant(&self, value: Value) -> Option<i64>;
 
     fn node(&self, value: Value) -> Node;
@@ -48,7 +48,7 @@ pub(super) trait Patterns {
 
 /// A load or store in guest memory.
 #[derive(Clone, Copy)]
-pub(super) struct Access {
+pub struct Access {
     pub address: Value,
     pub base: Option<Value>,
     pub offset: i64,

@@ -32,7 +32,7 @@ enum Place {
 
 pub fn lift(context: &Context, index: usize) -> Function {
     let (subroutine, plan) = (&context.analysis.subroutines[index], &context.plans[index]);
-    let name = context.name(subroutine.entry);
+    let name = context.places.name(subroutine.entry);
     let mut function = match plan.convention {
         Convention::Registers => context.signatures[index].function(name),
         _ => calls::memory_function(name, plan.frame.extent.end),
@@ -78,8 +78,8 @@ impl Lifter<'_> {
                 return;
             }
             at += inst.size();
-            if self.subroutine.states[&at].predecessors > 1 {
-                return self.jump(at);
+            if !self.frame.flow.goes_on(&mut self.builder, at, self.subroutine.states[&at].predecessors as usize) {
+                return;
             }
         }
     }

@@ -86,7 +86,7 @@ fn check_extent(builder: &mut Builder, context: &Context, entry: u32, base: Valu
 /// Lets the interpreter call a subroutine that takes its arguments in registers.
 pub fn adapter(context: &Context, index: usize) -> Function {
     let (subroutine, signature) = (&context.analysis.subroutines[index], &context.signatures[index]);
-    let mut function = memory_function(format!("ckaot.enter.{}", context.name(subroutine.entry)), LINK as i32);
+    let mut function = memory_function(format!("ckaot.enter.{}", context.places.name(subroutine.entry)), LINK as i32);
     function.opaque = true;
     let (mut builder, params) = Builder::start(&mut function, context.image.big_endian);
     let base = params[0];

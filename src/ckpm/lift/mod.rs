@@ -45,13 +45,6 @@ impl Context<'_> {
         function_index(self.plans.len())
     }
 
-    fn name(&self, entry: u32) -> String {
-        match self.places.subroutine(entry) {
-            (start, name) if start == entry => name.into(),
-            _ => self.places.label(entry),
-        }
-    }
-
     fn verdict(&self, index: usize) -> Verdict {
         let (subroutine, plan) = (&self.analysis.subroutines[index], &self.plans[index]);
         let reason = match plan.convention {
@@ -63,17 +56,17 @@ impl Context<'_> {
             Convention::Registers => "frame in registers".into(),
             Convention::Memory(Why::Exact) => "frame in memory: --exact".into(),
             Convention::Memory(Why::Leftovers(entry)) => {
-                format!("frame in memory: {} reads above SP", self.name(entry))
+                format!("frame in memory: {} reads above SP", self.places.name(entry))
             }
             Convention::Memory(Why::Calls(entry)) => {
-                format!("frame written out around calls, such as that of {}", self.name(entry))
+                format!("frame written out around calls, such as that of {}", self.places.name(entry))
             }
             Convention::Memory(Why::ReachesCaller) => {
                 "arguments in memory: it may reach into its caller's frame".into()
             }
             Convention::Memory(Why::ManyArguments) => "arguments in memory: there are very many".into(),
         };
-        Verdict { name: self.name(subroutine.entry), lifted: plan.convention != Convention::Interpreted, reason }
+        Verdict { name: self.places.name(subroutine.entry), lifted: plan.convention != Convention::Interpreted, reason }
     }
 
     /// The subroutines that the interpreter may meet a call of: `main`, and whatever is called by

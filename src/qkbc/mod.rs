@@ -1,0 +1,160 @@
+//! qkbc: the module format of Qkmaxware.Vm, a stack machine of untyped words.
+//!
+//! `asm` or `module` gives a module, `link` joins modules, `analysis` finds the subroutines and their
+//! stack heights, and `lift` turns those into IR.
+
+mod analysis;
+mod asm;
+mod check;
+mod dis;
+mod lift;
+mod link;
+mod module;
+
+use crate::input::Input;
+use crate::machine::{File, Finding, Lifted, Listing, LoadOptions, Machine, Program, Run, Verdict};
+use crate::runtime::Limits;
+use crate::runtime::places::Places;
+use crate::runtime::qkbc::isa::{Inst, Op};
+use crate::runtime::qkbc::machine::Machine as Interpreter;
+use crate::runtime::wire::Wire;
+use analysis::{Analysis, Subroutine};
+use anyhow::{Result, ensure};
+use module::Module;
+use std::collections::BTreeMap;
+
+pub struct Qkbc;
+
+fn is_source(input: &Input) -> bool {
+    !input.bytes.starts_with(module::MAGIC)
+        && (input.has_extension(&["qkasm"]) || (input.looks_like_text() && !input.has_extension(&["qkbc"])))
+}
+
+fn read(input: &Input) -> Result<Module> {
+    Ok(if is_source(input) { asm::assemble(&input.source())? } else { Module::read(&input.name, &input.bytes)? })
+}
+
+impl Machine for Qkbc {
+    fn name(&self) -> &'static str {
+        "qkbc"
+    }
+
+    fn recognises(&self, input: &Input) -> bool {
+        input.bytes.starts_with(module::MAGIC) || (input.looks_like_text() && asm::has_header(&input.source().text))
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        &["qkbc", "qkasm"]
+    }
+
+    fn load(&self, inputs: &[Input], _: &LoadOptions) -> Result<Box<dyn Program>> {
+        Ok(Box::new(inputs[1..].iter().try_fold(read(&inputs[0])?, |linked, input| linked.link(read(input)?))?))
+    }
+
+    fn assemble(&self, input: &Input, _: &LoadOptions) -> Result<File> {
+        ensure!(is_source(input), "{}: not assembly source", input.name);
+        Ok(read(input)?.save())
+    }
+}
+
+impl Module {
+    fn analyse(&self) -> Analysis {
+        Analysis::new(self, [(0, None)].into_iter())
+    }
+
+    /// Also covers the exports that nothing here calls. Each is taken to have every argument.
+    fn analyse_all(&self) -> Analysis {
+        let called: Vec<_> =
+            self.analyse().subroutines.iter().filter(|it| it.argc.is_some()).map(|it| it.entry).collect();
+        let exports = self.exports.iter().map(|export| export.1).filter(|entry| !called.contains(entry));
+        // A library starts with a subroutine, and is never run from its top.
+        let top = self.exports.iter().all(|export| export.1 != 0)
+            || !analysis::sweep(self)
+                .take_while(|(_, inst)| inst.op != Op::exit)
+                .any(|(_, inst)| matches!(inst.op, Op::return_function | Op::return_procedure));
+        Analysis::new(
+            self,
+            top.then_some((0, None)).into_iter().chain(
+                exports
+                    .filter(|&entry| !top || entry != 0)
+                    .map(|entry| (entry, Some(crate::runtime::qkbc::entry::MAX_ARGUMENTS))),
+            ),
+        )
+    }
+}
+
+impl Program for Module {
+    fn runtime(&self) -> &'static str {
+        "qkbc"
+    }
+
+    fn save(&self) -> File {
+        File { bytes: self.write(), extension: "qkbc", stem: None }
+    }
+
+    fn places(&self) -> Places {
+        let names: BTreeMap<u32, String> =
+            self.names().collect::<Vec<_>>().into_iter().rev().map(|(name, at)| (at, name)).collect();
+        let called = analysis::sweep(self).filter(|(_, inst)| inst.op == Op::call).map(|(at, inst)| inst.target(at));
+        let entries = called
+            .chain(self.exports.iter().map(|export| export.1))
+            .chain([0])
+            .filter(|&at| at as usize <= self.code.len());
+        let name = |at| {
+            (
+                at,
+                names
+                    .get(&at)
+                    .filter(|name| !name.is_empty())
+                    .cloned()
+                    .unwrap_or_else(|| if at == 0 { "start".into() } else { format!("sub_{at}") }),
+            )
+        };
+        Places {
+            subroutines: entries.map(name).collect::<BTreeMap<_, _>>().into_iter().collect(),
+            lines: self.lines.clone(),
+        }
+    }
+
+    fn spell(&self, offset: u32, places: &Places) -> String {
+        match Inst::decode(&self.code, offset) {
+            Some(Ok(inst)) => dis::spell(self, offset, inst, |target| Some(places.name(target))),
+            Some(Err(_)) => format!("(byte {:#04x})", self.code[offset as usize]),
+            None => "(end of the code)".into(),
+        }
+    }
+
+    fn disassemble(&self) -> Listing {
+        dis::disassemble(self, &self.analyse_all())
+    }
+
+    fn check(&self) -> Vec<Finding> {
+        check::check(&self.analyse_all())
+    }
+
+    fn run(self: Box<Self>, run: &Run) -> Result<u8> {
+        Ok(Interpreter::new(self.image(), &run.limits)?.run(|| run.places.clone(), run.trace.then_some(&run.places)))
+    }
+
+    fn lift(&self, _: &Limits, _: bool) -> Result<Lifted> {
+        let (analysis, image, places) = (self.analyse(), self.image(), self.places());
+        let verdict = |subroutine: &Subroutine| {
+            let obstacle = subroutine
+                .obstacles
+                .first()
+                .map(|&(at, obstacle)| format!("{}, at {}", check::reason(obstacle), places.label(at)));
+            Verdict {
+                name: places.name(subroutine.entry),
+                lifted: obstacle.is_none(),
+                reason: obstacle.unwrap_or("frame in registers".into()),
+            }
+        };
+        let report = analysis.subroutines.iter().map(verdict).collect();
+        Ok(Lifted {
+            module: lift::lift(&image, &analysis, &places),
+            program: image.to_wire(),
+            report,
+            warnings: Vec::new(),
+        })
+    }
+}
