@@ -12,6 +12,8 @@ mod cc;
 mod ckpm;
 mod cli;
 mod diagnostic;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod host;
 mod input;
 mod machine;

@@ -16,6 +16,9 @@ pub struct Suite {
 pub const SUITES: &[Suite] = &[
     Suite { name: "ckpm", extension: "ckasm", support: Some("print.ckasm"), has_exact: true },
     Suite { name: "c", extension: "c", support: None, has_exact: true },
+    Suite { name: "c0", extension: "bc0", support: None, has_exact: false },
+    Suite { name: "puck", extension: "pasm", support: None, has_exact: false },
+    Suite { name: "qkbc", extension: "qkasm", support: None, has_exact: false },
 ];
 
 /// For each program and then their geometric mean: each way's time over that of `gcc -O2`.

@@ -188,3 +188,19 @@ impl Drop for Case {
         }
     }
 }
+
+/// Words at which arithmetic tends to go wrong.
+pub const INTS: [i32; 11] = [0, 1, -1, 2, 7, -7, 31, 33, 256, i32::MAX, i32::MIN];
+pub const FLOATS: [f32; 9] = [0.0, -0.0, 1.5, -2.25, 3e9, 1e-45, f32::MAX, f32::INFINITY, f32::NAN];
+
+pub fn pairs<T: Copy>(values: &[T]) -> impl Iterator<Item = (T, T)> {
+    values.iter().flat_map(|&a| values.iter().map(move |&b| (a, b)))
+}
+
+/// Checks that `dis` gives a source file which behaves as the program does.
+#[track_caller]
+pub fn check_round_trip(folder: &Folder, file: &str, listing: &str) {
+    folder.ckaot(&["dis", file, "-o", listing]).ok();
+    let [before, after] = [file, listing].map(|file| folder.ckaot(&["run", file]));
+    assert_eq!((after.text(), after.status), (before.text(), before.status), "{}", after.stderr);
+}

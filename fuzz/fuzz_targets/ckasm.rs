@@ -1,0 +1,5 @@
+//! The CKPMvm assembler.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| ckaot::fuzzing::exercise("f.ckasm", bytes));

@@ -1,0 +1,30 @@
+//! What the fuzz targets call. It exists only under `cargo fuzz`.
+
+use crate::backend::{Inlining, Target};
+use crate::input::Input;
+use crate::machine::{self, LoadOptions, Purpose};
+use crate::runtime::Limits;
+use crate::translate::{Settings, Translation};
+
+/// Takes a file through `dis`, `check`, `link` and `--emit obj`. Whatever loads must translate.
+pub fn exercise(name: &str, bytes: &[u8]) {
+    let inputs = [Input { path: name.into(), name: name.into(), bytes: bytes.into() }];
+    let machine = machine::detect(&inputs).unwrap();
+    let load = |purpose| machine.load(&inputs, &LoadOptions { purpose, ..LoadOptions::default() });
+    let program = match load(Purpose::Inspect) {
+        Ok(program) => program,
+        Err(error) => return assert!(!error.to_string().is_empty()),
+    };
+    let places = program.places();
+    program.disassemble();
+    for finding in program.check() {
+        program.spell(finding.offset, &places);
+    }
+    let Ok(program) = load(Purpose::Run) else { return };
+    program.save();
+    let target = Target::new(None, false).unwrap();
+    let limits = Limits { stack_size: 1 << 20, heap_size: 1 << 20, files: false };
+    let settings = Settings { limits, exact: false, inlining: Inlining::On, target };
+    let progress = indicatif::ProgressBar::hidden();
+    Translation::new(&*program, &settings, program.places(), &progress).unwrap().object().unwrap();
+}
