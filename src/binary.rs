@@ -34,7 +34,10 @@ impl<'a> Reader<'a> {
         if len > self.remaining() {
             return self.fail(
                 self.at,
-                format!("the file is truncated: {what} needs {len} bytes, and {} are left", self.remaining()),
+                format!(
+                    "the file is truncated: it ends inside {what} (bytes needed: {len}, left: {})",
+                    self.remaining()
+                ),
             );
         }
         self.at += len;

@@ -33,6 +33,12 @@ macro_rules! instructions {
                 match code { $($($code => Some(Op::$name),)*)* _ => None }
             }
 
+            /// Gives each opcode its own copy of `f`, in which all that depends on it is constant.
+            #[inline(always)]
+            pub fn specialise<T>(self, f: impl FnOnce(Self) -> T) -> T {
+                match self { $($(Op::$name => f(Op::$name),)*)* }
+            }
+
             /// The number of register operands, and what follows them.
             #[inline(always)]
             pub const fn operands(self) -> (usize, Immediate) {
@@ -104,15 +110,30 @@ pub struct Inst {
 
 impl Inst {
     /// Decodes the instruction that starts these bytes, which end where memory does.
-    #[inline(always)]
     pub fn decode(bytes: &[u8]) -> Result<Self, Fault> {
         let op = Op::decode(*bytes.first().ok_or(Fault::Unmapped)?).ok_or(Fault::UnassignedOpcode)?;
-        let (numbers, rest) = bytes.get(1..op.size() as usize).ok_or(Fault::Unmapped)?.split_at(op.operands().0);
-        let registers: [u8; 3] = core::array::from_fn(|index| numbers.get(index).copied().unwrap_or(0));
-        if registers.iter().any(|&register| register > 31) {
-            return Err(Fault::BadRegister);
+        let bytes = bytes.get(..op.size() as usize).ok_or(Fault::Unmapped)?;
+        let inst = Self::from_bits(op, bytes.iter().rev().fold(0, |all, &byte| all << 8 | u64::from(byte)));
+        inst.check().map(|()| inst)
+    }
+
+    /// `bits` has the instruction's bytes, the first of them lowest.
+    #[inline(always)]
+    pub fn from_bits(op: Op, bits: u64) -> Self {
+        let (count, immediate) = op.operands();
+        let register = |index| if index < count { (bits >> (8 + 8 * index)) as u8 } else { 0 };
+        let word = ((bits >> (8 + 8 * count)) as u32).swap_bytes();
+        Self {
+            op,
+            registers: [register(0), register(1), register(2)],
+            immediate: word.unbounded_shr(32 - 8 * immediate.size()),
         }
-        Ok(Self { op, registers, immediate: rest.iter().fold(0, |all, &byte| all << 8 | u32::from(byte)) })
+    }
+
+    #[inline(always)]
+    pub fn check(self) -> Result<(), Fault> {
+        let [a, b, c] = self.registers;
+        if a | b | c > 31 { Err(Fault::BadRegister) } else { Ok(()) }
     }
 
     /// In assembly syntax, with `immediate` standing for any that it has.

@@ -44,18 +44,27 @@ impl Machine {
         fault::conclude(stop, backtrace, places, &mut self.files)
     }
 
-    #[inline(always)]
+    #[cold]
     fn fetch(&self) -> Result<Inst, Fault> {
-        match self.memory.load(self.pc.wrapping_add(ORIGIN), 8) {
-            Some(bytes) => Inst::decode(&bytes.to_le_bytes()),
-            None => Inst::decode(self.memory.bytes(self.pc.wrapping_add(ORIGIN), MEMORY.saturating_sub(self.pc))?),
-        }
+        Inst::decode(self.memory.bytes(self.pc.wrapping_add(ORIGIN), MEMORY.saturating_sub(self.pc).min(8))?)
     }
 
     /// Runs the instruction at `pc`, which stays there if it faults.
     #[inline(always)]
     pub(super) fn step(&mut self) -> Result<(), Stop> {
-        let Inst { op, registers, immediate } = self.fetch()?;
+        let Some(bits) = self.memory.load(self.pc.wrapping_add(ORIGIN), 8) else {
+            return self.execute(self.fetch()?);
+        };
+        let op = Op::decode(bits as u8).ok_or(Fault::UnassignedOpcode)?;
+        op.specialise(
+            #[inline(always)]
+            |op| self.execute(Inst::from_bits(op, bits)),
+        )
+    }
+
+    #[inline(always)]
+    fn execute(&mut self, inst @ Inst { op, registers, immediate }: Inst) -> Result<(), Stop> {
+        inst.check()?;
         let [first, a, b] = registers.map(|register| self.registers[usize::from(register) % 32]);
         let (x, y, f, g) = (a.cast_signed(), b.cast_signed(), f32::from_bits(a), f32::from_bits(b));
         let mut next = self.pc + op.size();
@@ -114,8 +123,10 @@ impl Machine {
             }
             Op::Halt => return Err(Stop::Exit(0)),
         };
-        self.registers[usize::from(registers[0]) % 32] = result;
-        (self.registers[0], self.pc) = (0, next);
+        if registers[0] != 0 {
+            self.registers[usize::from(registers[0]) % 32] = result;
+        }
+        self.pc = next;
         Ok(())
     }
 
@@ -125,6 +136,7 @@ impl Machine {
         Ok((bits as u32).swap_bytes() >> (32 - 8 * size))
     }
 
+    #[inline(always)]
     fn store(&mut self, address: u32, size: u32, value: u32) -> Result<(), Fault> {
         let bits = (value << (32 - 8 * size)).swap_bytes();
         self.memory.store(address.wrapping_add(ORIGIN), size, bits.into()).ok_or(Fault::Unmapped)?;

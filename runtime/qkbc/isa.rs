@@ -16,6 +16,12 @@ macro_rules! instructions {
                 match code { $($($code => Some(Op::$name),)*)* _ => None }
             }
 
+            /// Gives each opcode its own copy of `f`, in which all that depends on it is constant.
+            #[inline(always)]
+            pub fn specialise<T>(self, f: impl FnOnce(Self) -> T) -> T {
+                match self { $($(Op::$name => f(Op::$name),)*)* }
+            }
+
             #[inline(always)]
             pub const fn operands(self) -> usize {
                 match self { $($(Op::$name)|* => $operands,)* }
@@ -91,10 +97,15 @@ impl Inst {
     #[inline(always)]
     pub fn decode(code: &[u8], at: u32) -> Option<Result<Self, Fault>> {
         let (&opcode, rest) = code.get(at as usize..)?.split_first()?;
-        Some(Op::decode(opcode).ok_or(Fault::UnassignedOpcode).and_then(|op| {
-            let words = rest.get(..4 * op.operands()).ok_or(Fault::CutOffOperand)?.as_chunks().0;
-            Ok(Self { op, operands: [0, 1].map(|index| words.get(index).map_or(0, |&word| i32::from_le_bytes(word))) })
-        }))
+        Some(Op::decode(opcode).ok_or(Fault::UnassignedOpcode).and_then(|op| Self::with_operands(op, rest)))
+    }
+
+    /// `rest` is the code after the opcode.
+    #[inline(always)]
+    pub fn with_operands(op: Op, rest: &[u8]) -> Result<Self, Fault> {
+        let words = rest.get(..4 * op.operands()).ok_or(Fault::CutOffOperand)?.as_chunks().0;
+        let operand = |index: usize| words.get(index).map_or(0, |&word| i32::from_le_bytes(word));
+        Ok(Self { op, operands: [operand(0), operand(1)] })
     }
 
     /// Where the jump or call at an offset leads.

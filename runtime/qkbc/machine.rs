@@ -80,8 +80,16 @@ impl Machine {
     /// Runs the instruction at `pc`, which stays there if it faults.
     #[inline(always)]
     fn step(&mut self) -> Result<(), Stop> {
-        let inst @ Inst { op, operands: [operand, argc] } =
-            Inst::decode(&self.image.code, self.pc).ok_or(Stop::Exit(0))??;
+        let at = self.pc as usize;
+        let op = Op::decode(*self.image.code.get(at).ok_or(Stop::Exit(0))?).ok_or(Fault::UnassignedOpcode)?;
+        op.specialise(
+            #[inline(always)]
+            |op| self.execute(Inst::with_operands(op, &self.image.code[at + 1..])?),
+        )
+    }
+
+    #[inline(always)]
+    fn execute(&mut self, inst @ Inst { op, operands: [operand, argc] }: Inst) -> Result<(), Stop> {
         let (mut next, wide) = (self.pc + op.size(), i64::from(operand));
         let mut pushed = None;
         match op {
@@ -148,7 +156,9 @@ impl Machine {
                 pushed = (results == 1).then_some(result);
             }
         }
-        self.stack.extend(pushed);
+        if let Some(word) = pushed {
+            self.stack.push(word);
+        }
         if self.stack.len() > self.limit {
             return Err(Fault::StackOverflow.into());
         }

@@ -291,6 +291,11 @@ impl<'f> Builder<'f> {
         self.reorder(value, ty)
     }
 
+    /// Loads a word of the runtime's records, which are always mapped and which only a call changes.
+    pub fn load_record(&mut self, address: Value) -> Value {
+        self.ins().load(cranelift_codegen::ir::types::I32, MemFlagsData::trusted().with_can_move(), address, 0)
+    }
+
     /// Stores to guest memory, on the same terms as [`Builder::load`].
     pub fn store(&mut self, value: Value, address: Value, fault: Option<Fault>) {
         let value = self.reorder(value, self.type_of(value).as_int());

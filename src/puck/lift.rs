@@ -24,6 +24,8 @@ pub fn lift(image_len: u32, analysis: &Analysis, places: &Places) -> Module {
         .iter()
         .flat_map(Region::ranges)
         .for_each(|(start, end)| is_code[start as usize..end as usize].fill(true));
+    // What lies past the last instruction needs no check.
+    is_code.truncate(is_code.iter().rposition(|&is_code| is_code).map_or(0, |last| last + 1));
     let lift = |(index, region): (usize, &Region)| {
         let mut function = Function::new(places.name(region.entry), &[I64], &[I64]);
         function.origin = Some(region.entry);
@@ -225,7 +227,7 @@ impl Lifter<'_> {
             |start: u32| !self.is_code.iter().skip(start as usize).take(op.width() as usize).any(|&is_code| is_code);
         if !self.builder.known(address).is_some_and(is_data) {
             let (in_image, changes_code, safe) =
-                (self.builder.block(), self.builder.cold_block(), self.builder.block());
+                (self.builder.cold_block(), self.builder.cold_block(), self.builder.block());
             let is_low = self.builder.compare(IntCC::UnsignedLessThan, address, self.is_code.len() as i64);
             self.builder.ins().brif(is_low, in_image, &[], safe, &[]);
             self.builder.switch_to(in_image);

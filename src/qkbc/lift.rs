@@ -270,21 +270,21 @@ impl Lifter<'_> {
         if !matches!(op, Op::len | Op::get_element | Op::set_element) {
             return serve(builder);
         }
-        let (in_table, in_block, other, done) =
-            (builder.block(), builder.block(), builder.cold_block(), builder.block());
+        let (in_block, other, done) = (builder.block(), builder.cold_block(), builder.block());
         let (stray, result) = (builder.ins().band_imm_u(pointer, i64::from(!POINTER_BITS)), builder.param(done, I32));
-        builder.ins().brif(stray, other, &[], in_table, &[]);
-        builder.switch_to(in_table);
-        // These accesses cannot fail. They name a fault because they are not to named objects.
+        let entry = builder.ins().band_imm_u(pointer, i64::from(POINTER_BITS));
         let [start, len] = [0, 4].map(|offset| {
-            let address = builder.add(pointer, (TABLE + offset).into());
-            builder.load(I32, address, Some(Fault::BadPointer))
+            let address = builder.add(entry, (TABLE + offset).into());
+            builder.load_record(address)
         });
+        let zero = builder.int(I32, 0);
+        let len = builder.ins().select(stray, zero, len);
         let fits = builder.ins().icmp(IntCC::UnsignedLessThan, index, len);
         builder.ins().brif(fits, in_block, &[], other, &[]);
         builder.switch_to(in_block);
         let offset = builder.ins().ishl_imm_u(index, 2);
         let address = builder.ins().iadd(start, offset);
+        // These accesses cannot fail. They name a fault because they are not to named objects.
         let fast = if op == Op::get_element { builder.load(I32, address, Some(Fault::BadPointer)) } else { len };
         if op == Op::set_element {
             builder.store(value, address, Some(Fault::BadPointer));

@@ -201,3 +201,13 @@ fn random_programs() {
         prints(&format!("{text}return_procedure | {apart}nop"), &cells.map(|value| format!("{value} ")).concat());
     }
 }
+
+/// A block's address and length are read once before a loop, unless the loop may change them.
+#[test]
+fn a_block_freed_within_a_loop_is_dead_in_the_next_round() {
+    let outcome = run(
+        "8 | alloc | 0 | .loop | dup_below 1 | 1 | dup_below 2 | set_element | dup_below 1 | 1 | get_element | show
+        dup | goto_if_zero .keep | dup_below 1 | free | .keep | 1 | add_i32 | goto .loop",
+    );
+    assert_eq!((&*outcome.text(), outcome.status), ("0 1 ", 70));
+}

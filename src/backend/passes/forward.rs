@@ -7,7 +7,7 @@
 use super::graph::{self, Edge, Loops, Predecessors};
 use super::pattern::{Access, Node, Patterns};
 use crate::backend::{Builder, Callee, Effect, Function};
-use cranelift_codegen::ir::{Block, DataFlowGraph, Inst, Opcode, Value, ValueDef};
+use cranelift_codegen::ir::{Block, DataFlowGraph, Inst, InstBuilder, Opcode, Value, ValueDef};
 use cranelift_codegen::loop_analysis::Loop;
 use std::collections::BTreeMap;
 
@@ -19,6 +19,9 @@ const WINDOW: usize = 24;
 fn may_overlap(dfg: &DataFlowGraph, a: &Access, b: &Access) -> bool {
     let is_slot =
         |access: &Access| !access.may_trap && access.base.is_some_and(|base| matches!(dfg.node(base), Node::Slot(_)));
+    if a.is_record != b.is_record {
+        return false;
+    }
     if a.base == b.base {
         let distance = b.offset.wrapping_sub(a.offset) as i32;
         return distance < a.ty.bytes() as i32 && distance > -(b.ty.bytes() as i32);
@@ -40,6 +43,7 @@ pub(super) fn run(function: &mut Function) -> bool {
             let hoists_from = loops
                 .innermost_loop(block)
                 .filter(|&it| can_hoist(function, load, loops.loop_header(it), &predecessors, &loops));
+            raise_mask(function, load);
             let search = |limit| Search::run(function, &predecessors, &loops, load, limit);
             if let Some(search) = search(None).or_else(|| search(Some(hoists_from?))) {
                 work.extend(search.apply(function, &predecessors, load));
@@ -49,6 +53,24 @@ pub(super) fn run(function: &mut Function) -> bool {
     }
     order.into_iter().for_each(|block| remove_dead_stores(function, block));
     changed
+}
+
+/// A record's index is masked to keep it within its table. The load can rise only as far as the mask
+/// has, so that goes to the block that defines the index.
+fn raise_mask(function: &mut Function, load: Inst) -> Option<()> {
+    let ir = &function.ir;
+    let base = ir.dfg.access(load).filter(|access| access.is_record)?.base?;
+    let Node::WithConst(Opcode::Band, index, mask) = ir.dfg.node(base) else { return None };
+    let home = match ir.dfg.value_def(index) {
+        ValueDef::Param(block, _) => block,
+        definition => ir.layout.inst_block(definition.inst()?)?,
+    };
+    let old = ir.dfg.value_def(base).inst().filter(|&old| ir.layout.inst_block(old) != Some(home))?;
+    let end = graph::terminator(ir, home);
+    let mut builder = Builder::editing(function);
+    let raised = builder.before(end).ins().band_imm_u(index, mask);
+    graph::replace_with(builder.ir(), old, &[raised]);
+    Some(())
 }
 
 /// A load that may trap moves only if it is the first thing that the loop does.

@@ -57,6 +57,8 @@ pub struct Access {
     pub value: Value,
     pub is_store: bool,
     pub may_trap: bool,
+    /// Whether it was made by `Builder::load_record`.
+    pub is_record: bool,
 }
 
 impl Patterns for DataFlowGraph {
@@ -127,6 +129,7 @@ impl Patterns for DataFlowGraph {
             value,
             is_store,
             may_trap,
+            is_record: self.insts[inst].memflags_data(self).is_some_and(|flags| flags.can_move()),
         })
     }
 }
