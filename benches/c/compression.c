@@ -67,7 +67,8 @@ static void unpack(void) {
 int main(void) {
     uint32_t state = 1;
     for (int at = 0; at < SIZE; text[at++] = ' ') {
-        uint32_t word = ((state = state * 1664525 + 1013904223) >> 24) * (state >> 8 & 7) + 1;
+        state = state * 1664525 + 1013904223;
+        uint32_t word = (state >> 24) * (state >> 8 & 7) + 1;
         for (word *= 2654435761u; word > 99; word /= 23) text[at++] = 'a' + word % 19;
     }
     for (int round = 0; round < 8; round++) {

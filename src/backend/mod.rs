@@ -9,6 +9,7 @@
 //! - A load or store whose address is an `i32` accesses guest memory.
 //! - Such an access is `notrap` only if it lies within a named object: static data at a constant
 //!   address, a stack slot, or the function's [`Frame`]. Different objects never overlap.
+//!   The runtime's records, which only calls change, are objects too.
 //! - Stack slots lie on the guest's stack, and `stack_addr` gives an `i32`.
 
 mod builder;

@@ -15,13 +15,14 @@ use crate::input::Input;
 use crate::machine::{File, Finding, Lifted, Listing, LoadOptions, Machine, Program, Run, Verdict};
 use crate::runtime::Limits;
 use crate::runtime::places::Places;
+use crate::runtime::qkbc::entry::MAX_ARGUMENTS;
 use crate::runtime::qkbc::isa::{Inst, Op};
 use crate::runtime::qkbc::machine::Machine as Interpreter;
 use crate::runtime::wire::Wire;
 use analysis::{Analysis, Subroutine};
 use anyhow::{Result, ensure};
 use module::Module;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Qkbc;
 
@@ -62,24 +63,19 @@ impl Module {
         Analysis::new(self, [(0, None)].into_iter())
     }
 
+    /// Whether the code starts with an exported subroutine, and so is never run from its top.
+    fn is_library(&self) -> bool {
+        let mut first = analysis::sweep(self).map(|(_, inst)| inst.op).take_while(|&op| op != Op::exit);
+        self.exports.iter().any(|export| export.1 == 0)
+            && first.any(|op| matches!(op, Op::return_function | Op::return_procedure))
+    }
+
     /// Also covers the exports that nothing here calls. Each is taken to have every argument.
     fn analyse_all(&self) -> Analysis {
-        let called: Vec<_> =
-            self.analyse().subroutines.iter().filter(|it| it.argc.is_some()).map(|it| it.entry).collect();
-        let exports = self.exports.iter().map(|export| export.1).filter(|entry| !called.contains(entry));
-        // A library starts with a subroutine, and is never run from its top.
-        let top = self.exports.iter().all(|export| export.1 != 0)
-            || !analysis::sweep(self)
-                .take_while(|(_, inst)| inst.op != Op::exit)
-                .any(|(_, inst)| matches!(inst.op, Op::return_function | Op::return_procedure));
-        Analysis::new(
-            self,
-            top.then_some((0, None)).into_iter().chain(
-                exports
-                    .filter(|&entry| !top || entry != 0)
-                    .map(|entry| (entry, Some(crate::runtime::qkbc::entry::MAX_ARGUMENTS))),
-            ),
-        )
+        let top = (!self.is_library()).then_some((0, None));
+        let reached: BTreeSet<_> = Analysis::new(self, top.into_iter()).subroutines.iter().map(|it| it.entry).collect();
+        let others = self.exports.iter().map(|export| export.1).filter(|entry| !reached.contains(entry));
+        Analysis::new(self, top.into_iter().chain(others.map(|entry| (entry, Some(MAX_ARGUMENTS)))))
     }
 }
 
