@@ -16,7 +16,8 @@ int main(void) {
         if (generation % 100 == 0) sow(&now[0][0], &state);
         for (int y = 1; y < SIZE - 1; y++)
             for (int x = 1; x < SIZE - 1; x++) {
-                int around = now[y - 1][x - 1] + now[y - 1][x] + now[y - 1][x + 1] + now[y][x - 1] + now[y][x + 1] + now[y + 1][x - 1] + now[y + 1][x] + now[y + 1][x + 1];
+                int around = now[y - 1][x - 1] + now[y - 1][x] + now[y - 1][x + 1] + now[y][x - 1] + now[y][x + 1] +
+                             now[y + 1][x - 1] + now[y + 1][x] + now[y + 1][x + 1];
                 census[around]++;
                 living += next[y][x] = (around | now[y][x]) == 3;
             }

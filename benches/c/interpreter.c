@@ -4,12 +4,12 @@
 enum { PUSH, LOAD, STORE, ADD, SUB, MUL, HALF, ODD, LESS, JUMP, UNLESS, DUP, STOP };
 
 static const int PROGRAM[] = {
-    /*  0 */ LOAD, 0, STORE, 1,
-    /*  4 */ PUSH, 1, LOAD, 1, LESS, UNLESS, 40,
-    /* 11 */ LOAD, 2, PUSH, 1, ADD, STORE, 2, LOAD, 1, DUP, ODD, UNLESS, 35,
-    /* 24 */ PUSH, 3, MUL, PUSH, 1, ADD, STORE, 1, JUMP, 4, STOP,
-    /* 35 */ HALF, STORE, 1, JUMP, 4,
-    /* 40 */ LOAD, 0, PUSH, 1, SUB, DUP, STORE, 0, UNLESS, 34, JUMP, 0,
+    /*  0 */ LOAD, 0,     STORE, 1,
+    /*  4 */ PUSH, 1,     LOAD,  1,    LESS, UNLESS, 40,
+    /* 11 */ LOAD, 2,     PUSH,  1,    ADD,  STORE,  2,     LOAD, 1,      DUP, ODD,  UNLESS, 35,
+    /* 24 */ PUSH, 3,     MUL,   PUSH, 1,    ADD,    STORE, 1,    JUMP,   4,   STOP,
+    /* 35 */ HALF, STORE, 1,     JUMP, 4,
+    /* 40 */ LOAD, 0,     PUSH,  1,    SUB,  DUP,    STORE, 0,    UNLESS, 34,  JUMP, 0,
 };
 
 static unsigned run(const int *code, unsigned *variables) {

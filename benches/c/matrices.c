@@ -18,7 +18,8 @@ static void shortest_paths(int n) {
     for (int via = 0; via < n; via++)
         for (int from = 0; from < n; from++)
             for (int to = 0; to < n; to++)
-                if (distance[from][via] + distance[via][to] < distance[from][to]) distance[from][to] = distance[from][via] + distance[via][to];
+                if (distance[from][via] + distance[via][to] < distance[from][to])
+                    distance[from][to] = distance[from][via] + distance[via][to];
 }
 
 int main(int argc, char **argv) {

@@ -21,7 +21,8 @@ static Sphere spheres[SPHERES];
 
 static double hit(const Sphere *sphere, Vector origin, Vector direction) {
     Vector offset = minus(sphere->centre, origin);
-    double along = dot(offset, direction), square = along * along - dot(offset, offset) + sphere->radius * sphere->radius;
+    double along = dot(offset, direction),
+           square = along * along - dot(offset, offset) + sphere->radius * sphere->radius;
     return square < 0 ? -1 : along - sqrt(square);
 }
 
@@ -42,7 +43,8 @@ int main(void) {
     double light = 0;
     for (int i = 0; i < SPHERES; i++) spheres[i] = (Sphere){{i % 5 * 2 - 4, i / 5 * 2 - 4, 10 + i % 3}, 0.9};
     for (int y = 0; y < SIZE; y++)
-        for (int x = 0; x < SIZE; x++) light += trace((Vector){0, 0, 0}, unit((Vector){x - SIZE / 2, y - SIZE / 2, SIZE}), 4);
+        for (int x = 0; x < SIZE; x++)
+            light += trace((Vector){0, 0, 0}, unit((Vector){x - SIZE / 2, y - SIZE / 2, SIZE}), 4);
     printf("%.1f\n", light);
     return 0;
 }

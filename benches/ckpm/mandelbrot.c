@@ -16,7 +16,8 @@ static int escape(double a, double b) {
 
 static int grid(int n) {
     int total = 0;
-    for (int point = 0; point < n * n; point++) total += escape((double)(point % n * 2) / n - 2, (double)(point / n) / n);
+    for (int point = 0; point < n * n; point++)
+        total += escape((double)(point % n * 2) / n - 2, (double)(point / n) / n);
     return total;
 }
 

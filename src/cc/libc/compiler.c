@@ -34,7 +34,9 @@ double __unsigned_to_d(long long value) { return value >= 0 ? value : 2.0 * ((va
 
 float __unsigned_to_f(long long value) { return value >= 0 ? value : 2.0f * ((value >> 1 & LLONG_MAX) | (value & 1)); }
 
-long long __d_to_unsigned(double value) { return value < 0x1p63 ? (long long)value : (long long)(value - 0x1p63) ^ LLONG_MIN; }
+long long __d_to_unsigned(double value) {
+    return value < 0x1p63 ? (long long)value : (long long)(value - 0x1p63) ^ LLONG_MIN;
+}
 
 /* These two are not memcpy and memset, which a program may define for itself. */
 void *__copy(char *to, const char *from, size_t size) {

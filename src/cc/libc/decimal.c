@@ -32,7 +32,10 @@ static void divide(struct decimal *number, int bits) {
             number->sticky = 1;
             break;
         }
-        if (out || rest >> bits) number->digits[out++] = rest >> bits; else number->point--;
+        if (out || rest >> bits)
+            number->digits[out++] = rest >> bits;
+        else
+            number->point--;
         rest &= (1LL << bits) - 1;
     }
     number->count = out;
@@ -42,7 +45,10 @@ static void divide(struct decimal *number, int bits) {
 void __decimal_shift(struct decimal *number, int bits) {
     for (trim(number); bits; trim(number)) {
         int step = bits > STEP ? STEP : bits < -STEP ? -STEP : bits;
-        if (step > 0) multiply(number, step); else divide(number, -step);
+        if (step > 0)
+            multiply(number, step);
+        else
+            divide(number, -step);
         bits -= step;
     }
 }

@@ -14,8 +14,12 @@ Pair __exp_parts(Pair x, int *exponent) {
     double whole = x.high * M_LOG2E + 0x1.8p52 - 0x1.8p52;
     Pair r = exact_sum(x.high - whole * LN2_HIGH, x.low - whole * LN2_LOW), square = exact_product(r.high, r.high);
     double t = r.high, z = square.high;
-    double tail = (1.0 / 6 + z * (1.0 / 120 + z * (1.0 / 5040 + z * (1.0 / 362880 + z * (1.0 / 39916800 + z * (1.0 / 6227020800 + z * 1.0 / 1307674368000))))))
-        + t * (1.0 / 24 + z * (1.0 / 720 + z * (1.0 / 40320 + z * (1.0 / 3628800 + z * (1.0 / 479001600 + z * 1.0 / 87178291200)))));
+    double tail =
+        (1.0 / 6 + z * (1.0 / 120 +
+                        z * (1.0 / 5040 + z * (1.0 / 362880 + z * (1.0 / 39916800 + z * (1.0 / 6227020800 +
+                                                                                         z * 1.0 / 1307674368000)))))) +
+        t * (1.0 / 24 +
+             z * (1.0 / 720 + z * (1.0 / 40320 + z * (1.0 / 3628800 + z * (1.0 / 479001600 + z * 1.0 / 87178291200)))));
     Pair sum = quick_sum(t, 0.5 * z);
     *exponent = whole;
     return quick_sum(sum.high, sum.low + (0.5 * square.low + r.low * (1 + sum.high) + z * t * tail));
@@ -36,8 +40,8 @@ Pair __log(Pair x) {
     double m = from_bits(bits - ((long long)exponent << 52)), low = x.low == 0 ? 0 : x.low / x.high * m;
     Pair sum = exact_sum(m, 1), s = over(exact_sum(m - 1, low), (Pair){sum.high, sum.low + low}), square = times(s, s);
     double z = square.high, w = z * z, whole = exponent - shift;
-    double tail = (2.0 / 5 + w * (2.0 / 9 + w * (2.0 / 13 + w * (2.0 / 17 + w * (2.0 / 21 + w * 2.0 / 25)))))
-        + z * (2.0 / 7 + w * (2.0 / 11 + w * (2.0 / 15 + w * (2.0 / 19 + w * (2.0 / 23 + w * 2.0 / 27)))));
+    double tail = (2.0 / 5 + w * (2.0 / 9 + w * (2.0 / 13 + w * (2.0 / 17 + w * (2.0 / 21 + w * 2.0 / 25))))) +
+                  z * (2.0 / 7 + w * (2.0 / 11 + w * (2.0 / 15 + w * (2.0 / 19 + w * (2.0 / 23 + w * 2.0 / 27)))));
     Pair series = add((Pair){2 * s.high, 2 * s.low}, times(times(s, square), add(TWO_THIRDS, single(z * tail))));
     return add((Pair){whole * LN2_HIGH, whole * LN2_LOW}, series);
 }
@@ -59,7 +63,9 @@ static double log_of_other(double x) { return x == 0 ? out_of_range(-HUGE_VAL) :
 double log(double x) { return is_positive(x) ? __log(single(x)).high : log_of_other(x); }
 double log2(double x) { return is_positive(x) ? times(__log(single(x)), LOG2_E).high : log_of_other(x); }
 double log10(double x) { return is_positive(x) ? times(__log(single(x)), LOG10_E).high : log_of_other(x); }
-double log1p(double x) { return fabs(x) < 0x1p-60 ? x : is_positive(1 + x) ? __log(exact_sum(1, x)).high : log_of_other(1 + x); }
+double log1p(double x) {
+    return fabs(x) < 0x1p-60 ? x : is_positive(1 + x) ? __log(exact_sum(1, x)).high : log_of_other(1 + x);
+}
 
 double pow(double x, double y) {
     if (y == 0 || x == 1) return 1;

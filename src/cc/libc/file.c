@@ -38,7 +38,9 @@ int fclose(FILE *stream) {
 }
 
 int fflush(FILE *stream) { return (void)stream, 0; }
-int setvbuf(FILE *stream, char *buffer, int mode, size_t size) { return (void)stream, (void)buffer, (void)size, (unsigned)mode > _IONBF; }
+int setvbuf(FILE *stream, char *buffer, int mode, size_t size) {
+    return (void)stream, (void)buffer, (void)size, (unsigned)mode > _IONBF;
+}
 void setbuf(FILE *stream, char *buffer) { (void)stream, (void)buffer; }
 int feof(FILE *stream) { return stream->at_end; }
 int ferror(FILE *stream) { return stream->failed; }
@@ -46,8 +48,14 @@ void clearerr(FILE *stream) { stream->at_end = stream->failed = 0; }
 
 int fgetc(FILE *stream) {
     int c = stream->pushed - 1;
-    if (c < 0) c = __builtin_ckpm_getc(stream->handle); else stream->pushed = 0;
-    if (c < 0) stream->at_end = 1; else stream->position++;
+    if (c < 0)
+        c = __builtin_ckpm_getc(stream->handle);
+    else
+        stream->pushed = 0;
+    if (c < 0)
+        stream->at_end = 1;
+    else
+        stream->position++;
     return c;
 }
 

@@ -41,4 +41,9 @@ int __length_modifier(const char **format);
 void __store_integer(void *to, int size, long long value);
 
 /* The body of a variadic function that passes its arguments, after `format`, on as `args`. */
-#define FORWARD(call) { va_list args; va_start(args, format); return call; }
+#define FORWARD(call)                                                                                                  \
+    {                                                                                                                  \
+        va_list args;                                                                                                  \
+        va_start(args, format);                                                                                        \
+        return call;                                                                                                   \
+    }

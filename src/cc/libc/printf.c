@@ -89,7 +89,8 @@ static void put_digits(struct sink *sink, const struct decimal *number, int from
 
 /* Writes a number whose digits are now characters, with `whole` of them before the point, and an
  * exponent if there is a letter for it. */
-static void put_number(struct sink *sink, const struct field *field, const char *prefix, const struct decimal *number, int whole, int letter, int exponent) {
+static void put_number(struct sink *sink, const struct field *field, const char *prefix, const struct decimal *number,
+                       int whole, int letter, int exponent) {
     char buffer[8], *end = buffer + sizeof buffer, *tail = end;
     if (letter) {
         tail = spell(end, exponent < 0 ? -exponent : exponent, 'd');
@@ -113,10 +114,12 @@ static void set_digits(struct decimal *number, long long value, int conversion) 
     memcpy(number->digits, first, number->count);
 }
 
-static void put_hexadecimal(struct sink *sink, struct field *field, const char *sign, long long mantissa, int exponent) {
+static void put_hexadecimal(struct sink *sink, struct field *field, const char *sign, long long mantissa,
+                            int exponent) {
     int upper = field->conversion == 'A', places = 13;
     if (field->precision < 0) {
-        for (field->precision = places; field->precision && !(mantissa >> 4 * (places - field->precision) & 15);) field->precision--;
+        for (field->precision = places; field->precision && !(mantissa >> 4 * (places - field->precision) & 15);)
+            field->precision--;
     } else if (field->precision < places) {
         long long unit = 1LL << 4 * (places - field->precision);
         mantissa = (mantissa + unit / 2 - !(mantissa & unit)) & -unit;
@@ -136,7 +139,10 @@ static void put_float(struct sink *sink, struct field *field, double value) {
         put_text(sink, field, sign, mantissa ? (upper ? "NAN" : "nan") : (upper ? "INF" : "inf"), 3);
         return;
     }
-    if (exponent) mantissa |= 1LL << 52; else exponent = 1;
+    if (exponent)
+        mantissa |= 1LL << 52;
+    else
+        exponent = 1;
     if (style == 'a') {
         put_hexadecimal(sink, field, sign, mantissa, mantissa ? exponent - 1023 : 0);
         return;
@@ -145,7 +151,10 @@ static void put_float(struct sink *sink, struct field *field, double value) {
     struct decimal number;
     set_digits(&number, mantissa, 'd');
     for (int i = 0; i < number.count; i++) number.digits[i] -= '0';
-    if (mantissa) __decimal_shift(&number, exponent - 1075); else number.point = 1;
+    if (mantissa)
+        __decimal_shift(&number, exponent - 1075);
+    else
+        number.point = 1;
     int precision = field->precision < 0 ? 6 : field->precision;
     if (style == 'g' && precision) precision--;
     __decimal_round(&number, precision + (style == 'f' ? number.point : 1));
@@ -158,7 +167,10 @@ static void put_float(struct sink *sink, struct field *field, double value) {
 }
 
 int __length_modifier(const char **format) {
-    int letter = **format, size = letter == 'h' ? 2 : letter == 'j' || letter == 'L' ? 8 : letter == 'l' || letter == 'z' || letter == 't' ? 4 : 0;
+    int letter = **format, size = letter == 'h'                                     ? 2
+                                  : letter == 'j' || letter == 'L'                  ? 8
+                                  : letter == 'l' || letter == 'z' || letter == 't' ? 4
+                                                                                    : 0;
     if (!size || *++*format != letter) return size;
     ++*format;
     return letter == 'h' ? 1 : 8;
@@ -177,9 +189,12 @@ static int amount(const char **format, va_list *args) {
 static void convert(struct sink *sink, struct field *field, int size, va_list *args) {
     int unused = 64 - 8 * (size ? size : 4);
     switch (field->conversion) {
-    case 'd': case 'i': {
-        long long value = size == 8 ? va_arg(*args, long long) : (long long)((unsigned long long)va_arg(*args, int) << unused) >> unused;
-        put_integer(sink, field, sign_for(field, value < 0), value < 0 ? -(unsigned long long)value : (unsigned long long)value);
+    case 'd':
+    case 'i': {
+        long long value = size == 8 ? va_arg(*args, long long)
+                                    : (long long)((unsigned long long)va_arg(*args, int) << unused) >> unused;
+        put_integer(sink, field, sign_for(field, value < 0),
+                    value < 0 ? -(unsigned long long)value : (unsigned long long)value);
         break;
     }
     case 'p':
@@ -190,8 +205,12 @@ static void convert(struct sink *sink, struct field *field, int size, va_list *a
             break;
         }
         /* fall through */
-    case 'u': case 'o': case 'x': case 'X': {
-        unsigned long long value = size == 8 ? va_arg(*args, unsigned long long) : (unsigned long long)va_arg(*args, unsigned) << unused >> unused;
+    case 'u':
+    case 'o':
+    case 'x':
+    case 'X': {
+        unsigned long long value = size == 8 ? va_arg(*args, unsigned long long)
+                                             : (unsigned long long)va_arg(*args, unsigned) << unused >> unused;
         int has_prefix = value && field->flags & ALTERNATE && (field->conversion | 32) == 'x';
         put_integer(sink, field, !has_prefix ? "" : field->conversion == 'x' ? "0x" : "0X", value);
         break;
@@ -207,9 +226,14 @@ static void convert(struct sink *sink, struct field *field, int size, va_list *a
         put_text(sink, field, "", text, strnlen(text, field->precision < 0 ? INT_MAX : field->precision));
         break;
     }
-    case 'a': case 'e': case 'f': case 'g': case 'A': case 'E': case 'F': case 'G':
-        put_float(sink, field, va_arg(*args, double));
-        break;
+    case 'a':
+    case 'e':
+    case 'f':
+    case 'g':
+    case 'A':
+    case 'E':
+    case 'F':
+    case 'G': put_float(sink, field, va_arg(*args, double)); break;
     case 'n': __store_integer(va_arg(*args, void *), size, sink->count); break;
     case '%': put(sink, "%", 1); break;
     default: sink->count = INT_MIN;
@@ -224,7 +248,8 @@ static int print(struct sink *sink, const char *format, va_list args) {
         if (!*format++) break;
 
         struct field field = {.precision = -1};
-        for (const char *flag; *format && *format <= '0' && (flag = strchr(FLAGS, *format)); format++) field.flags |= 1 << (flag - FLAGS);
+        for (const char *flag; *format && *format <= '0' && (flag = strchr(FLAGS, *format)); format++)
+            field.flags |= 1 << (flag - FLAGS);
         if ((field.width = amount(&format, &args)) < 0) field.flags |= LEFT, field.width = -field.width;
         if (*format == '.') format++, field.precision = amount(&format, &args);
         int size = __length_modifier(&format);
@@ -234,7 +259,9 @@ static int print(struct sink *sink, const char *format, va_list args) {
     return sink->count < 0 ? -1 : sink->count;
 }
 
-int vfprintf(FILE *stream, const char *format, va_list args) { return print(&(struct sink){.stream = stream}, format, args); }
+int vfprintf(FILE *stream, const char *format, va_list args) {
+    return print(&(struct sink){.stream = stream}, format, args);
+}
 
 int vsnprintf(char *buffer, size_t size, const char *format, va_list args) {
     struct sink sink = {.buffer = buffer, .room = size ? size - 1 : 0};
@@ -246,7 +273,7 @@ int vsnprintf(char *buffer, size_t size, const char *format, va_list args) {
 int vprintf(const char *format, va_list args) { return vfprintf(stdout, format, args); }
 int vsprintf(char *buffer, const char *format, va_list args) { return vsnprintf(buffer, INT_MAX, format, args); }
 
-int printf(const char *format, ...) FORWARD(vprintf(format, args))
-int fprintf(FILE *stream, const char *format, ...) FORWARD(vfprintf(stream, format, args))
-int sprintf(char *buffer, const char *format, ...) FORWARD(vsprintf(buffer, format, args))
-int snprintf(char *buffer, size_t size, const char *format, ...) FORWARD(vsnprintf(buffer, size, format, args))
+int printf(const char *format, ...) FORWARD(vprintf(format, args)) int fprintf(FILE *stream, const char *format, ...)
+    FORWARD(vfprintf(stream, format, args)) int sprintf(char *buffer, const char *format, ...)
+        FORWARD(vsprintf(buffer, format, args)) int snprintf(char *buffer, size_t size, const char *format, ...)
+            FORWARD(vsnprintf(buffer, size, format, args))

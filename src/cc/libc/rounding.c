@@ -15,7 +15,11 @@ int __unordered(double x, double y) { return x != x || y != y; }
 int __lessgreater(double x, double y) { return x < y || x > y; }
 
 int __classify(double x, double least_normal) {
-    return x != x ? FP_NAN : isinf(x) ? FP_INFINITE : x == 0 ? FP_ZERO : fabs(x) < least_normal ? FP_SUBNORMAL : FP_NORMAL;
+    return x != x                   ? FP_NAN
+           : isinf(x)               ? FP_INFINITE
+           : x == 0                 ? FP_ZERO
+           : fabs(x) < least_normal ? FP_SUBNORMAL
+                                    : FP_NORMAL;
 }
 
 double nan(const char *tag) { return (void)tag, NAN; }
@@ -90,7 +94,10 @@ double nextafter(double x, double toward) {
 }
 
 float nextafterf(float x, float toward) {
-    union { float value; int bits; } next = {x};
+    union {
+        float value;
+        int bits;
+    } next = {x};
     if (x == toward || isunordered(x, toward)) return x == toward ? toward : x + toward;
     next.bits += (x < toward) == (x > 0) ? 1 : -1;
     return x == 0 ? copysignf(FLT_TRUE_MIN, toward) : next.value;
@@ -99,7 +106,8 @@ float nextafterf(float x, float toward) {
 /* A sum whose last bit is set if it is inexact, so that it can be rounded again without harm. */
 static double odd_sum(double a, double b) {
     Pair sum = exact_sum(a, b);
-    return sum.low != 0 && isfinite(sum.high) && !(bits_of(sum.high) & 1) ? nextafter(sum.high, sum.low * HUGE_VAL) : sum.high;
+    return sum.low != 0 && isfinite(sum.high) && !(bits_of(sum.high) & 1) ? nextafter(sum.high, sum.low * HUGE_VAL)
+                                                                          : sum.high;
 }
 
 double fma(double x, double y, double z) {
@@ -137,7 +145,8 @@ double __sqrt(double x) {
 
     /* That is within a few units of the last place. The exact remainder tells which way to go. */
     long long mantissa = root * 0x1p52;
-    long long rest = ((unsigned long long)((bits & FRACTION) | 1LL << 52) << (52 + odd)) - (unsigned long long)mantissa * mantissa;
+    long long rest =
+        ((unsigned long long)((bits & FRACTION) | 1LL << 52) << (52 + odd)) - (unsigned long long)mantissa * mantissa;
     long long steps = (long long)(rest * guess * 0x1p-53 + 16.5) - 16;
     rest -= steps * (2 * mantissa + steps), mantissa += steps;
     mantissa += (rest > mantissa) - (rest <= -mantissa);
@@ -149,25 +158,29 @@ double sqrt(double x) {
     return __sqrt(x);
 }
 
-#define DEFINE_UNARY(name) float name##f(float x) { return name(x); } long double name##l(long double x) { return name(x); }
-#define DEFINE_BINARY(name) float name##f(float x, float y) { return name(x, y); } long double name##l(long double x, long double y) { return name(x, y); }
+#define DEFINE_UNARY(name)                                                                                             \
+    float name##f(float x) { return name(x); }                                                                         \
+    long double name##l(long double x) { return name(x); }
+#define DEFINE_BINARY(name)                                                                                            \
+    float name##f(float x, float y) { return name(x, y); }                                                             \
+    long double name##l(long double x, long double y) { return name(x, y); }
 __MATH_UNARY(DEFINE_UNARY)
 __MATH_BINARY(DEFINE_BINARY)
 
-#define DEFINE_FOR_ALL(T, s) \
-    T scalbln##s(T x, long exponent) { return scalbn(x, exponent); } \
-    long lrint##s(T x) { return rint(x); } \
-    long lround##s(T x) { return round(x); } \
-    long long llrint##s(T x) { return rint(x); } \
+#define DEFINE_FOR_ALL(T, s)                                                                                           \
+    T scalbln##s(T x, long exponent) { return scalbn(x, exponent); }                                                   \
+    long lrint##s(T x) { return rint(x); }                                                                             \
+    long lround##s(T x) { return round(x); }                                                                           \
+    long long llrint##s(T x) { return rint(x); }                                                                       \
     long long llround##s(T x) { return round(x); }
-#define DEFINE_FOR_OTHERS(T, s) \
-    DEFINE_FOR_ALL(T, s) \
-    T frexp##s(T x, int *exponent) { return frexp(x, exponent); } \
-    T ldexp##s(T x, int exponent) { return scalbn(x, exponent); } \
-    T scalbn##s(T x, int exponent) { return scalbn(x, exponent); } \
-    T modf##s(T x, T *whole) { return *whole = trunc(x), modf(x, &(double){0}); } \
-    T nan##s(const char *tag) { return nan(tag); } \
-    T remquo##s(T x, T y, int *quotient) { return remquo(x, y, quotient); } \
+#define DEFINE_FOR_OTHERS(T, s)                                                                                        \
+    DEFINE_FOR_ALL(T, s)                                                                                               \
+    T frexp##s(T x, int *exponent) { return frexp(x, exponent); }                                                      \
+    T ldexp##s(T x, int exponent) { return scalbn(x, exponent); }                                                      \
+    T scalbn##s(T x, int exponent) { return scalbn(x, exponent); }                                                     \
+    T modf##s(T x, T *whole) { return *whole = trunc(x), modf(x, &(double){0}); }                                      \
+    T nan##s(const char *tag) { return nan(tag); }                                                                     \
+    T remquo##s(T x, T y, int *quotient) { return remquo(x, y, quotient); }                                            \
     int ilogb##s(T x) { return ilogb(x); }
 DEFINE_FOR_ALL(double, )
 DEFINE_FOR_OTHERS(float, f)

@@ -48,7 +48,8 @@ static int accept(struct token *token, const char *set) {
 
 static int accept_digits(struct token *token, int base) {
     int start = token->length;
-    while (accept(token, base == 16 ? "0123456789abcdef" : base == 10 ? "0123456789" : "01234567")) {}
+    while (accept(token, base == 16 ? "0123456789abcdef" : base == 10 ? "0123456789" : "01234567")) {
+    }
     return token->length > start;
 }
 
@@ -64,7 +65,9 @@ static int scan_integer(struct token *token, int base, int is_signed, void *to, 
     if (has_zero && (base == 0 || base == 16) && accept(token, "x")) base = 16;
     if (base == 0) base = has_zero ? 8 : 10;
     if (!accept_digits(token, base) && !has_zero) return 0;
-    if (to) __store_integer(to, size, is_signed ? strtoll(token->text, NULL, base) : (long long)strtoull(token->text, NULL, base));
+    if (to)
+        __store_integer(to, size,
+                        is_signed ? strtoll(token->text, NULL, base) : (long long)strtoull(token->text, NULL, base));
     return 1;
 }
 
@@ -139,11 +142,19 @@ static int scan(struct source *source, const char *format, va_list args) {
         if (conversion != 'c' && conversion != '[') skip_space(source);
         if (peek(source) == EOF) return assigned ? assigned : EOF;
         switch (conversion) {
-        case 'd': case 'i': matched = scan_integer(&token, conversion == 'd' ? 10 : 0, 1, to, size); break;
-        case 'u': case 'o': matched = scan_integer(&token, conversion == 'u' ? 10 : 8, 0, to, size); break;
-        case 'x': case 'p': matched = scan_integer(&token, 16, 0, to, size); break;
-        case 'a': case 'e': case 'f': case 'g': matched = scan_float(&token, to, size); break;
-        case 'c': case 's': case '[': matched = scan_text(&token, conversion, set, to); break;
+        case 'd':
+        case 'i': matched = scan_integer(&token, conversion == 'd' ? 10 : 0, 1, to, size); break;
+        case 'u':
+        case 'o': matched = scan_integer(&token, conversion == 'u' ? 10 : 8, 0, to, size); break;
+        case 'x':
+        case 'p': matched = scan_integer(&token, 16, 0, to, size); break;
+        case 'a':
+        case 'e':
+        case 'f':
+        case 'g': matched = scan_float(&token, to, size); break;
+        case 'c':
+        case 's':
+        case '[': matched = scan_text(&token, conversion, set, to); break;
         }
         if (!matched) break;
         assigned += to != NULL;
@@ -151,10 +162,14 @@ static int scan(struct source *source, const char *format, va_list args) {
     return assigned;
 }
 
-int vfscanf(FILE *stream, const char *format, va_list args) { return scan(&(struct source){.stream = stream}, format, args); }
-int vsscanf(const char *text, const char *format, va_list args) { return scan(&(struct source){.text = text}, format, args); }
+int vfscanf(FILE *stream, const char *format, va_list args) {
+    return scan(&(struct source){.stream = stream}, format, args);
+}
+int vsscanf(const char *text, const char *format, va_list args) {
+    return scan(&(struct source){.text = text}, format, args);
+}
 int vscanf(const char *format, va_list args) { return vfscanf(stdin, format, args); }
 
-int scanf(const char *format, ...) FORWARD(vscanf(format, args))
-int fscanf(FILE *stream, const char *format, ...) FORWARD(vfscanf(stream, format, args))
-int sscanf(const char *text, const char *format, ...) FORWARD(vsscanf(text, format, args))
+int scanf(const char *format, ...) FORWARD(vscanf(format, args)) int fscanf(FILE *stream, const char *format, ...)
+    FORWARD(vfscanf(stream, format, args)) int sscanf(const char *text, const char *format, ...)
+        FORWARD(vsscanf(text, format, args))

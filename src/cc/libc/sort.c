@@ -61,7 +61,10 @@ void *bsearch(const void *key, const void *first, size_t count, size_t size, Com
         char *element = (char *)first + middle * size;
         int order = compare(key, element);
         if (order == 0) return element;
-        if (order < 0) high = middle; else low = middle + 1;
+        if (order < 0)
+            high = middle;
+        else
+            low = middle + 1;
     }
     return NULL;
 }

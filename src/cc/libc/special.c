@@ -22,7 +22,9 @@ static double erfc_fraction(double x) {
     return __exp(add(minus(exact_product(x, x)), __log(over(TWO_OVER_ROOT_PI, add(fraction, fraction)))));
 }
 
-double erf(double x) { return x != x || x == 0 ? x : fabs(x) < 3 ? erf_series(x).high : copysign(1 - erfc_fraction(fabs(x)), x); }
+double erf(double x) {
+    return x != x || x == 0 ? x : fabs(x) < 3 ? erf_series(x).high : copysign(1 - erfc_fraction(fabs(x)), x);
+}
 
 double erfc(double x) {
     if (fabs(x) < 3) return add(single(1), minus(erf_series(x))).high;
@@ -38,7 +40,8 @@ static Pair log_gamma(double x) {
     Pair z = single(x), sum = LOG_ROOT_TWO_PI;
     for (; z.high < 20; z = add(z, single(1))) sum = add(sum, minus(__log(z.high < 0 ? minus(z) : z)));
     double w = 1 / (z.high * z.high);
-    double tail = w * (-1.0 / 360 + w * (1.0 / 1260 + w * (-1.0 / 1680 + w * (1.0 / 1188 + w * (-691.0 / 360360 + w * 1.0 / 156)))));
+    double tail = w * (-1.0 / 360 +
+                       w * (1.0 / 1260 + w * (-1.0 / 1680 + w * (1.0 / 1188 + w * (-691.0 / 360360 + w * 1.0 / 156)))));
     sum = add(sum, over(add(over(single(1), single(12)), single(tail)), z));
     return add(sum, add(times(add(z, single(-0.5)), __log(z)), minus(z)));
 }

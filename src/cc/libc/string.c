@@ -62,7 +62,8 @@ size_t strnlen(const char *text, size_t most) {
 }
 
 char *strcpy(char *to, const char *from) {
-    for (char *out = to; (*out++ = *from++);) {}
+    for (char *out = to; (*out++ = *from++);) {
+    }
     return to;
 }
 

@@ -70,7 +70,10 @@ static double decimal(const char **at, struct format format) {
         } else if (**at == '0' && !number.count) {
             number.point -= in_fraction;
         } else {
-            if (number.count < 800) number.digits[number.count++] = **at - '0'; else number.sticky |= **at != '0';
+            if (number.count < 800)
+                number.digits[number.count++] = **at - '0';
+            else
+                number.sticky |= **at != '0';
             number.point += !in_fraction;
         }
     number.point += exponent_after(at, 'e');

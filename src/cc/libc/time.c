@@ -5,7 +5,8 @@
 
 enum { DAY = 86400 };
 static const char DAYS[][10] = {"Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday"};
-static const char MONTHS[][10] = {"January", "February", "March", "April", "May", "June", "July", "August", "September", "October", "November", "December"};
+static const char MONTHS[][10] = {"January", "February", "March",     "April",   "May",      "June",
+                                  "July",    "August",   "September", "October", "November", "December"};
 
 clock_t clock(void) { return -1; }
 time_t time(time_t *now) { return now ? *now = -1 : -1; }
@@ -17,14 +18,17 @@ static long long floor_div(long long a, int b) { return a / b - (a % b < 0); }
 static long long days_before(long long year, long long month) {
     year += floor_div(month - 2, 12);
     month -= 2 + 12 * floor_div(month - 2, 12);
-    return 365 * year + floor_div(year, 4) - floor_div(year, 100) + floor_div(year, 400) + (153 * month + 2) / 5 - 719468;
+    return 365 * year + floor_div(year, 4) - floor_div(year, 100) + floor_div(year, 400) + (153 * month + 2) / 5 -
+           719468;
 }
 
 static struct tm *split(long long seconds, struct tm *parts) {
     int days = floor_div(seconds, DAY), rest = seconds - (long long)days * DAY, year = 1900, month = 0;
     while (days_before(year + 1, 0) <= days) year++;
     while (days_before(year, month + 1) <= days) month++;
-    *parts = (struct tm){rest % 60, rest / 60 % 60, rest / 3600, days - days_before(year, month) + 1, month, year - 1900, (days % 7 + 11) % 7, days - days_before(year, 0), 0};
+    *parts = (struct tm){rest % 60, rest / 60 % 60, rest / 3600,         days - days_before(year, month) + 1,
+                         month,     year - 1900,    (days % 7 + 11) % 7, days - days_before(year, 0),
+                         0};
     return parts;
 }
 
@@ -33,7 +37,9 @@ struct tm *gmtime(const time_t *seconds) {
     return split(*seconds, &parts);
 }
 
-struct tm *localtime(const time_t *seconds) { return gmtime(seconds); }
+struct tm *localtime(const time_t *seconds) {
+    return gmtime(seconds);
+}
 
 time_t mktime(struct tm *parts) {
     long long days = days_before(parts->tm_year + 1900LL, parts->tm_mon) + parts->tm_mday - 1;
@@ -53,20 +59,28 @@ static int iso_part(const struct tm *t, int wants_year) {
 static int put_part(char *out, size_t size, int letter, const struct tm *t) {
     int year = t->tm_year + 1900, number;
     switch (letter) {
-    case 'a': case 'A': return snprintf(out, size, "%.*s", letter == 'a' ? 3 : 9, DAYS[t->tm_wday]);
-    case 'b': case 'h': case 'B': return snprintf(out, size, "%.*s", letter == 'B' ? 9 : 3, MONTHS[t->tm_mon]);
+    case 'a':
+    case 'A': return snprintf(out, size, "%.*s", letter == 'a' ? 3 : 9, DAYS[t->tm_wday]);
+    case 'b':
+    case 'h':
+    case 'B': return snprintf(out, size, "%.*s", letter == 'B' ? 9 : 3, MONTHS[t->tm_mon]);
     case 'c': return strftime(out, size, "%a %b %e %T %Y", t);
-    case 'D': case 'x': return strftime(out, size, "%m/%d/%y", t);
+    case 'D':
+    case 'x': return strftime(out, size, "%m/%d/%y", t);
     case 'F': return strftime(out, size, "%Y-%m-%d", t);
     case 'r': return strftime(out, size, "%I:%M:%S %p", t);
     case 'R': return strftime(out, size, "%H:%M", t);
-    case 'T': case 'X': return strftime(out, size, "%H:%M:%S", t);
+    case 'T':
+    case 'X': return strftime(out, size, "%H:%M:%S", t);
     case 'e': return snprintf(out, size, "%2d", t->tm_mday);
     case 'j': return snprintf(out, size, "%03d", t->tm_yday + 1);
-    case 'u': case 'w': return snprintf(out, size, "%d", letter == 'u' && !t->tm_wday ? 7 : t->tm_wday);
-    case 'Y': case 'G': return snprintf(out, size, "%d", letter == 'Y' ? year : iso_part(t, 1));
+    case 'u':
+    case 'w': return snprintf(out, size, "%d", letter == 'u' && !t->tm_wday ? 7 : t->tm_wday);
+    case 'Y':
+    case 'G': return snprintf(out, size, "%d", letter == 'Y' ? year : iso_part(t, 1));
     case 'p': return snprintf(out, size, t->tm_hour < 12 ? "AM" : "PM");
-    case 'z': case 'Z': return snprintf(out, size, letter == 'z' ? "+0000" : "UTC");
+    case 'z':
+    case 'Z': return snprintf(out, size, letter == 'z' ? "+0000" : "UTC");
     case 'C': number = year / 100; break;
     case 'd': number = t->tm_mday; break;
     case 'g': number = iso_part(t, 1) % 100; break;

@@ -4,7 +4,12 @@
 #define SIXTH ((Pair){0x1.5555555555555p-3, 0x1.5555555555555p-57})
 
 /* The fraction of 2 / pi, 24 bits at a time. */
-static const int TWO_OVER_PI[] = {0xa2f983, 0x6e4e44, 0x1529fc, 0x2757d1, 0xf534dd, 0xc0db62, 0x95993c, 0x439041, 0xfe5163, 0xabdebb, 0xc561b7, 0x246e3a, 0x424dd2, 0xe00649, 0x2eea09, 0xd1921c, 0xfe1deb, 0x1cb129, 0xa73ee8, 0x8235f5, 0x2ebb44, 0x84e99c, 0x7026b4, 0x5f7e41, 0x3991d6, 0x398353, 0x39f49c, 0x845f8b, 0xbdf928, 0x3b1ff8, 0x97ffde, 0x5980f, 0xef2f11, 0x8b5a0a, 0x6d1f6d, 0x367ecf, 0x27cb09, 0xb74f46, 0x3f669e, 0x5fea2d, 0x7527ba, 0xc7ebe5, 0xf17b3d, 0x739f7, 0x8a5292, 0xea6bfb, 0x5fb11f, 0x8d5d08, 0x560330, 0x46fc7b, 0x6babf0, 0xcfbc20};
+static const int TWO_OVER_PI[] = {
+    0xa2f983, 0x6e4e44, 0x1529fc, 0x2757d1, 0xf534dd, 0xc0db62, 0x95993c, 0x439041, 0xfe5163, 0xabdebb, 0xc561b7,
+    0x246e3a, 0x424dd2, 0xe00649, 0x2eea09, 0xd1921c, 0xfe1deb, 0x1cb129, 0xa73ee8, 0x8235f5, 0x2ebb44, 0x84e99c,
+    0x7026b4, 0x5f7e41, 0x3991d6, 0x398353, 0x39f49c, 0x845f8b, 0xbdf928, 0x3b1ff8, 0x97ffde, 0x5980f,  0xef2f11,
+    0x8b5a0a, 0x6d1f6d, 0x367ecf, 0x27cb09, 0xb74f46, 0x3f669e, 0x5fea2d, 0x7527ba, 0xc7ebe5, 0xf17b3d, 0x739f7,
+    0x8a5292, 0xea6bfb, 0x5fb11f, 0x8d5d08, 0x560330, 0x46fc7b, 0x6babf0, 0xcfbc20};
 
 /* Multiplies by 2 / pi, leaving out the digits that only add whole turns. */
 static int reduce_large(double x, Pair *rest) {
@@ -28,7 +33,8 @@ static int reduce_large(double x, Pair *rest) {
         product[place] -= carry * BASE, product[place - 1] += carry;
     }
     Pair turns = single(0);
-    for (int place = DIGITS - 1; place > 0; place--) turns = add(single(sign * product[place] * power_of_two(-24 * place)), turns);
+    for (int place = DIGITS - 1; place > 0; place--)
+        turns = add(single(sign * product[place] * power_of_two(-24 * place)), turns);
     *rest = times(turns, HALF_PI);
     return sign * (int)(product[0] & 3);
 }
@@ -38,7 +44,8 @@ static int reduce_large(double x, Pair *rest) {
 static int reduce(double x, Pair *rest) {
     if (fabs(x) >= 0x1p20) return reduce_large(x, rest);
     double turns = x * M_2_PI + 0x1.8p52 - 0x1.8p52;
-    *rest = add(exact_sum(x - turns * 0x1.921fb544p0, -turns * 0x1.0b4611a6p-34), (Pair){-turns * 0x1.3198a2ep-69, -turns * 0x1.b839a252049c1p-104});
+    *rest = add(exact_sum(x - turns * 0x1.921fb544p0, -turns * 0x1.0b4611a6p-34),
+                (Pair){-turns * 0x1.3198a2ep-69, -turns * 0x1.b839a252049c1p-104});
     return turns;
 }
 
@@ -47,12 +54,13 @@ static Pair sine(Pair r, int quarters) {
     Pair square = times(r, r), result;
     double z = square.high, w = z * z;
     if (quarters & 1) {
-        double tail = (1.0 / 24 + w * (1.0 / 40320 + w * (1.0 / 479001600 + w * 1.0 / 20922789888000)))
-        + z * (-1.0 / 720 + w * (-1.0 / 3628800 + w * (-1.0 / 87178291200 + w * -1.0 / 6402373705728000)));
+        double tail = (1.0 / 24 + w * (1.0 / 40320 + w * (1.0 / 479001600 + w * 1.0 / 20922789888000))) +
+                      z * (-1.0 / 720 + w * (-1.0 / 3628800 + w * (-1.0 / 87178291200 + w * -1.0 / 6402373705728000)));
         result = add(quick_sum(1, -0.5 * z), single((w + 2 * z * square.low) * tail - 0.5 * square.low));
     } else {
-        double tail = (1.0 / 120 + w * (1.0 / 362880 + w * (1.0 / 6227020800 + w * 1.0 / 355687428096000)))
-        + z * (-1.0 / 5040 + w * (-1.0 / 39916800 + w * (-1.0 / 1307674368000 + w * -1.0 / 121645100408832000)));
+        double tail =
+            (1.0 / 120 + w * (1.0 / 362880 + w * (1.0 / 6227020800 + w * 1.0 / 355687428096000))) +
+            z * (-1.0 / 5040 + w * (-1.0 / 39916800 + w * (-1.0 / 1307674368000 + w * -1.0 / 121645100408832000)));
         result = add(r, times(times(r, square), add(minus(SIXTH), single(z * tail))));
     }
     return quarters & 2 ? minus(result) : result;
@@ -78,18 +86,26 @@ double tan(double x) {
 }
 
 /* atan(k / 8). */
-static const Pair EIGHTHS[] = {{0, 0}, {0x1.fd5ba9aac2f6ep-4, -0x1.cd37686760c17p-59}, {0x1.f5b75f92c80ddp-3, 0x1.8ab6e3cf7afbdp-57}, {0x1.6f61941e4def1p-2, -0x1.c63aae6f6e918p-56}, {0x1.dac670561bb4fp-2, 0x1.a2b7f222f65e2p-56}, {0x1.1e00babdefeb4p-1, -0x1.928df287a668fp-58}, {0x1.4978fa3269ee1p-1, 0x1.2419a87f2a458p-56}, {0x1.700a7c5784634p-1, -0x1.8c34d25aadef6p-56}, {0x1.921fb54442d18p-1, 0x1.1a62633145c07p-55}};
+static const Pair EIGHTHS[] = {{0, 0},
+                               {0x1.fd5ba9aac2f6ep-4, -0x1.cd37686760c17p-59},
+                               {0x1.f5b75f92c80ddp-3, 0x1.8ab6e3cf7afbdp-57},
+                               {0x1.6f61941e4def1p-2, -0x1.c63aae6f6e918p-56},
+                               {0x1.dac670561bb4fp-2, 0x1.a2b7f222f65e2p-56},
+                               {0x1.1e00babdefeb4p-1, -0x1.928df287a668fp-58},
+                               {0x1.4978fa3269ee1p-1, 0x1.2419a87f2a458p-56},
+                               {0x1.700a7c5784634p-1, -0x1.8c34d25aadef6p-56},
+                               {0x1.921fb54442d18p-1, 0x1.1a62633145c07p-55}};
 
 /* The angle of a point of moderate size in the upper half plane, other than the origin. */
 static Pair angle(Pair y, Pair x) {
-    int is_left = x.high < 0, is_steep = y.high > fabs(x.high);
+    int is_left = x.high<0, is_steep = y.high> fabs(x.high);
     if (is_left) x = minus(x);
     Pair slope = is_steep ? over(x, y) : over(y, x);
     int k = slope.high * 8 + 0.5;
     Pair t = over(add(slope, single(k * -0.125)), add(single(1), times(slope, single(k * 0.125))));
     double z = t.high * t.high, w = z * z;
-    double tail = (-1.0 / 3 + w * (-1.0 / 7 + w * (-1.0 / 11 + w * -1.0 / 15)))
-        + z * (1.0 / 5 + w * (1.0 / 9 + w * 1.0 / 13));
+    double tail =
+        (-1.0 / 3 + w * (-1.0 / 7 + w * (-1.0 / 11 + w * -1.0 / 15))) + z * (1.0 / 5 + w * (1.0 / 9 + w * 1.0 / 13));
     Pair result = add(EIGHTHS[k], add(t, single(t.high * z * tail)));
     if (is_steep) result = add(HALF_PI, minus(result));
     return is_left ? add(PI, minus(result)) : result;
@@ -110,5 +126,7 @@ double atan(double x) { return atan2(x, 1); }
 /* sqrt(1 - x * x). */
 static Pair other_side(double x) { return root(times(exact_sum(1, x), exact_sum(1, -x))); }
 
-double asin(double x) { return fabs(x) <= 1 ? copysign(angle(single(fabs(x)), other_side(x)).high, x) : of_non_finite(x); }
+double asin(double x) {
+    return fabs(x) <= 1 ? copysign(angle(single(fabs(x)), other_side(x)).high, x) : of_non_finite(x);
+}
 double acos(double x) { return fabs(x) <= 1 ? angle(other_side(x), single(x)).high : of_non_finite(x); }
