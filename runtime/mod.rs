@@ -11,6 +11,8 @@ pub mod files;
 pub mod heap;
 pub mod memory;
 pub mod native;
+#[cfg(any(feature = "puck", feature = "qkbc", translator))]
+mod opcodes;
 pub mod places;
 pub mod sys;
 pub mod wire;

@@ -1,6 +1,7 @@
 //! The instruction set, written down once.
 
 use crate::runtime::fault::Fault;
+use crate::runtime::opcodes::opcodes;
 
 /// What follows an instruction's registers.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,23 +23,9 @@ impl Immediate {
 
 macro_rules! instructions {
     ($($registers:literal $immediate:ident: $($code:literal $name:ident)*;)*) => {
-        /// Each is named as its mnemonic.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        #[repr(u8)]
-        pub enum Op { $($($name = $code,)*)* }
+        opcodes! { $($($code $name)*)* }
 
         impl Op {
-            #[inline(always)]
-            pub const fn decode(code: u8) -> Option<Self> {
-                match code { $($($code => Some(Op::$name),)*)* _ => None }
-            }
-
-            /// Gives each opcode its own copy of `f`, in which all that depends on it is constant.
-            #[inline(always)]
-            pub fn specialise<T>(self, f: impl FnOnce(Self) -> T) -> T {
-                match self { $($(Op::$name => f(Op::$name),)*)* }
-            }
-
             /// The number of register operands, and what follows them.
             #[inline(always)]
             pub const fn operands(self) -> (usize, Immediate) {

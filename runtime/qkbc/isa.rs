@@ -1,27 +1,13 @@
 //! The instruction set, written down once.
 
 use crate::runtime::fault::Fault;
+use crate::runtime::opcodes::opcodes;
 
 macro_rules! instructions {
     ($($operands:literal: $popped:literal -> $pushed:literal: $($code:literal $name:ident)*;)*) => {
-        /// Each is spelled as its mnemonic.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        #[repr(u8)]
-        #[allow(non_camel_case_types)]
-        pub enum Op { $($($name = $code,)*)* }
+        opcodes! { $($($code $name)*)* }
 
         impl Op {
-            #[inline(always)]
-            pub const fn decode(code: u8) -> Option<Self> {
-                match code { $($($code => Some(Op::$name),)*)* _ => None }
-            }
-
-            /// Gives each opcode its own copy of `f`, in which all that depends on it is constant.
-            #[inline(always)]
-            pub fn specialise<T>(self, f: impl FnOnce(Self) -> T) -> T {
-                match self { $($(Op::$name => f(Op::$name),)*)* }
-            }
-
             #[inline(always)]
             pub const fn operands(self) -> usize {
                 match self { $($(Op::$name)|* => $operands,)* }

@@ -4,7 +4,7 @@
 
 use super::graph;
 use crate::backend::Function;
-use cranelift_codegen::ir::Opcode;
+use cranelift_codegen::ir::{Block, Opcode};
 
 pub(super) fn run(function: &mut Function) {
     let ir = &mut function.ir;
@@ -14,4 +14,13 @@ pub(super) fn run(function: &mut Function) {
             ir.layout.set_cold(block);
         }
     }
+    // So is the way back from a cold block, which would otherwise lie across the hot path.
+    let predecessors = graph::predecessors(ir);
+    let is_way_back = |&block: &Block| {
+        ir.dfg.insts[graph::terminator(ir, block)].opcode() == Opcode::Jump
+            && ir.layout.block_insts(block).all(|inst| !ir.dfg.insts[inst].opcode().is_call())
+            && predecessors[block].iter().all(|edge| ir.layout.is_cold(edge.source(ir)))
+    };
+    let ways: Vec<_> = graph::reverse_postorder(ir)[1..].iter().copied().filter(is_way_back).collect();
+    ways.into_iter().for_each(|block| ir.layout.set_cold(block));
 }

@@ -190,18 +190,24 @@ impl Search {
             added.push(copy);
         }
         let value = self.local.unwrap_or_else(|| {
+            // Big-endian data is carried in the order that arithmetic needs, where its swaps cancel.
+            let dfg = &builder.ir().dfg;
+            let is_swap = |&value| matches!(dfg.node(value), Node::Unary(Opcode::Bswap, _));
+            let swaps = ty.is_int() && self.sources.values().any(is_swap);
+            let reorder = |builder: &mut Builder, value| if swaps { builder.ins().bswap(value) } else { value };
             let params: Vec<_> = self.receivers.iter().map(|&block| builder.param(block, ty)).collect();
             for edge in self.receivers.iter().flat_map(|&block| &predecessors[block]) {
                 let source = edge.source(builder.ir());
-                let value = self
-                    .sources
-                    .get(&source)
-                    .copied()
-                    .or_else(|| Some(params[self.receivers.iter().position(|&block| block == source)?]));
-                let value = builder.before(edge.branch).reinterpret(value.expect("every predecessor was searched"), ty);
+                let value = match self.sources.get(&source) {
+                    Some(&value) => {
+                        let value = builder.before(edge.branch).reinterpret(value, ty);
+                        reorder(&mut builder, value)
+                    }
+                    None => params[self.receivers.iter().position(|&block| block == source).expect("it was searched")],
+                };
                 edge.push_arg(builder.ir(), value);
             }
-            params[0]
+            reorder(builder.before(load), params[0])
         });
         let value = builder.before(load).reinterpret(value, ty);
         graph::replace_with(builder.ir(), load, &[value]);
