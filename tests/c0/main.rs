@@ -39,3 +39,20 @@ fn example() {
         "primes below 100000: 9592\n"
     );
 }
+
+/// The specification's listings have scanning errors, so these are written out again from its C0.
+#[test]
+fn worked_programs() {
+    prints("3 | 4 | iadd | 5 | imul | 2 | idiv | return", "17");
+    prints(
+        "-559038737 | call next | return | fn next 1 | vload 0 | 1664525 | imul | 1013904223 | iadd | return",
+        "1789648770",
+    );
+    prints(
+        "\"Hello | \" World! | call string_join | dup | call print | pop | call string_length | return",
+        "Hello World!12",
+    );
+    prints("15 | 122 | imul | vstore 0 | vload 0 | 1 | ishr | vstore 1 | vload 0 | vload 1 | isub | return", "915");
+    prints("300 | vstore 0 | vload 0 | 10 | iadd | vstore 0 | vload 0 | return", "310");
+    prints("48879 | vstore 0 | \"Hello | vstore 1 | \"World | vstore 2 | vload 0 | 65261 | iadd | return", "114140");
+}
