@@ -4,6 +4,9 @@ use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use std::fmt;
 use std::ops::Range;
 
+/// The bytes of a source that a message is about, and the message.
+pub type SpanError = (Range<usize>, String);
+
 #[derive(Debug)]
 pub struct Diagnostic {
     pub file: String,
@@ -29,7 +32,7 @@ impl Diagnostics {
     }
 
     /// Adds the error, if there is one, at its bytes of the source.
-    pub fn report(&mut self, source: &crate::input::Source, result: Result<(), (Range<usize>, String)>) {
+    pub fn report(&mut self, source: &crate::input::Source, result: Result<(), SpanError>) {
         if let (Err((span, message)), false) = (result, self.is_full()) {
             self.push(source.error(span, message));
         }

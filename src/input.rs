@@ -1,6 +1,6 @@
 //! Input files: reading them, and decoding text however it was saved.
 
-use crate::diagnostic::{Diagnostic, printable};
+use crate::diagnostic::{Diagnostic, SpanError, printable};
 use anyhow::{Context, Result, ensure};
 use std::io::Read;
 use std::ops::Range;
@@ -121,7 +121,7 @@ impl<'a> Word<'a> {
         words
     }
 
-    pub fn fail<T>(&self, message: impl Into<String>) -> Result<T, (Range<usize>, String)> {
+    pub fn fail<T>(&self, message: impl Into<String>) -> Result<T, SpanError> {
         Err((self.start..self.start + self.text.len(), message.into()))
     }
 }

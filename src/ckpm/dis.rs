@@ -5,22 +5,12 @@
 
 use super::object::Kind;
 use super::{Linked, asm, sweep};
+use crate::cc::quote_bytes;
 use crate::machine::{Listing, Program};
 use crate::runtime::ckpm::isa::{Inst, Op};
 use crate::runtime::places::Places;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
-
-/// A name or string in the assembler's syntax.
-fn quote(bytes: &[u8]) -> String {
-    let escape = |&byte: &u8| match byte {
-        b'\n' => "\\n".into(),
-        b'"' | b'\\' => format!("\\{}", char::from(byte)),
-        b' '..=b'~' => char::from(byte).to_string(),
-        _ => format!("\\x{byte:02x}"),
-    };
-    format!("\"{}\"", bytes.iter().map(escape).collect::<String>())
-}
 
 fn spell_name(name: &[u8]) -> String {
     match str::from_utf8(name) {
@@ -31,7 +21,7 @@ fn spell_name(name: &[u8]) -> String {
         {
             word.into()
         }
-        _ => quote(name),
+        _ => quote_bytes(name),
     }
 }
 
@@ -205,8 +195,10 @@ impl Disassembler<'_> {
             let text = rest.iter().take(60).take_while(|byte| matches!(byte, b' '..=b'~' | b'\n')).count();
             let (line, len) = match () {
                 _ if zeroes >= 4 => (format!(".zero {zeroes}"), zeroes),
-                _ if text >= 2 && rest.get(text) == Some(&0) => (format!(".string {}", quote(&rest[..text])), text + 1),
-                _ if text >= 8 => (format!(".ascii {}", quote(&rest[..text])), text),
+                _ if text >= 2 && rest.get(text) == Some(&0) => {
+                    (format!(".string {}", quote_bytes(&rest[..text])), text + 1)
+                }
+                _ if text >= 8 => (format!(".ascii {}", quote_bytes(&rest[..text])), text),
                 _ => {
                     let bytes: Vec<_> = rest.iter().take(8).map(|byte| format!("{byte:#04x}")).collect();
                     (format!(".byte {}", bytes.join(", ")), bytes.len())

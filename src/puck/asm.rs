@@ -1,15 +1,12 @@
 //! The assembler, for the language of the specification's chapter 4.
 
 use super::object::{self, Import, Label, Object, is_identifier};
-use crate::diagnostic::{Diagnostics, suggestion};
+use crate::diagnostic::{Diagnostics, SpanError as Error, suggestion};
 use crate::input::{Source, Word};
 use crate::runtime::puck::MEMORY;
 use crate::runtime::puck::isa::{Immediate, Op};
 use rustc_hash::FxHashMap;
-use std::ops::Range;
 use std::sync::LazyLock;
-
-type Error = (Range<usize>, String);
 
 static MNEMONICS: LazyLock<FxHashMap<String, Op>> =
     LazyLock::new(|| (0..=u8::MAX).filter_map(Op::decode).map(|op| (op.mnemonic(), op)).collect());

@@ -1,14 +1,11 @@
 //! The assembler for `.qkasm`.
 
 use super::module::{ASCII, Constant, MAX_CODE, Module, UTF8, UTF32};
-use crate::diagnostic::{Diagnostics, suggestion};
+use crate::diagnostic::{Diagnostics, SpanError as Error, suggestion};
 use crate::input::{Source, Word};
 use crate::runtime::qkbc::isa::Op;
 use rustc_hash::FxHashMap;
-use std::ops::Range;
 use std::sync::LazyLock;
-
-type Error = (Range<usize>, String);
 
 static MNEMONICS: LazyLock<FxHashMap<String, Op>> =
     LazyLock::new(|| (0..=u8::MAX).filter_map(Op::decode).map(|op| (format!("{op:?}"), op)).collect());

@@ -19,6 +19,7 @@ pub fn quote(name: &str) -> String {
     if is_plain && !name.to_ascii_lowercase().starts_with("ldc_") { name.into() } else { quote_bytes(name.as_bytes()) }
 }
 
+/// A name or string, quoted in the assembler's syntax.
 pub fn quote_bytes(bytes: &[u8]) -> String {
     let escape = |&byte: &u8| match byte {
         b'\n' => "\\n".into(),

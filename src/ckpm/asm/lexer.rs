@@ -1,9 +1,7 @@
 //! Splitting a line of assembly into tokens.
 
+pub use crate::diagnostic::SpanError as Error;
 use std::ops::Range;
-
-/// A message, and the bytes of the source that it is about.
-pub type Error = (Range<usize>, String);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Token<'a> {
