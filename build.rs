@@ -2,6 +2,8 @@
 
 #[path = "build/libc.rs"]
 mod libc;
+#[path = "src/quote.rs"]
+mod quote;
 #[path = "build/runtime.rs"]
 mod runtime;
 

@@ -2,15 +2,17 @@
 
 use crate::backend::{Inlining, Target};
 use crate::input::Input;
-use crate::machine::{self, LoadOptions, Purpose};
+use crate::machines::Machines;
+use crate::program::Purpose;
 use crate::runtime::Limits;
 use crate::translate::{Settings, Translation};
 
 /// Takes a file through `dis`, `check`, `link` and `--emit obj`. Whatever loads must translate.
 pub fn exercise(name: &str, bytes: &[u8]) {
     let inputs = [Input { path: name.into(), name: name.into(), bytes: bytes.into() }];
-    let machine = machine::detect(&inputs).unwrap();
-    let load = |purpose| machine.load(&inputs, &LoadOptions { purpose, ..LoadOptions::default() });
+    let machines = Machines::default();
+    let machine = machines.detect(&inputs).unwrap();
+    let load = |purpose| machine.load(&inputs, purpose);
     let program = match load(Purpose::Inspect) {
         Ok(program) => program,
         Err(error) => return assert!(!error.to_string().is_empty()),

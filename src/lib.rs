@@ -7,18 +7,16 @@ extern crate alloc;
 
 mod backend;
 mod binary;
-mod c0;
 mod cc;
-mod ckpm;
 mod cli;
 mod diagnostic;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod host;
 mod input;
-mod machine;
-mod puck;
-mod qkbc;
+mod machines;
+mod program;
+mod quote;
 #[path = "../runtime/mod.rs"]
 mod runtime;
 mod translate;

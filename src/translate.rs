@@ -1,7 +1,7 @@
 //! The way from a loaded program to an object file, an executable or a listing of either.
 
 use crate::backend::{self, Compiled, Inlining, Module, Target, linker, listing};
-use crate::machine::{Program, Verdict};
+use crate::program::{Program, Verdict};
 use crate::runtime::Limits;
 use crate::runtime::places::Places;
 use anyhow::Result;

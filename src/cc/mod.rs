@@ -8,7 +8,7 @@ mod glue;
 mod library;
 mod preprocess;
 
-pub use compiler::names::{CELL, quote_bytes};
+pub use compiler::names::CELL;
 pub use library::{Needs, square_root, support};
 pub use preprocess::{Flags, preprocess};
 

@@ -1,6 +1,9 @@
 //! The command line.
 
-use crate::machine::{LoadOptions, Purpose};
+use super::c_front::CFront;
+use crate::machines::Machines;
+use crate::machines::ckpm::Ckpm;
+use crate::machines::puck::Puck;
 use crate::runtime::Limits;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use std::ffi::OsString;
@@ -209,18 +212,15 @@ pub struct Load {
 }
 
 impl Load {
-    pub fn get(&self, purpose: Purpose) -> LoadOptions {
+    pub fn machines(&self) -> Machines {
         let lists = [("-I", &self.include), ("-D", &self.define), ("-U", &self.undefine)];
         let flags = lists
             .into_iter()
             .flat_map(|(flag, values)| values.iter().flat_map(move |value| [flag.into(), value.clone()]));
-        LoadOptions {
-            purpose,
-            big_endian: self.big_endian,
-            preprocessor: crate::cc::Flags(flags.collect()),
-            text_is_c: false,
-            object_path: self.object_path.clone(),
-            entry: self.proc.clone(),
+        let compiler = CFront { preprocessor: crate::cc::Flags(flags.collect()), is_default: false };
+        Machines {
+            ckpm: Ckpm { big_endian: self.big_endian, compiler: Some(Box::new(compiler)) },
+            puck: Puck { object_path: self.object_path.clone(), entry: self.proc.clone() },
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::{args, terminal};
 use crate::host::{self, Kind, Output, Scratch};
 use crate::input::display;
-use crate::machine::Purpose;
+use crate::program::Purpose;
 use crate::runtime::places::Places;
 use crate::translate::Translation;
 use anyhow::{Context, Result, bail};
@@ -20,7 +20,7 @@ const BUDGET: f64 = 4.0;
 pub fn run(args: &args::Bench) -> Result<()> {
     let (file, guest_args) = (PathBuf::from(&args.invocation.words[0]), &args.invocation.words[1..]);
     let settings = super::translate::settings(&args.code, &args.limits, None)?;
-    let program = super::load(std::slice::from_ref(&file), &args.load.get(Purpose::Run))?;
+    let program = super::load(std::slice::from_ref(&file), &args.load, Purpose::Run)?;
     let scratch = Scratch::new()?;
     let mut input = Vec::new();
     if !std::io::stdin().is_terminal() {

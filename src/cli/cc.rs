@@ -1,11 +1,12 @@
 //! `ckaot cc`. Its flags are a C compiler's, whose order matters and which clap cannot describe.
 
 use super::args::Cli;
+use super::c_front::CFront;
 use crate::cc::{self, Flags};
-use crate::ckpm::Ckpm;
 use crate::host::{Kind, Output};
 use crate::input::Input;
-use crate::machine::{LoadOptions, Machine, Purpose};
+use crate::machines::ckpm::Ckpm;
+use crate::program::{Machine, Purpose};
 use anyhow::Result;
 use clap::CommandFactory;
 use std::ffi::OsString;
@@ -103,20 +104,19 @@ pub fn run(words: Vec<OsString>) -> Result<()> {
             .error(clap::error::ErrorKind::InvalidValue, message)
             .exit()
     });
-    let options =
-        LoadOptions { purpose: Purpose::Run, preprocessor: Flags(flags), text_is_c: true, ..LoadOptions::default() };
+    let preprocessor = Flags(flags);
+    let compiler = CFront { preprocessor: preprocessor.clone(), is_default: true };
+    let machine = Ckpm { big_endian: false, compiler: Some(Box::new(compiler)) };
     if stage == Stage::Program {
         let inputs = files.iter().map(|file| Input::read(file)).collect::<Result<Vec<_>>>()?;
-        return super::save(&Ckpm.load(&inputs, &options)?.save(), output, &files);
+        return super::save(&machine.load(&inputs, Purpose::Run)?.save(), output, &files);
     }
     for file in &files {
         let input = Input::read(file)?;
         let (bytes, default) = match stage {
-            Stage::Preprocess => (cc::preprocess(&input, &options.preprocessor)?.into(), "-".into()),
-            Stage::Assembly => {
-                (cc::compile(&input, &options.preprocessor)?.into(), super::default_output(file, "ckasm"))
-            }
-            _ => (Ckpm.assemble(&input, &options)?.bytes, super::default_output(file, "o")),
+            Stage::Preprocess => (cc::preprocess(&input, &preprocessor)?.into(), "-".into()),
+            Stage::Assembly => (cc::compile(&input, &preprocessor)?.into(), super::default_output(file, "ckasm")),
+            _ => (machine.assemble(&input)?.bytes, super::default_output(file, "o")),
         };
         Output::new(output.clone().unwrap_or(default), &files)?.write(&bytes, Kind::Data)?;
     }

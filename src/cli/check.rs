@@ -3,7 +3,7 @@
 use super::{args, terminal};
 use crate::host;
 use crate::input::display;
-use crate::machine::{Finding, Program, Purpose, Severity};
+use crate::program::{Finding, Program, Purpose, Severity};
 use crate::runtime::places::Places;
 use anyhow::Result;
 use serde_json::json;
@@ -11,7 +11,7 @@ use std::fmt::Write;
 
 /// Gives 1 if there are errors.
 pub fn run(args: &args::Check) -> Result<u8> {
-    let program = super::load(&args.files, &args.load.get(Purpose::Inspect))?;
+    let program = super::load(&args.files, &args.load, Purpose::Inspect)?;
     let mut findings = program.check();
     findings.sort_by_key(|finding| finding.offset);
     let files: Vec<_> = args.files.iter().map(|file| display(file)).collect();

@@ -2,6 +2,7 @@
 
 mod args;
 mod bench;
+mod c_front;
 mod cc;
 mod check;
 mod terminal;
@@ -9,7 +10,7 @@ mod translate;
 
 use crate::host::{self, Kind, Output};
 use crate::input::{Input, is_standard_stream};
-use crate::machine::{self, File, LoadOptions, Program, Purpose, Run};
+use crate::program::{File, Program, Purpose, Run};
 use anyhow::Result;
 use args::{Cli, Command};
 use clap::{CommandFactory, Parser};
@@ -35,15 +36,15 @@ fn dispatch(cli: Cli) -> Result<u8> {
         Some(Command::Cc { words }) => cc::run(words)?,
         Some(Command::Asm(args)) => {
             let inputs = [Input::read(&args.file)?];
-            let file = machine::detect(&inputs)?.assemble(&inputs[0], &args.load.get(Purpose::Inspect))?;
+            let file = args.load.machines().detect(&inputs)?.assemble(&inputs[0])?;
             save(&file, args.output, &[args.file])?;
         }
         Some(Command::Link(args)) => {
-            save(&load(&args.files, &args.load.get(Purpose::Link))?.save(), args.output, &args.files)?
+            save(&load(&args.files, &args.load, Purpose::Link)?.save(), args.output, &args.files)?
         }
         Some(Command::Dis(args)) => {
             let files = [args.file];
-            let listing = load(&files, &args.load.get(Purpose::Inspect))?.disassemble();
+            let listing = load(&files, &args.load, Purpose::Inspect)?.disassemble();
             Output::new(args.output, &files)?.write(listing.text.as_bytes(), Kind::Data)?;
         }
         Some(Command::Completions { shell }) => {
@@ -55,10 +56,10 @@ fn dispatch(cli: Cli) -> Result<u8> {
     Ok(0)
 }
 
-fn load(files: &[PathBuf], options: &LoadOptions) -> Result<Box<dyn Program>> {
-    let inputs =
-        files.iter().map(|file| Input::read(&crate::puck::locate(file, options))).collect::<Result<Vec<_>>>()?;
-    machine::detect(&inputs)?.load(&inputs, options)
+fn load(files: &[PathBuf], options: &args::Load, purpose: Purpose) -> Result<Box<dyn Program>> {
+    let machines = options.machines();
+    let inputs = files.iter().map(|file| Input::read(&machines.puck.locate(file))).collect::<Result<Vec<_>>>()?;
+    machines.detect(&inputs)?.load(&inputs, purpose)
 }
 
 /// The input's stem in the current folder, with an extension if one is given.
@@ -76,7 +77,7 @@ fn save(file: &File, output: Option<PathBuf>, inputs: &[PathBuf]) -> Result<()> 
 
 fn run(args: &args::Run) -> Result<u8> {
     let words = &args.invocation.words;
-    let program = load(&[words[0].clone().into()], &args.load.get(Purpose::Run))?;
+    let program = load(&[words[0].clone().into()], &args.load, Purpose::Run)?;
     let mut places = program.places();
     if !args.debug {
         places.lines = Default::default();

@@ -1,7 +1,7 @@
 //! Colour and progress, for a terminal only.
 
 use crate::diagnostic::Diagnostics;
-use crate::machine::Severity;
+use crate::program::Severity;
 use crate::runtime::sys::complain;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use std::io::IsTerminal;

@@ -5,7 +5,7 @@ use super::terminal;
 use crate::backend::{Inlining, Target, linker};
 use crate::host::{self, Kind, Output};
 use crate::input::{display, is_standard_stream};
-use crate::machine::{Purpose, Verdict};
+use crate::program::{Purpose, Verdict};
 use crate::translate::{Settings, Translation};
 use anyhow::Result;
 
@@ -16,7 +16,7 @@ pub fn settings(code: &Code, limits: &LimitArgs, target: Option<&str>) -> Result
 
 pub fn run(args: &Translate) -> Result<()> {
     let mut settings = settings(&args.code, &args.limits, args.target.as_deref())?;
-    let program = super::load(&args.files, &args.load.get(Purpose::Run))?;
+    let program = super::load(&args.files, &args.load, Purpose::Run)?;
     let path = args.output.clone().unwrap_or_else(|| match args.emit {
         Emit::Exe => super::default_output(&args.files[0], ""),
         Emit::Obj => super::default_output(&args.files[0], "o"),

@@ -2,6 +2,8 @@
 //!
 //! None of them is a C identifier. They are a file format: objects of earlier releases use them.
 
+use crate::quote::quote_bytes;
+
 /// The cell through which all pointers are followed. Importing it marks an object as compiled C.
 pub const CELL: &str = "c.cell";
 /// Starts the name of a subroutine that stores addresses into static data, before `main` runs.
@@ -17,17 +19,6 @@ pub const TAKES: &str = "c.takes.";
 pub fn quote(name: &str) -> String {
     let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '.');
     if is_plain && !name.to_ascii_lowercase().starts_with("ldc_") { name.into() } else { quote_bytes(name.as_bytes()) }
-}
-
-/// A name or string, quoted in the assembler's syntax.
-pub fn quote_bytes(bytes: &[u8]) -> String {
-    let escape = |&byte: &u8| match byte {
-        b'\n' => "\\n".into(),
-        b'"' | b'\\' => format!("\\{}", char::from(byte)),
-        b' '..=b'~' => char::from(byte).to_string(),
-        _ => format!("\\x{byte:02x}"),
-    };
-    format!("\"{}\"", bytes.iter().map(escape).collect::<String>())
 }
 
 /// Tells one unit's private symbols from another's: a hash (FNV-1a) of its text.

@@ -11,6 +11,7 @@ use super::super::tree::{Block, Expr, ExprKind, Function, Label, LocalId, Relati
 use super::super::types::{Class, Type};
 use super::References;
 use super::code::Code;
+use crate::quote::quote_bytes;
 
 const LINK: u32 = 8;
 /// Beyond this many bytes of them, variables go to memory, so that 16 bits reach all the rest.
@@ -112,7 +113,7 @@ impl Emitter<'_, '_> {
         match std::mem::replace(&mut self.line, line) {
             old if old == line => {}
             (file, _) if file == line.0 => self.code.directive(format!(".line {}", line.1)),
-            _ => self.code.directive(format!(".line {} {}", line.1, names::quote_bytes(line.0.as_bytes()))),
+            _ => self.code.directive(format!(".line {} {}", line.1, quote_bytes(line.0.as_bytes()))),
         }
     }
 

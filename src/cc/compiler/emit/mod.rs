@@ -10,6 +10,7 @@ use super::lines::Lines;
 use super::tree::{Data, Definition, Symbol, SymbolId, Unit};
 use super::types::shape;
 use super::{Item, names};
+use crate::quote::quote_bytes;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// What one item refers to.
@@ -105,7 +106,7 @@ fn object(name: &str, symbol: &Symbol, data: &Data) -> String {
         names::quote(name)
     );
     for chunk in data.bytes[..used].chunks(64) {
-        text += &format!("        .ascii {}\n", names::quote_bytes(chunk));
+        text += &format!("        .ascii {}\n", quote_bytes(chunk));
     }
     if size > used {
         text += &format!("        .zero {}\n", size - used);

@@ -5,7 +5,7 @@
 
 use super::analysis::{Analysis, Obstacle, Return, State, Subroutine};
 use super::link::UNDEFINED;
-use crate::machine::{Finding, Path, Severity};
+use crate::program::{Finding, Path, Severity};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Op, Ty};
 use crate::runtime::fault::Fault;

@@ -1,7 +1,7 @@
 //! `ckaot check`, and the reasons of `--report`: the analysis's obstacles and faults in words.
 
 use super::analysis::{Analysis, Obstacle, State, Subroutine};
-use crate::machine::{Finding, Path, Severity};
+use crate::program::{Finding, Path, Severity};
 use crate::runtime::fault::Fault;
 use std::collections::BTreeMap;
 

@@ -10,7 +10,7 @@ mod verify;
 
 use crate::diagnostic::Diagnostics;
 use crate::input::Input;
-use crate::machine::{self, Finding, Lifted, Listing, LoadOptions, Machine, Program, Purpose, Run, Verdict};
+use crate::program::{self, Finding, Lifted, Listing, Machine, Program, Purpose, Run, Verdict};
 use crate::runtime::Limits;
 use crate::runtime::c0::host::{Host, Image};
 use crate::runtime::c0::interpreter::{Code, Interpreter, Node};
@@ -35,7 +35,7 @@ impl Machine for C0 {
         &["bc0", "bc1"]
     }
 
-    fn load(&self, inputs: &[Input], options: &LoadOptions) -> Result<Box<dyn Program>> {
+    fn load(&self, inputs: &[Input], purpose: Purpose) -> Result<Box<dyn Program>> {
         let [input] = inputs else {
             bail!("{}: a C0 program is one file, and cannot be linked with another", inputs[0].name)
         };
@@ -43,7 +43,7 @@ impl Machine for C0 {
         let (code, findings) = verify::verify(&file);
         let program = Verified { file, code };
         let (mut errors, places) = (Diagnostics::default(), program.names());
-        for finding in findings.iter().filter(|_| options.purpose != Purpose::Inspect).take(20) {
+        for finding in findings.iter().filter(|_| purpose != Purpose::Inspect).take(20) {
             let (position, message) = (
                 program.file.position(finding.offset),
                 format!("{}, at {}", finding.message, places.label(finding.offset)),
@@ -54,7 +54,7 @@ impl Machine for C0 {
         Ok(Box::new(program))
     }
 
-    fn assemble(&self, input: &Input, _: &LoadOptions) -> Result<machine::File> {
+    fn assemble(&self, input: &Input) -> Result<program::File> {
         bail!("{}: C0 bytecode is text already, and has no assembly language", input.name)
     }
 }
@@ -86,8 +86,8 @@ impl Program for Verified {
         if self.file.natives.iter().any(|native| native.is_image()) { "c0-img" } else { "c0" }
     }
 
-    fn save(&self) -> machine::File {
-        machine::File { bytes: self.file.source.text.clone().into(), extension: "bc0", stem: None }
+    fn save(&self) -> program::File {
+        program::File { bytes: self.file.source.text.clone().into(), extension: "bc0", stem: None }
     }
 
     fn places(&self) -> Places {

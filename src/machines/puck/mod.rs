@@ -10,12 +10,8 @@ mod lift;
 mod link;
 mod object;
 
-pub use link::locate;
-
 use crate::input::Input;
-use crate::machine::{
-    File, Finding, Lifted, Listing, LoadOptions, Machine, Path, Program, Purpose, Run, Severity, Verdict,
-};
+use crate::program::{File, Finding, Lifted, Listing, Machine, Path, Program, Purpose, Run, Severity, Verdict};
 use crate::runtime::Limits;
 use crate::runtime::fault::Fault;
 use crate::runtime::places::Places;
@@ -28,11 +24,25 @@ use analysis::{Analysis, Reason, Region};
 use anyhow::{Result, ensure};
 use object::Object;
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 /// Stands for the address of an import.
 const UNDEFINED: u32 = u32::MAX - 8;
 
-pub struct Puck;
+#[derive(Default)]
+pub struct Puck {
+    /// The folders in which objects are looked for. With none, it is the current one.
+    pub object_path: Vec<PathBuf>,
+    /// The executable address at which the program starts, if that is not `main`.
+    pub entry: Option<String>,
+}
+
+impl Puck {
+    /// The file that a word of the command line stands for.
+    pub fn locate(&self, word: &std::path::Path) -> PathBuf {
+        link::locate(word, self)
+    }
+}
 
 impl Machine for Puck {
     fn name(&self) -> &'static str {
@@ -49,7 +59,7 @@ impl Machine for Puck {
         &["puck", "pobj", "pasm"]
     }
 
-    fn load(&self, inputs: &[Input], options: &LoadOptions) -> Result<Box<dyn Program>> {
+    fn load(&self, inputs: &[Input], purpose: Purpose) -> Result<Box<dyn Program>> {
         let first = &inputs[0];
         let is_image = first.has_extension(&["puck"])
             || (first.bytes.starts_with(object::MAGIC) && !first.has_extension(&["pobj", "pasm"]));
@@ -63,10 +73,10 @@ impl Machine for Puck {
                 },
                 true,
             )
-        } else if options.purpose == Purpose::Inspect && inputs.len() == 1 {
+        } else if purpose == Purpose::Inspect && inputs.len() == 1 {
             (link::read(first)?, false)
         } else {
-            (link::link(inputs, options)?, true)
+            (link::link(inputs, self)?, true)
         };
         let roots: Vec<_> = if is_linked {
             vec![0]
@@ -87,7 +97,7 @@ impl Machine for Puck {
         Ok(Box::new(Image { analysis: Analysis::new(&code, &roots), object }))
     }
 
-    fn assemble(&self, input: &Input, _: &LoadOptions) -> Result<File> {
+    fn assemble(&self, input: &Input) -> Result<File> {
         ensure!(link::is_source(input), "{}: not assembly source", input.name);
         let object = link::read(input)?;
         Ok(File { bytes: object.write(), extension: "pobj", stem: Some(object.name) })

@@ -1,10 +1,10 @@
 //! The instructions of one subroutine, block by block.
 
 use super::frame::Frame;
-use super::{Context, arith, calls, ir_type, square_root};
+use super::{Context, arith, calls, ir_type};
 use crate::backend::{self, Builder, Callee, Effect, Flow, Function};
-use crate::ckpm::analysis::plan::{Convention, Plan};
-use crate::ckpm::analysis::{State, Subroutine};
+use crate::machines::ckpm::analysis::plan::{Convention, Plan};
+use crate::machines::ckpm::analysis::{State, Subroutine};
 use crate::runtime::ckpm::alu;
 use crate::runtime::ckpm::isa::{Arith, Cond, Inst, Mode, Op, Service, Ty};
 use crate::runtime::fault::Fault;
@@ -42,7 +42,9 @@ pub fn lift(context: &Context, index: usize) -> Function {
 
     let (mut builder, params) = Builder::start(&mut function, context.image.big_endian);
     builder.at(subroutine.entry);
-    if plan.convention == Convention::Registers && square_root::matches(context.image, subroutine) {
+    if plan.convention == Convention::Registers
+        && context.square_root.as_ref().is_some_and(|known| known.matches(context.image, subroutine))
+    {
         let root = builder.ins().sqrt(params[0]);
         builder.ins().return_(&[root]);
         return function;

@@ -13,7 +13,7 @@ mod square_root;
 use super::analysis::plan::{self, Convention, Plan, Why};
 use super::analysis::{Analysis, cells};
 use crate::backend::{FuncIndex, Function, Module};
-use crate::machine::{Lifted, Verdict};
+use crate::program::{Lifted, Verdict};
 use crate::runtime::Limits;
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::Ty;
@@ -23,6 +23,7 @@ use calls::Signature;
 use cranelift_codegen::ir::{Type, types};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use square_root::SquareRoot;
 use std::ops::Range;
 
 /// What lifting one subroutine needs to know of the whole program.
@@ -37,6 +38,7 @@ struct Context<'a> {
     cells: FxHashMap<u32, i32>,
     stack: Range<u32>,
     data: Range<u32>,
+    square_root: Option<SquareRoot>,
 }
 
 impl Context<'_> {
@@ -105,7 +107,14 @@ fn ir_type(ty: Ty) -> Type {
     }
 }
 
-pub fn lift(image: &Image, analysis: &Analysis, places: &Places, limits: &Limits, exact: bool) -> Lifted {
+pub fn lift(
+    image: &Image,
+    analysis: &Analysis,
+    places: &Places,
+    limits: &Limits,
+    exact: bool,
+    square_root: Option<&str>,
+) -> Lifted {
     let plans = plan::plan(image, analysis, exact);
     let cells = if exact { Default::default() } else { cells::scratch_cells(image, analysis, &plans) };
     let context = Context {
@@ -121,6 +130,7 @@ pub fn lift(image: &Image, analysis: &Analysis, places: &Places, limits: &Limits
         plans,
         cells: cells.into_iter().zip((1 << 30..).step_by(8)).collect(),
         stack: image.stack(limits),
+        square_root: square_root.map(SquareRoot::new),
         data: image.data_address()..image.data_address() + image.data_len,
     };
 

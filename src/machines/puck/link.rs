@@ -1,9 +1,8 @@
 //! Finding objects through their imports, and joining them behind the start-up code.
 
-use super::asm;
 use super::object::{self, Object};
+use super::{Puck, asm};
 use crate::input::{Input, display};
-use crate::machine::LoadOptions;
 use crate::runtime::puck::MEMORY;
 use crate::runtime::puck::isa::Op;
 use anyhow::{Result, anyhow, bail, ensure};
@@ -28,13 +27,12 @@ pub fn read(input: &Input) -> Result<Object> {
     })
 }
 
-fn folders(options: &LoadOptions) -> Vec<PathBuf> {
+fn folders(options: &Puck) -> Vec<PathBuf> {
     if options.object_path.is_empty() { vec![PathBuf::new()] } else { options.object_path.clone() }
 }
 
-/// The file that a word of the command line stands for: the specification names an object without
-/// its folder or extension.
-pub fn locate(word: &Path, options: &LoadOptions) -> PathBuf {
+/// The specification names an object without its folder or extension.
+pub fn locate(word: &Path, options: &Puck) -> PathBuf {
     let candidates = folders(options)
         .into_iter()
         .flat_map(|folder| [folder.join(word).with_added_extension("pobj"), folder.join(word)]);
@@ -45,7 +43,7 @@ pub fn locate(word: &Path, options: &LoadOptions) -> PathBuf {
 }
 
 /// The objects in the order of linking: depth first from the first input, each after its imports.
-fn gather(inputs: &[Input], options: &LoadOptions) -> Result<Vec<(String, Object)>> {
+fn gather(inputs: &[Input], options: &Puck) -> Result<Vec<(String, Object)>> {
     let load = |input: &Input| {
         let object = read(input)?;
         ensure!(object.name != LINKER_SYMBOLS, "{}: the name {LINKER_SYMBOLS} is the linker's own", input.name);
@@ -103,7 +101,7 @@ fn gather(inputs: &[Input], options: &LoadOptions) -> Result<Vec<(String, Object
 }
 
 /// The program, as an object with nothing left to resolve.
-pub fn link(inputs: &[Input], options: &LoadOptions) -> Result<Object> {
+pub fn link(inputs: &[Input], options: &Puck) -> Result<Object> {
     let objects = gather(inputs, options)?;
     let calls = 1 + objects.iter().map(|(_, object)| object.initialisers.len()).sum::<usize>();
     let (mut starts, mut end) = (Vec::new(), 7 + 6 * calls);

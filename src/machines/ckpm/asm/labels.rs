@@ -2,8 +2,8 @@
 
 use super::lexer::Error;
 use super::operand::Name;
-use crate::ckpm::object::{self, Kind, Object, Symbol};
 use crate::diagnostic::{printable, suggestion};
+use crate::machines::ckpm::object::{self, Kind, Object, Symbol};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 

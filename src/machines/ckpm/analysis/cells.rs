@@ -6,7 +6,7 @@
 
 use super::plan::Plan;
 use super::{Analysis, Obstacle, Subroutine};
-use crate::ckpm::object::operand;
+use crate::machines::ckpm::object::operand;
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Inst, Mode, Op, Ty};
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -12,7 +12,7 @@ mod link;
 mod module;
 
 use crate::input::Input;
-use crate::machine::{File, Finding, Lifted, Listing, LoadOptions, Machine, Program, Run, Verdict};
+use crate::program::{File, Finding, Lifted, Listing, Machine, Program, Purpose, Run, Verdict};
 use crate::runtime::Limits;
 use crate::runtime::places::Places;
 use crate::runtime::qkbc::entry::MAX_ARGUMENTS;
@@ -48,11 +48,11 @@ impl Machine for Qkbc {
         &["qkbc", "qkasm"]
     }
 
-    fn load(&self, inputs: &[Input], _: &LoadOptions) -> Result<Box<dyn Program>> {
+    fn load(&self, inputs: &[Input], _: Purpose) -> Result<Box<dyn Program>> {
         Ok(Box::new(inputs[1..].iter().try_fold(read(&inputs[0])?, |linked, input| linked.link(read(input)?))?))
     }
 
-    fn assemble(&self, input: &Input, _: &LoadOptions) -> Result<File> {
+    fn assemble(&self, input: &Input) -> Result<File> {
         ensure!(is_source(input), "{}: not assembly source", input.name);
         Ok(read(input)?.save())
     }

@@ -5,7 +5,7 @@
 //! reached. Ways that go wrong are dropped, and the pointer picks among the rest at run time.
 
 use super::file::{self, File};
-use crate::machine::{Finding, Path, Severity};
+use crate::program::{Finding, Path, Severity};
 use crate::runtime::c0::host::{FUNCTIONS, NATIVES, STRINGS};
 use crate::runtime::c0::interpreter::{Code, Function, Node};
 use crate::runtime::c0::isa::{self, Op, Operand};

@@ -3,7 +3,7 @@
 
 use super::analysis::{self, Analysis};
 use super::module::{ASCII, Constant, Module, UTF8};
-use crate::machine::Listing;
+use crate::program::Listing;
 use crate::runtime::qkbc::isa::{Inst, Op};
 use std::collections::{BTreeMap, BTreeSet};
 

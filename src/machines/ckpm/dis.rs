@@ -5,8 +5,8 @@
 
 use super::object::Kind;
 use super::{Linked, asm, sweep};
-use crate::cc::quote_bytes;
-use crate::machine::{Listing, Program};
+use crate::program::{Listing, Program};
+use crate::quote::quote_bytes;
 use crate::runtime::ckpm::isa::{Inst, Op};
 use crate::runtime::places::Places;
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -3,7 +3,7 @@
 
 use super::analysis::Analysis;
 use super::object::{self, Object};
-use crate::machine::Listing;
+use crate::program::Listing;
 use crate::runtime::puck::isa::{Immediate, Inst};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;

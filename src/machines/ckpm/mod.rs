@@ -6,16 +6,18 @@
 
 mod analysis;
 mod asm;
-mod c;
 mod check;
+mod compiler;
 mod dis;
 mod lift;
 mod link;
 mod object;
 mod sweep;
 
+pub use compiler::{Compiler, Linkage};
+
 use crate::input::Input;
-use crate::machine::{File, Finding, Lifted, Listing, LoadOptions, Machine, Program, Purpose, Run};
+use crate::program::{File, Finding, Lifted, Listing, Machine, Program, Purpose, Run};
 use crate::runtime::Limits;
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::Op;
@@ -28,7 +30,12 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
-pub struct Ckpm;
+#[derive(Default)]
+pub struct Ckpm {
+    /// Whether source is assembled for a big-endian machine.
+    pub big_endian: bool,
+    pub compiler: Option<Box<dyn Compiler>>,
+}
 
 impl Machine for Ckpm {
     fn name(&self) -> &'static str {
@@ -43,23 +50,26 @@ impl Machine for Ckpm {
         &["cklf", "ckasm", "c"]
     }
 
-    fn load(&self, inputs: &[Input], options: &LoadOptions) -> Result<Box<dyn Program>> {
-        let objects: Vec<_> = inputs.par_iter().map(|input| read(input, options)).collect();
+    fn load(&self, inputs: &[Input], purpose: Purpose) -> Result<Box<dyn Program>> {
+        let objects: Vec<_> = inputs.par_iter().map(|input| self.read(input)).collect();
         let mut objects = objects.into_iter().collect::<Result<Vec<_>>>()?;
-        if options.purpose != Purpose::Inspect {
-            c::add_support(&mut objects)?;
+        if purpose != Purpose::Inspect
+            && let Some(compiler) = &self.compiler
+            && let Some(library) = compiler.library(Linkage::of(&objects))?
+        {
+            objects.insert(0, asm::assemble(&library, false)?);
         }
-        let object = link::link(objects, options.purpose == Purpose::Inspect)?;
-        let main = match options.purpose {
+        let object = link::link(objects, purpose == Purpose::Inspect)?;
+        let main = match purpose {
             Purpose::Run => Some(link::find_main(&object)?),
             Purpose::Link | Purpose::Inspect => link::find_main(&object).ok(),
         };
-        Ok(Box::new(Linked::new(object, main)))
+        Ok(Box::new(Linked::new(object, main, self.compiler.as_ref().map(|compiler| compiler.square_root()))))
     }
 
-    fn assemble(&self, input: &Input, options: &LoadOptions) -> Result<File> {
+    fn assemble(&self, input: &Input) -> Result<File> {
         ensure!(is_source(input), "{}: not assembly source", input.name);
-        Ok(File { bytes: read(input, options)?.write(), extension: "cklf", stem: None })
+        Ok(File { bytes: self.read(input)?.write(), extension: "cklf", stem: None })
     }
 }
 
@@ -68,15 +78,18 @@ fn is_source(input: &Input) -> bool {
         && (input.has_extension(&["ckasm", "c"]) || (input.looks_like_text() && !input.has_extension(&["cklf"])))
 }
 
-fn read(input: &Input, options: &LoadOptions) -> Result<Object> {
-    if is_source(input) && (input.has_extension(&["c"]) || (options.text_is_c && !input.has_extension(&["ckasm"]))) {
-        return c::compile(input, options);
+impl Ckpm {
+    fn read(&self, input: &Input) -> Result<Object> {
+        if !is_source(input) {
+            return Ok(Object::read(&input.name, &input.bytes)?);
+        }
+        if let Some(compiler) = &self.compiler
+            && let Some(source) = compiler.compile(input, self.big_endian)?
+        {
+            return Ok(Object { name: input.name.clone(), ..asm::assemble(&source, self.big_endian)? });
+        }
+        Ok(asm::assemble(&input.source(), self.big_endian)?)
     }
-    Ok(if is_source(input) {
-        asm::assemble(&input.source(), options.big_endian)?
-    } else {
-        Object::read(&input.name, &input.bytes)?
-    })
 }
 
 /// A program after linking.
@@ -86,16 +99,18 @@ struct Linked {
     main: Option<u32>,
     /// The index of the symbol that each chained operand names.
     referents: FxHashMap<u32, usize>,
+    /// See [`Compiler::square_root`].
+    square_root: Option<&'static str>,
 }
 
 impl Linked {
-    fn new(object: Object, main: Option<u32>) -> Self {
+    fn new(object: Object, main: Option<u32>, square_root: Option<&'static str>) -> Self {
         let uses = object
             .symbols
             .iter()
             .enumerate()
             .flat_map(|(index, symbol)| symbol.uses.iter().map(move |&at| (at, index)));
-        Self { image: link::to_image(&object, main.unwrap_or(0)), main, referents: uses.collect(), object }
+        Self { image: link::to_image(&object, main.unwrap_or(0)), main, referents: uses.collect(), object, square_root }
     }
 
     fn code_symbols(&self) -> impl Iterator<Item = &Symbol> {
@@ -182,6 +197,6 @@ impl Program for Linked {
     }
 
     fn lift(&self, limits: &Limits, exact: bool) -> Result<Lifted> {
-        Ok(lift::lift(&self.image, &self.analyse(), &self.places(), limits, exact))
+        Ok(lift::lift(&self.image, &self.analyse(), &self.places(), limits, exact, self.square_root))
     }
 }

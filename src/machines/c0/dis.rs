@@ -3,7 +3,7 @@
 use super::file::File;
 use super::verify;
 use crate::diagnostic::printable;
-use crate::machine::Listing;
+use crate::program::Listing;
 use crate::runtime::c0::interpreter::Code;
 use crate::runtime::c0::isa::{self, Op, Operand};
 use rustc_hash::FxHashMap;

@@ -1,0 +1,37 @@
+//! Joins the C compiler to CKPMvm. Neither imports the other.
+
+use crate::cc;
+use crate::input::{Input, Source};
+use crate::machines::ckpm::{Compiler, Linkage};
+use anyhow::{Result, ensure};
+
+pub struct CFront {
+    pub preprocessor: cc::Flags,
+    /// Whether text of no known kind is C, rather than assembly.
+    pub is_default: bool,
+}
+
+impl Compiler for CFront {
+    fn compile(&self, input: &Input, big_endian: bool) -> Result<Option<Source>> {
+        let is_c = input.has_extension(&["c"]) || (self.is_default && !input.has_extension(&["ckasm"]));
+        if !is_c {
+            return Ok(None);
+        }
+        ensure!(!big_endian, "{}: C is compiled for a little-endian machine only", input.name);
+        let text = cc::compile(input, &self.preprocessor)?;
+        Ok(Some(Source { name: format!("{} (as assembly)", input.name), text }))
+    }
+
+    fn library(&self, Linkage { imports, exports }: Linkage) -> Result<Option<Source>> {
+        let has_c = imports.contains(cc::CELL) && !exports.contains_key(cc::CELL);
+        if !has_c {
+            return Ok(None);
+        }
+        let text = cc::support(&cc::Needs { imports, exports })?;
+        Ok(Some(Source { name: "the C library".into(), text }))
+    }
+
+    fn square_root(&self) -> &'static str {
+        cc::square_root()
+    }
+}
