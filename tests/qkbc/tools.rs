@@ -88,3 +88,11 @@ fn dis_check_and_trace() {
     let checked = source("1 | add_i32").ckaot(&["check", "--json", "p.qkasm"]);
     assert_eq!((checked.status, checked.text().contains("underflow")), (1, true));
 }
+
+#[test]
+fn a_name_that_is_defined_again_has_its_latest_meaning() {
+    crate::prints("@n = 1 | load_const @n | show | @n = 2 | load_const @n | show", "1 2 ");
+    let count_down = "2 | .loop | dup | show | 1 | sub_i32 | dup | goto_if_nzero .loop | pop";
+    crate::prints(&format!("{count_down} | 9 | show | {count_down}"), "2 1 9 2 1 ");
+    crate::prints("goto .on | 1 | show | .on | 2 | show | .on | 3 | show", "2 3 ");
+}

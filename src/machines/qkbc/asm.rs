@@ -31,9 +31,24 @@ const PRINT_STRING: &[(Op, i32)] = &[
 struct Assembler<'a> {
     module: Module,
     /// Labels and constants, each with its sigil.
-    names: FxHashMap<&'a str, u32>,
-    /// Each use of a label: where its operand is, and where its instruction ends.
-    uses: Vec<(Word<'a>, usize, u32)>,
+    names: FxHashMap<&'a str, Definitions>,
+    label_uses: Vec<LabelUse<'a>>,
+}
+
+/// A name may be defined again. A use means the latest definition before it, or else the first.
+#[derive(Clone, Copy)]
+struct Definitions {
+    first: u32,
+    latest: u32,
+}
+
+struct LabelUse<'a> {
+    word: Word<'a>,
+    /// Where the operand is, and where its instruction ends.
+    operand: usize,
+    end: u32,
+    /// The label's value, if it had one by then.
+    target: Option<u32>,
 }
 
 pub fn has_header(text: &str) -> bool {
@@ -61,10 +76,9 @@ pub fn assemble(source: &Source) -> Result<Module, Diagnostics> {
             assembler.module.lines.push(offset as u32, &source.name, number);
         }
     }
-    for (word, at, end) in std::mem::take(&mut assembler.uses) {
+    for label_use in std::mem::take(&mut assembler.label_uses) {
         if !errors.is_full() {
-            let distance = assembler.lookup(&word).map(|target| target.wrapping_sub(end).to_le_bytes());
-            errors.report(source, distance.map(|bytes| assembler.module.code[at..at + 4].copy_from_slice(&bytes)));
+            errors.report(source, assembler.resolve(&label_use));
         }
     }
     errors.into_result().map(|()| Module { name: source.name.clone(), ..assembler.module })
@@ -126,23 +140,30 @@ impl<'a> Assembler<'a> {
     }
 
     fn define(&mut self, word: &Word<'a>, value: u32) -> Result<(), Error> {
-        match &word.text[1..] {
-            name if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || c == '_') => {
-                word.fail("a name is made of letters, digits and `_`")
-            }
-            _ => self
-                .names
-                .insert(word.text, value)
-                .map_or(Ok(()), |_| word.fail(format!("`{}` is already defined", word.text))),
+        let name = &word.text[1..];
+        if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || c == '_') {
+            return word.fail("a name is made of letters, digits and `_`");
         }
+        self.names.entry(word.text).or_insert(Definitions { first: value, latest: value }).latest = value;
+        Ok(())
     }
 
-    fn lookup(&self, word: &Word) -> Result<u32, Error> {
+    fn lookup(&self, word: &Word) -> Result<Definitions, Error> {
         let hint = || suggestion(word.text, self.names.keys().copied());
         self.names
             .get(word.text)
             .copied()
             .map_or_else(|| word.fail(format!("`{}` is not defined{}", word.text, hint())), Ok)
+    }
+
+    fn resolve(&mut self, label_use: &LabelUse) -> Result<(), Error> {
+        let target = match label_use.target {
+            Some(target) => target,
+            None => self.lookup(&label_use.word)?.first,
+        };
+        let distance = target.wrapping_sub(label_use.end);
+        self.module.code[label_use.operand..][..4].copy_from_slice(&distance.to_le_bytes());
+        Ok(())
     }
 
     fn constant(&mut self, whole: Word<'a>) -> Result<(), Error> {
@@ -190,7 +211,7 @@ impl<'a> Assembler<'a> {
         }
         let operand = |word: &Word| match word.text.chars().next() {
             Some('.') => Ok(0),
-            Some('@') => self.lookup(word),
+            Some('@') => Ok(self.lookup(word)?.latest),
             Some('"') => {
                 let name = string(word)?;
                 let index = self.module.imports.iter().position(|import| import == name.as_bytes());
@@ -198,9 +219,16 @@ impl<'a> Assembler<'a> {
             }
             _ => Ok(number(word)?.1),
         };
-        let (operands, start) = (words.iter().map(operand).collect::<Result<Vec<_>, _>>()?, self.module.code.len());
-        let labels = words.iter().enumerate().filter(|(_, word)| word.text.starts_with('.'));
-        self.uses.extend(labels.map(|(index, word)| (*word, start + 1 + 4 * index, start as u32 + op.size())));
+        let operands = words.iter().map(operand).collect::<Result<Vec<_>, _>>()?;
+        let start = self.module.code.len();
+        for (index, word) in words.iter().enumerate().filter(|(_, word)| word.text.starts_with('.')) {
+            self.label_uses.push(LabelUse {
+                word: *word,
+                operand: start + 1 + 4 * index,
+                end: start as u32 + op.size(),
+                target: self.names.get(word.text).map(|definitions| definitions.latest),
+            });
+        }
         self.emit(op, &operands);
         Ok(())
     }
