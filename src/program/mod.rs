@@ -4,6 +4,7 @@
 //! concern one machine are fields of that machine, and do not appear here.
 
 mod finding;
+pub mod heights;
 mod listing;
 
 pub use finding::{Finding, Path, Severity};

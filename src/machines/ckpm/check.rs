@@ -38,11 +38,8 @@ struct Checker<'a> {
 impl Checker<'_> {
     /// The way to `at`, which is reached in `state`.
     fn path(&self, title: String, at: u32, state: State) -> Path {
-        let earlier = |&(_, state): &(u32, State)| state.from.map(|from| (from, self.subroutine.states[&from]));
-        Path::backwards(
-            title,
-            std::iter::successors(Some((at, state)), earlier).map(|(at, state)| (at, Some(state.height()))),
-        )
+        let steps = self.subroutine.way_back(at, state);
+        Path::backwards(title, steps.map(|point| (point.at, Some(point.stack.height()))))
     }
 
     fn finding(&self, severity: Severity, kind: &'static str, at: u32, message: String) -> Finding {
@@ -103,7 +100,7 @@ impl Checker<'_> {
                     let title = format!("drops {} bytes and gives {}", -it.fp, it.result.map_or(0, Ty::size));
                     self.path(title, it.at, self.subroutine.states[&it.at])
                 };
-                let paths = vec![path(first), path(Return { at, fp: state.fp, result })];
+                let paths = vec![path(first), path(Return { at, fp: state.stack.fp, result })];
                 Some(Finding { paths, ..warning("return-shape", "two returns leave the caller different stacks")? })
             }
             Obstacle::ReturnAbove => warning("return-shape", "this returns with FP above the return address"),
@@ -117,12 +114,12 @@ impl Checker<'_> {
 
     fn join(&self, at: u32, other: State) -> Finding {
         let first = self.subroutine.states[&at];
-        let (kind, what, values) = match first.sp == other.sp {
-            true => ("unequal-fp", "unequal FP", [first.fp, other.fp]),
-            false => ("unequal-heights", "unequal stack heights", [first.height(), other.height()]),
+        let (kind, what, values) = match first.stack.sp == other.stack.sp {
+            true => ("unequal-fp", "unequal FP", [first.stack.fp, other.stack.fp]),
+            false => ("unequal-heights", "unequal stack heights", [first.stack.height(), other.stack.height()]),
         };
         // One loop may push what another pops. A lone join has nothing to make up for it.
-        let breaks_return = first.sp != other.sp && self.joins() == 1 && self.subroutine.returns.is_some();
+        let breaks_return = first.stack.sp != other.stack.sp && self.joins() == 1 && self.subroutine.returns.is_some();
         let (severity, outcome) = match breaks_return {
             true => (Severity::Error, "one of these paths returns with the wrong stack"),
             false => (Severity::Warning, "the subroutine will be interpreted"),

@@ -119,7 +119,7 @@ impl Disassembler<'_> {
         let (program, image, places) = (self.program, &self.program.image, self.program.places());
         let mut heights = FxHashMap::default();
         for subroutine in program.analyse().subroutines.iter().rev() {
-            heights.extend(subroutine.states.iter().map(|(&at, state)| (at, state.height())));
+            heights.extend(subroutine.states.iter().map(|(&at, state)| (at, state.stack.height())));
         }
         let found: BTreeMap<u32, Inst> = sweep::instructions(image, &program.object.symbols)
             .into_iter()

@@ -1,24 +1,34 @@
-//! The subroutines, and the height of the stack at each instruction.
+//! What each instruction does to the height of the stack, and what then stands in the way of lifting.
 //!
-//! Where an argument is depends on the argc that the caller gave, so a subroutine is an entry *and*
-//! an argc. Positions count words from FP: arguments are below 0, and the frame words from 0 to 4.
-//! The top level has no frame words. As for CKPMvm, a call's successor is explored once the callee
-//! is seen to return.
+//! Positions count words from FP: arguments are below 0, and the frame words from 0 to 4. The top
+//! level has no frame words.
 
 use super::module::Module;
+use crate::program::heights::{self, Point, StackCode, Step};
 use crate::runtime::fault::Fault;
 use crate::runtime::qkbc::entry::MAX_ARGUMENTS;
 use crate::runtime::qkbc::isa::{FRAME, Inst, Op};
-use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 /// The most words that a lifted subroutine may have on the stack.
 const MAX_HEIGHT: i64 = 1 << 12;
 
-#[derive(Clone, Copy)]
-pub struct State {
-    pub height: i32,
-    pub from: Option<u32>,
-    pub predecessors: usize,
+pub type Analysis = heights::Heights<Module>;
+pub type Subroutine = heights::Subroutine<Module>;
+pub type State = heights::State<i64>;
+
+/// Where an argument is depends on the argc that the caller gave, so that is part of a subroutine.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Entry {
+    TopLevel,
+    Called { at: u32, argc: i32 },
+}
+
+/// What a return leaves on the caller's stack.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Return {
+    Nothing,
+    Result,
 }
 
 /// Why a subroutine cannot be lifted.
@@ -34,42 +44,52 @@ pub enum Obstacle {
     Calls,
 }
 
-#[derive(Default)]
-pub struct Subroutine {
-    pub entry: u32,
-    /// `None` for the top level.
-    pub argc: Option<i32>,
-    pub states: FxHashMap<u32, State>,
-    /// Whether it gives a result, once it is known to return.
-    pub returns: Option<bool>,
-    pub obstacles: Vec<(u32, Obstacle)>,
-    /// The instructions that fault whenever they are reached.
-    pub faults: Vec<(u32, Fault)>,
-    /// The subroutine and offset of each call of it.
-    pub callers: Vec<(usize, u32)>,
-}
-
 impl Subroutine {
+    pub fn argc(&self) -> i32 {
+        match self.key {
+            Entry::TopLevel => 0,
+            Entry::Called { argc, .. } => argc,
+        }
+    }
+
     /// The position of its first local.
-    pub fn floor(&self) -> i32 {
-        if self.argc.is_some() { FRAME as i32 } else { 0 }
+    pub fn floor(&self) -> i64 {
+        if self.key == Entry::TopLevel { 0 } else { FRAME.into() }
     }
 
     /// The position that an instruction reads or writes, other than by pushing and popping.
-    pub fn position(&self, inst: Inst, height: i32) -> Option<i64> {
+    pub fn position(&self, inst: Inst, height: i64) -> Option<i64> {
         let operand = i64::from(inst.operands[0]);
         match inst.op {
-            Op::load_arg => Some(operand - i64::from(self.argc.unwrap_or(i32::MAX))),
+            Op::load_arg => Some(operand - i64::from(self.argc())),
             Op::load_local | Op::store_local => Some(operand + i64::from(FRAME)),
-            Op::dup_below => Some(i64::from(height) - 1 - operand),
+            Op::dup_below => Some(height - 1 - operand),
             _ => None,
         }
+    }
+
+    fn obstacle(&self, inst: Inst, height: i64) -> Option<Obstacle> {
+        let low = height - stack_effect(inst).0;
+        let passed = if inst.op == Op::call { inst.operands[1].clamp(0, MAX_ARGUMENTS).into() } else { 0 };
+        if low - passed < self.floor() && height >= self.floor() {
+            return Some(Obstacle::Underflow);
+        }
+        // These go by frame words, for which the top level has whatever it pushed first.
+        let needs_frame = matches!(inst.op, Op::load_arg | Op::return_function | Op::return_procedure);
+        if needs_frame && self.key == Entry::TopLevel {
+            return Some(Obstacle::Outside);
+        }
+        let position = self.position(inst, height)?;
+        let is_own = (self.floor()..low).contains(&position);
+        let reads_argument = inst.op != Op::store_local && (-i64::from(self.argc())..0).contains(&position);
+        (!is_own && !reads_argument).then_some(Obstacle::Outside)
     }
 }
 
 /// The words that an instruction pops, and those that it then pushes, apart from a call's.
 pub fn stack_effect(inst: Inst) -> (i64, i64) {
-    let (count, (popped, pushed)) = (i64::from(inst.operands[0].max(0)), inst.op.stack_effect());
+    let count = i64::from(inst.operands[0].max(0));
+    let (popped, pushed) = inst.op.stack_effect();
     match inst.op {
         Op::dup_block => (count, 2 * count),
         Op::pop_n => (count, 0),
@@ -78,129 +98,103 @@ pub fn stack_effect(inst: Inst) -> (i64, i64) {
     }
 }
 
-#[derive(Default)]
-pub struct Analysis {
-    /// The top level comes first.
-    pub subroutines: Vec<Subroutine>,
-    pub indices: FxHashMap<(u32, Option<i32>), usize>,
-    work: Vec<(usize, u32)>,
-    budget: usize,
+pub fn analyse(module: &Module, roots: impl IntoIterator<Item = Entry>) -> Analysis {
+    let mut analysis = Analysis::new(module, roots);
+    let subroutines = &mut analysis.subroutines;
+    for subroutine in subroutines.iter_mut().filter(|subroutine| !(0..=MAX_ARGUMENTS).contains(&subroutine.argc())) {
+        subroutine.obstacles.insert(0, (subroutine.entry, Obstacle::TooLarge));
+    }
+    // Native code never calls the interpreter.
+    let mut work: Vec<_> = (0..subroutines.len()).filter(|&index| !subroutines[index].obstacles.is_empty()).collect();
+    while let Some(callee) = work.pop() {
+        for call in subroutines[callee].callers.clone() {
+            if subroutines[call.caller].obstacles.is_empty() {
+                subroutines[call.caller].obstacles.push((call.at, Obstacle::Calls));
+                work.push(call.caller);
+            }
+        }
+    }
+    analysis
 }
 
-impl Analysis {
-    /// `roots` are entries, with their argc.
-    pub fn new(module: &Module, roots: impl Iterator<Item = (u32, Option<i32>)>) -> Self {
-        let mut analysis = Self { budget: 4 * module.code.len() + 100_000, ..Self::default() };
-        roots.for_each(|(entry, argc)| _ = analysis.subroutine(entry, argc));
-        while let Some((index, at)) = analysis.work.pop() {
-            analysis.step(module, index, at);
+impl Module {
+    /// The fault that an instruction causes whatever its operands on the stack are.
+    fn certain_fault(&self, inst: Inst) -> Option<Fault> {
+        let index = inst.operands[0] as usize;
+        match inst.op {
+            Op::load_const if index >= self.constants.len() => Some(Fault::BadPoolIndex),
+            Op::load_static | Op::store_static if index >= self.statics.len() => Some(Fault::BadPoolIndex),
+            Op::call_external => Some(Fault::Unlinked),
+            _ => None,
         }
-        let mut work: Vec<_> = (0..analysis.subroutines.len())
-            .filter(|&index| !analysis.subroutines[index].obstacles.is_empty())
-            .collect();
-        while let Some(callee) = work.pop() {
-            for (caller, at) in analysis.subroutines[callee].callers.clone() {
-                if analysis.subroutines[caller].obstacles.is_empty() {
-                    analysis.subroutines[caller].obstacles.push((at, Obstacle::Calls));
-                    work.push(caller);
-                }
-            }
-        }
-        analysis
+    }
+}
+
+impl StackCode for Module {
+    type Key = Entry;
+    type Stack = i64;
+    type Return = Return;
+    type Obstacle = Obstacle;
+
+    const TOO_LARGE: Obstacle = Obstacle::TooLarge;
+
+    fn disagreement(other: State) -> Obstacle {
+        Obstacle::Join(other)
     }
 
-    fn subroutine(&mut self, entry: u32, argc: Option<i32>) -> usize {
-        let index = *self.indices.entry((entry, argc)).or_insert(self.subroutines.len());
-        if index == self.subroutines.len() {
-            let is_unusual = argc.is_some_and(|argc| !(0..=MAX_ARGUMENTS).contains(&argc));
-            self.subroutines.push(Subroutine {
-                entry,
-                argc,
-                obstacles: Vec::from_iter(is_unusual.then_some((entry, Obstacle::TooLarge))),
-                ..Subroutine::default()
-            });
-            self.reach(index, entry, self.subroutines[index].floor().into(), None);
-        }
-        index
+    fn is_too_large(height: i64) -> bool {
+        height.abs() > MAX_HEIGHT
     }
 
-    fn reach(&mut self, index: usize, at: u32, height: i64, from: Option<u32>) {
-        let (subroutine, state) =
-            (&mut self.subroutines[index], State { height: height as i32, from, predecessors: 1 });
-        match subroutine.states.get_mut(&at) {
-            _ if height.abs() > MAX_HEIGHT || self.budget == 0 => {
-                subroutine.obstacles.push((from.unwrap_or(at), Obstacle::TooLarge))
-            }
-            Some(known) if known.height == state.height => known.predecessors += 1,
-            Some(_) => subroutine.obstacles.push((at, Obstacle::Join(state))),
-            None => {
-                self.budget -= 1;
-                subroutine.states.insert(at, state);
-                self.work.push((index, at));
-            }
+    fn len(&self) -> usize {
+        self.code.len()
+    }
+
+    fn start(&self, entry: Entry) -> Point<i64> {
+        match entry {
+            Entry::TopLevel => Point { at: 0, stack: 0 },
+            Entry::Called { at, .. } => Point { at, stack: FRAME.into() },
         }
     }
 
-    fn step(&mut self, module: &Module, index: usize, at: u32) {
-        let subroutine = &mut self.subroutines[index];
-        let (height, floor) = (subroutine.states[&at].height, i64::from(subroutine.floor()));
-        let is_missing = |inst: &Inst| match inst.op {
-            Op::load_const => inst.operands[0] as usize >= module.constants.len(),
-            Op::load_static | Op::store_static => inst.operands[0] as usize >= module.statics.len(),
-            _ => false,
-        };
-        let inst = match Inst::decode(&module.code, at) {
-            None => return,
+    fn step(&self, subroutine: &mut Subroutine, Point { at, stack: height }: Point<i64>) -> Step<Self> {
+        let inst = match Inst::decode(&self.code, at) {
             Some(Ok(inst)) => inst,
-            Some(Err(fault)) => return subroutine.faults.push((at, fault)),
+            Some(Err(fault)) => {
+                subroutine.faults.push((at, fault));
+                return Step::nowhere();
+            }
+            None => return Step::nowhere(),
         };
-        let (popped, pushed) = stack_effect(inst);
-        let low = i64::from(height) - popped;
-        let arguments = if inst.op == Op::store_local { 0..0 } else { -i64::from(subroutine.argc.unwrap_or(0))..0 };
-        let needed = if inst.op == Op::call { inst.operands[1].clamp(0, MAX_ARGUMENTS).into() } else { 0 };
-        let is_return = matches!(inst.op, Op::return_function | Op::return_procedure);
-        if low - needed < floor && i64::from(height) >= floor {
-            subroutine.obstacles.push((at, Obstacle::Underflow));
-        } else if subroutine
-            .position(inst, height)
-            .is_some_and(|position| !arguments.contains(&position) && !(floor..low).contains(&position))
-            || (is_return && subroutine.argc.is_none())
-        {
-            subroutine.obstacles.push((at, Obstacle::Outside));
+        let obstacle = subroutine.obstacle(inst, height);
+        subroutine.obstacles.extend(obstacle.map(|obstacle| (at, obstacle)));
+        if let Some(fault) = self.certain_fault(inst) {
+            subroutine.faults.push((at, fault));
+            return Step::nowhere();
         }
 
         match inst.op {
-            _ if is_missing(&inst) => return subroutine.faults.push((at, Fault::BadPoolIndex)),
-            Op::call_external => return subroutine.faults.push((at, Fault::Unlinked)),
-            Op::call => {
-                let callee = self.subroutine(inst.target(at), Some(inst.operands[1]));
-                self.subroutines[callee].callers.push((index, at));
-                return self.subroutines[callee].returns.into_iter().for_each(|gives| self.resume(index, at, gives));
-            }
-            _ if is_return => {
-                let gives = inst.op == Op::return_function;
-                match subroutine.returns.replace(subroutine.returns.unwrap_or(gives)) {
-                    None => subroutine
-                        .callers
-                        .clone()
-                        .into_iter()
-                        .for_each(|(caller, call)| self.resume(caller, call, gives)),
-                    Some(first) => {
-                        subroutine.obstacles.extend((first != gives).then_some((at, Obstacle::MixedReturns)))
-                    }
+            Op::call => Step::Call(Entry::Called { at: inst.target(at), argc: inst.operands[1] }),
+            Op::return_function | Op::return_procedure => {
+                let this = if inst.op == Op::return_function { Return::Result } else { Return::Nothing };
+                if subroutine.returns.is_some_and(|first| first != this) {
+                    subroutine.obstacles.push((at, Obstacle::MixedReturns));
                 }
+                Step::Return(this)
             }
-            op if op.has_target() => self.reach(index, inst.target(at), low, Some(at)),
-            _ => {}
-        }
-        if inst.op.continues() {
-            self.reach(index, at + inst.op.size(), low + pushed, Some(at));
+            op => {
+                let (popped, pushed) = stack_effect(inst);
+                let stack = height - popped + pushed;
+                let mut successors = SmallVec::new();
+                successors.extend(op.has_target().then(|| Point { at: inst.target(at), stack }));
+                successors.extend(op.continues().then(|| Point { at: at + op.size(), stack }));
+                Step::To(successors)
+            }
         }
     }
 
-    fn resume(&mut self, index: usize, call: u32, gives: bool) {
-        let height = self.subroutines[index].states[&call].height + i32::from(gives);
-        self.reach(index, call + Op::call.size(), height.into(), Some(call));
+    fn resume(&self, _: &mut Subroutine, call: Point<i64>, how: Return) -> Point<i64> {
+        Point { at: call.at + Op::call.size(), stack: call.stack + i64::from(how == Return::Result) }
     }
 }
 

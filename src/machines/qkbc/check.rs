@@ -27,14 +27,9 @@ pub fn check(analysis: &Analysis) -> Vec<Finding> {
 
 fn findings(subroutine: &Subroutine) -> Vec<Finding> {
     let path = |at: u32, state: State| {
-        let steps = std::iter::successors(Some((at, state)), |(_, state)| {
-            state.from.map(|from| (from, subroutine.states[&from]))
-        });
-        let height = |state: State| state.height - subroutine.floor();
-        Path::backwards(
-            format!("path with {} words", height(state)),
-            steps.map(|(at, state)| (at, Some(height(state)))),
-        )
+        let words = |height: i64| (height - subroutine.floor()) as i32;
+        let steps = subroutine.way_back(at, state).map(|point| (point.at, Some(words(point.stack))));
+        Path::backwards(format!("path with {} words", words(state.stack)), steps)
     };
     let finding = |severity, kind, at: u32, message: String, other: Option<State>| {
         let paths = subroutine.states.get(&at).copied().into_iter().chain(other).map(|state| path(at, state)).collect();

@@ -70,7 +70,7 @@ pub fn disassemble(module: &Module, analysis: &Analysis) -> Listing {
     let (mut heights, mut exports) = (BTreeMap::new(), BTreeMap::<u32, Vec<String>>::new());
     for subroutine in analysis.subroutines.iter().rev() {
         heights.extend(
-            subroutine.states.iter().map(|(&at, state)| (at, format!("stack {}", state.height - subroutine.floor()))),
+            subroutine.states.iter().map(|(&at, state)| (at, format!("stack {}", state.stack - subroutine.floor()))),
         );
     }
     module

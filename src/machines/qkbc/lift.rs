@@ -2,7 +2,7 @@
 //!
 //! [`Slots`]: crate::backend::Slots
 
-use super::analysis::{self, Analysis, Subroutine};
+use super::analysis::{self, Analysis, Entry, Return, Subroutine};
 use crate::backend::{Builder, Callee, Effect, Flow, FuncIndex, Function, Module};
 use crate::runtime::fault::Fault;
 use crate::runtime::places::Places;
@@ -19,7 +19,7 @@ fn function_index(subroutine: usize) -> FuncIndex {
 }
 
 fn results(subroutine: &Subroutine) -> &'static [Type] {
-    if subroutine.returns == Some(true) { &[I32] } else { &[] }
+    if subroutine.returns == Some(Return::Result) { &[I32] } else { &[] }
 }
 
 pub fn lift(image: &Image, analysis: &Analysis, places: &Places) -> Module {
@@ -28,7 +28,7 @@ pub fn lift(image: &Image, analysis: &Analysis, places: &Places) -> Module {
         if !subroutine.obstacles.is_empty() {
             return Function::default();
         }
-        let argc = subroutine.argc.unwrap_or(0);
+        let argc = subroutine.argc();
         let mut function = Function::new(places.name(subroutine.entry), &vec![I32; argc as usize], results(subroutine));
         function.origin = Some(subroutine.entry);
         let (mut builder, params) = Builder::start(&mut function, false);
@@ -52,9 +52,12 @@ pub fn lift(image: &Image, analysis: &Analysis, places: &Places) -> Module {
         Module { functions: functions.into_iter().collect(), static_data: STATICS..TABLE, ..Module::default() };
     for (index, subroutine) in subroutines.iter().enumerate().filter(|(_, subroutine)| subroutine.obstacles.is_empty())
     {
-        let meets_interpreter = subroutine.callers.iter().any(|&(caller, _)| !subroutines[caller].obstacles.is_empty());
-        if subroutine.argc.is_none() || (meets_interpreter && (subroutine.entry as usize) < image.code.len()) {
-            let key = subroutine.argc.map_or(TOP_LEVEL, |argc| entry::key(subroutine.entry, argc));
+        let meets_interpreter = subroutine.callers.iter().any(|call| !subroutines[call.caller].obstacles.is_empty());
+        if subroutine.key == Entry::TopLevel || (meets_interpreter && (subroutine.entry as usize) < image.code.len()) {
+            let key = match subroutine.key {
+                Entry::TopLevel => TOP_LEVEL,
+                Entry::Called { at, argc } => entry::key(at, argc),
+            };
             module.entries.push((key, module.functions.push(adapter(index, subroutine, places))));
         }
     }
@@ -70,7 +73,7 @@ fn adapter(index: usize, subroutine: &Subroutine, places: &Places) -> Function {
         let address = builder.add(params[0], (4 * index).into());
         builder.load(I32, address, None)
     };
-    let args: Vec<_> = (0..subroutine.argc.unwrap_or(0)).map(load).collect();
+    let args: Vec<_> = (0..subroutine.argc()).map(load).collect();
     let result = match builder.call(Callee::Function(function_index(index)), &args, results(subroutine))[..] {
         [word] => builder.ins().uextend(I64, word),
         _ => builder.int(I64, NO_RESULT as i64),
@@ -124,9 +127,9 @@ impl Lifter<'_> {
     }
 
     fn attempt(&mut self, at: u32, inst: Inst) -> Result<Option<u32>, Fault> {
-        let (Inst { op, operands: [operand, argc] }, height) = (inst, self.subroutine.states[&at].height);
+        let (Inst { op, operands: [operand, argc] }, height) = (inst, self.subroutine.stack_at(at) as i32);
         let (low, next) = (height - analysis::stack_effect(inst).0 as i32, at + op.size());
-        let position = self.subroutine.position(inst, height).unwrap_or(0) as i32;
+        let position = self.subroutine.position(inst, height.into()).unwrap_or(0) as i32;
         match op {
             Op::nop | Op::pop | Op::pop_n | Op::i32_to_u32 | Op::u32_to_i32 => {}
             Op::exit => return Ok(self.exit(operand)),
@@ -149,7 +152,7 @@ impl Lifter<'_> {
                 self.builder.ins().return_(&values);
             }
             Op::call => {
-                let index = self.analysis.indices[&(inst.target(at), Some(argc))];
+                let index = self.analysis.indices[&Entry::Called { at: inst.target(at), argc }];
                 let (callee, args): (_, Vec<_>) = (
                     &self.analysis.subroutines[index],
                     (height - argc..height).map(|position| self.read(position, I32)).collect(),

@@ -19,7 +19,7 @@ use crate::runtime::qkbc::entry::MAX_ARGUMENTS;
 use crate::runtime::qkbc::isa::{Inst, Op};
 use crate::runtime::qkbc::machine::Machine as Interpreter;
 use crate::runtime::wire::Wire;
-use analysis::{Analysis, Subroutine};
+use analysis::{Analysis, Entry, Subroutine};
 use anyhow::{Result, ensure};
 use module::Module;
 use std::collections::{BTreeMap, BTreeSet};
@@ -60,7 +60,7 @@ impl Machine for Qkbc {
 
 impl Module {
     fn analyse(&self) -> Analysis {
-        Analysis::new(self, [(0, None)].into_iter())
+        analysis::analyse(self, [Entry::TopLevel])
     }
 
     /// Whether the code starts with an exported subroutine, and so is never run from its top.
@@ -72,10 +72,10 @@ impl Module {
 
     /// Also covers the exports that nothing here calls. Each is taken to have every argument.
     fn analyse_all(&self) -> Analysis {
-        let top = (!self.is_library()).then_some((0, None));
-        let reached: BTreeSet<_> = Analysis::new(self, top.into_iter()).subroutines.iter().map(|it| it.entry).collect();
+        let top = (!self.is_library()).then_some(Entry::TopLevel);
+        let reached: BTreeSet<_> = Analysis::new(self, top).subroutines.iter().map(|it| it.entry).collect();
         let others = self.exports.iter().map(|export| export.1).filter(|entry| !reached.contains(entry));
-        Analysis::new(self, top.into_iter().chain(others.map(|entry| (entry, Some(MAX_ARGUMENTS)))))
+        analysis::analyse(self, top.into_iter().chain(others.map(|at| Entry::Called { at, argc: MAX_ARGUMENTS })))
     }
 }
 

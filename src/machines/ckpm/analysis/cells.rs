@@ -5,7 +5,7 @@
 //! no call, entry or landing place in between.
 
 use super::plan::Plan;
-use super::{Analysis, Obstacle, Subroutine};
+use super::{Analysis, Located, Obstacle, Subroutine};
 use crate::machines::ckpm::object::operand;
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Inst, Mode, Op, Ty};
@@ -89,13 +89,13 @@ fn follows_write(image: &Image, at: u32, cell: u32) -> bool {
 fn keep_local(image: &Image, subroutine: &Subroutine, landings: &FxHashSet<u32>, cells: &mut BTreeSet<u32>) {
     let instructions = subroutine.instructions(image);
     let mut predecessors = FxHashMap::<u32, Vec<(u32, Inst)>>::default();
-    for &(at, inst, _) in &instructions {
+    for &Located { at, inst, .. } in &instructions {
         let target = (inst.op.is_transfer() && inst.op != Op::Jsr).then(|| image.target(at, inst).ok()).flatten();
         for next in target.into_iter().chain(inst.op.continues().then_some(at + inst.size())) {
             predecessors.entry(next).or_default().push((at, inst));
         }
     }
-    for &(read, inst, _) in &instructions {
+    for &Located { at: read, inst, .. } in &instructions {
         let Some((cell, Touch::Read)) = touch(inst).filter(|(cell, _)| cells.contains(cell)) else { continue };
         let (mut seen, mut next) = (vec![read], 0);
         while let Some(&at) = seen.get(next) {

@@ -1,6 +1,6 @@
 //! How one subroutine uses its frame.
 
-use super::{State, Subroutine};
+use super::{Located, Registers as State, Subroutine};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Arith, Inst, LINK, Op, Ty};
 use rustc_hash::FxHashMap;
@@ -33,7 +33,7 @@ impl FrameUse {
     pub fn new(image: &Image, subroutine: &Subroutine) -> Self {
         let mut frame = Self { extent: 0..LINK as i32, ..Self::default() };
         let (mut reserved, mut moves_fp) = (0, false);
-        for (at, inst, state) in subroutine.instructions(image) {
+        for Located { at, inst, registers: state } in subroutine.instructions(image) {
             let (popped, pushed) = inst.op.stack_effect();
             let low = state.sp - popped as i32;
             frame.include(low.min(state.sp), state.sp.max(low + pushed as i32));

@@ -1,149 +1,227 @@
-//! Abstract interpretation of SP and FP, over the whole call graph at once.
+//! What each instruction does to SP and FP, and what then stands in the way of lifting.
 //!
-//! The instruction after a `jsr` is explored only when the callee is known to return, because what
-//! follows a call of `exit` may be anything. The callee's first `ret` tells how it leaves the stack,
-//! so one pass suffices, recursion or not. If a later `ret` disagrees, the callee is interpreted,
-//! and its callers check that first guess when it returns.
+//! If a subroutine's returns disagree, it is interpreted. Its callers go by the first one, and
+//! check that guess when it returns.
 
-use super::{Analysis, Call, Obstacle, Return, State, Subroutine};
+use crate::program::heights::{self, Point, StackCode, Step};
 use crate::runtime::ckpm::image::Image;
-use crate::runtime::ckpm::isa::{Inst, LINK, Op, Ty};
+use crate::runtime::ckpm::isa::{Inst, LINK, Mode, Op, Ty};
+use crate::runtime::places::Places;
+use smallvec::SmallVec;
 
 /// The largest frame that is followed.
 const MAX_FRAME: i32 = 1 << 28;
 
-struct Explorer<'a> {
-    image: &'a Image,
-    analysis: Analysis,
-    /// Subroutines and offsets that have a state, but have not been looked at.
-    work: Vec<(usize, u32)>,
-    /// For each subroutine, the calls that wait for it to return.
-    waiting: Vec<Vec<(usize, u32)>>,
-    /// How many more instructions may be looked at. Shared code counts once per subroutine.
-    budget: usize,
+pub type Analysis = heights::Heights<Image>;
+pub type Subroutine = heights::Subroutine<Image>;
+pub type State = heights::State<Registers>;
+
+/// SP and FP, as positions in the frame.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Registers {
+    pub sp: i32,
+    pub fp: i32,
 }
 
-pub fn explore(image: &Image, roots: impl Iterator<Item = u32>) -> Analysis {
-    let analysis = Analysis { subroutines: Vec::new(), indices: Default::default() };
-    let mut explorer =
-        Explorer { image, analysis, work: Vec::new(), waiting: Vec::new(), budget: 4 * image.code.len() + 100_000 };
-    roots.for_each(|root| _ = explorer.subroutine(root));
-    explorer.work.reverse();
-    while let Some((index, at)) = explorer.work.pop() {
-        explorer.step(index, at);
-    }
-    explorer.analysis
-}
-
-impl Explorer<'_> {
-    fn subroutine(&mut self, entry: u32) -> usize {
-        let fresh = self.analysis.subroutines.len();
-        let index = *self.analysis.indices.entry(entry).or_insert(fresh);
-        if index == fresh {
-            self.analysis.subroutines.push(Subroutine { entry, ..Subroutine::default() });
-            self.waiting.push(Vec::new());
-            self.reach(index, entry, State { sp: LINK as i32, fp: 0, from: None, predecessors: 1 });
-        }
-        index
+impl Registers {
+    /// The bytes of locals and operands.
+    pub fn height(self) -> i32 {
+        self.sp - LINK as i32
     }
 
-    fn reach(&mut self, index: usize, at: u32, state: State) {
-        let subroutine = &mut self.analysis.subroutines[index];
-        if let Some(known) = subroutine.states.get_mut(&at) {
-            known.predecessors += 1;
-            if (known.sp, known.fp) != (state.sp, state.fp) {
-                subroutine.obstacles.push((at, Obstacle::Join(state)));
-            }
-        } else if self.budget == 0 || state.sp.abs().max(state.fp.abs()) > MAX_FRAME {
-            subroutine.obstacles.push((state.from.unwrap_or(at), Obstacle::TooLarge));
-        } else {
-            self.budget -= 1;
-            subroutine.states.insert(at, state);
-            self.work.push((index, at));
+    /// The position of an instruction's lowest operand, which is also that of its result.
+    pub fn low(self, inst: Inst) -> i32 {
+        self.sp - inst.op.stack_effect().0 as i32
+    }
+
+    /// The registers after any instruction but a call or a return.
+    pub fn after(self, inst: Inst) -> Self {
+        match inst.op {
+            Op::IncSp => Self { sp: self.sp + inst.operand, ..self },
+            Op::DecSp => Self { sp: self.sp - inst.operand, ..self },
+            Op::DecFp => Self { fp: self.fp - inst.operand, ..self },
+            op => Self { sp: self.low(inst) + op.stack_effect().1 as i32, ..self },
         }
     }
 
-    fn step(&mut self, index: usize, at: u32) {
-        let subroutine = &mut self.analysis.subroutines[index];
-        let state = subroutine.states[&at];
-        let inst = match self.image.decode(at) {
+    /// The position and type of an `$x,fp` or `$x,sp` access.
+    pub fn frame_access(self, inst: Inst) -> Option<(i32, Ty)> {
+        match inst.op {
+            Op::Load(ty, Mode::Frame) | Op::Store(ty, Mode::Frame) => Some((self.fp + inst.operand, ty)),
+            Op::Load(ty, Mode::Stack) | Op::Store(ty, Mode::Stack) => Some((self.sp + inst.operand, ty)),
+            _ => None,
+        }
+    }
+}
+
+/// What a `ret` leaves of the caller's stack.
+#[derive(Clone, Copy)]
+pub struct Return {
+    pub at: u32,
+    /// Where the result goes: below 0 by the bytes of arguments that are dropped.
+    pub fp: i32,
+    pub result: Option<Ty>,
+}
+
+impl Return {
+    /// The caller's SP afterwards, relative to its SP before the call.
+    pub fn sp(self) -> i32 {
+        self.fp + self.result.map_or(0, Ty::size) as i32
+    }
+}
+
+/// Why a subroutine cannot be lifted.
+#[derive(Clone, Copy)]
+pub enum Obstacle {
+    /// Another path arrives with these registers.
+    Join(State),
+    /// A `ret` finds this many bytes more than its link words and result.
+    ReturnHeight(i32),
+    /// A `ret` leaves the caller's stack otherwise than this one does.
+    ReturnShape(Return),
+    /// A `ret` has FP above the link words.
+    ReturnAbove,
+    Underflow,
+    ReadsLink,
+    WritesLink,
+    TooLarge,
+}
+
+impl Obstacle {
+    pub fn describe(self, at: u32, places: &Places) -> String {
+        let what = match self {
+            Obstacle::Join(_) => "its stack height or FP varies",
+            Obstacle::ReturnHeight(_) => "it returns through other words than its link words",
+            Obstacle::ReturnShape(_) => "its returns leave different stacks",
+            Obstacle::ReturnAbove => "it returns with FP above its link words",
+            Obstacle::Underflow => "it pops its link words",
+            Obstacle::ReadsLink => "it reads its return address or saved FP",
+            Obstacle::WritesLink => "it rewrites its return address or saved FP",
+            Obstacle::TooLarge => "its frame, or the code that it shares with others, is too large",
+        };
+        format!("{what}, at {}", places.label(at))
+    }
+}
+
+/// An instruction of a subroutine, with the registers before it.
+#[derive(Clone, Copy)]
+pub struct Located {
+    pub at: u32,
+    pub inst: Inst,
+    pub registers: Registers,
+}
+
+impl Subroutine {
+    /// Its instructions in the order of their offsets.
+    pub fn instructions(&self, image: &Image) -> Vec<Located> {
+        let locate =
+            |(&at, state): (&u32, &State)| Some(Located { at, inst: image.decode(at).ok()?, registers: state.stack });
+        let mut all: Vec<_> = self.states.iter().filter_map(locate).collect();
+        all.sort_unstable_by_key(|located| located.at);
+        all
+    }
+
+    /// The explored instructions that may follow one, with a call taken to return.
+    pub fn successors(&self, image: &Image, at: u32, inst: Inst) -> SmallVec<[u32; 2]> {
+        let mut successors = SmallVec::new();
+        if matches!(inst.op, Op::Branch(_) | Op::Jmp) {
+            successors.extend(image.target(at, inst).ok());
+        }
+        if inst.op.continues() {
+            successors.push(at + inst.size());
+        }
+        successors.retain(|next| self.states.contains_key(next));
+        successors
+    }
+}
+
+/// Whether a value at this position has a byte in the link words.
+pub fn touches_link(position: i32, ty: Ty) -> bool {
+    position < LINK as i32 && position + ty.size() as i32 > 0
+}
+
+impl StackCode for Image {
+    type Key = u32;
+    type Stack = Registers;
+    type Return = Return;
+    type Obstacle = Obstacle;
+
+    const TOO_LARGE: Obstacle = Obstacle::TooLarge;
+
+    fn disagreement(other: State) -> Obstacle {
+        Obstacle::Join(other)
+    }
+
+    fn is_too_large(registers: Registers) -> bool {
+        registers.sp.abs().max(registers.fp.abs()) > MAX_FRAME
+    }
+
+    fn len(&self) -> usize {
+        self.code.len()
+    }
+
+    fn start(&self, entry: u32) -> Point<Registers> {
+        Point { at: entry, stack: Registers { sp: LINK as i32, fp: 0 } }
+    }
+
+    fn step(&self, subroutine: &mut Subroutine, Point { at, stack }: Point<Registers>) -> Step<Self> {
+        let inst = match self.decode(at) {
             Ok(inst) => inst,
-            Err(fault) => return subroutine.faults.push((at, fault)),
+            Err(fault) => {
+                subroutine.faults.push((at, fault));
+                return Step::nowhere();
+            }
         };
         if let Op::Ret(result) = inst.op {
-            return self.ret(index, state, Return { at, fp: state.fp, result });
+            let this = Return { at, fp: stack.fp, result };
+            let obstacle = return_obstacle(self, subroutine, stack, this);
+            subroutine.obstacles.extend(obstacle.map(|obstacle| (at, obstacle)));
+            return Step::Return(this);
         }
 
-        let (popped, pushed) = inst.op.stack_effect();
-        let low = state.sp - popped as i32 + sp_adjustment(inst);
-        let fp = state.fp - if inst.op == Op::DecFp { inst.operand } else { 0 };
-        let next = State { sp: low + pushed as i32, fp, from: Some(at), predecessors: 1 };
-        if low < LINK as i32 && state.height() >= 0 {
+        let next = stack.after(inst);
+        if stack.low(inst).min(next.sp) < LINK as i32 && stack.height() >= 0 {
             subroutine.obstacles.push((at, Obstacle::Underflow));
         }
-        if state
-            .frame_access(inst)
-            .is_some_and(|(position, ty)| position < LINK as i32 && position + ty.size() as i32 > 0)
-        {
-            subroutine
-                .obstacles
-                .push((at, if matches!(inst.op, Op::Load(..)) { Obstacle::ReadsLink } else { Obstacle::WritesLink }));
+        if stack.frame_access(inst).is_some_and(|(position, ty)| touches_link(position, ty)) {
+            let obstacle = if matches!(inst.op, Op::Load(..)) { Obstacle::ReadsLink } else { Obstacle::WritesLink };
+            subroutine.obstacles.push((at, obstacle));
         }
 
-        match inst.op.is_transfer().then(|| self.image.target(at, inst)) {
-            Some(Err(fault)) => subroutine.faults.push((at, fault)),
-            Some(Ok(target)) if inst.op == Op::Jsr => {
-                let callee = self.subroutine(target);
-                self.analysis.subroutines[index].calls.push(Call { at, callee });
-                match self.analysis.subroutines[callee].returns {
-                    Some(returns) => self.resume(index, at, returns),
-                    None => self.waiting[callee].push((index, at)),
-                }
+        let mut successors = SmallVec::new();
+        if inst.op.is_transfer() {
+            match self.target(at, inst) {
+                Err(fault) => subroutine.faults.push((at, fault)),
+                Ok(target) if inst.op == Op::Jsr => return Step::Call(target),
+                Ok(target) => successors.push(Point { at: target, stack: next }),
             }
-            Some(Ok(target)) => self.reach(index, target, next),
-            None => {}
         }
         if inst.op.continues() && inst.op != Op::Jsr {
-            self.reach(index, at + inst.size(), next);
+            successors.push(Point { at: at + inst.size(), stack: next });
         }
+        Step::To(successors)
     }
 
-    fn ret(&mut self, index: usize, state: State, this: Return) {
-        let subroutine = &mut self.analysis.subroutines[index];
-        let excess = state.height() - this.result.map_or(0, Ty::size) as i32;
-        let first = subroutine.returns.unwrap_or(this);
-        // The exit status tells `ret_i` from `ret_f`; callers see only the size.
-        let same_result =
-            first.result == this.result || (subroutine.entry != self.image.main && first.sp() == this.sp());
-        let obstacle = match () {
-            _ if excess != 0 => Some(Obstacle::ReturnHeight(excess)),
-            _ if this.fp > 0 => Some(Obstacle::ReturnAbove),
-            _ if first.fp != this.fp || !same_result => Some(Obstacle::ReturnShape(first)),
-            _ => None,
-        };
-        subroutine.obstacles.extend(obstacle.map(|obstacle| (this.at, obstacle)));
-        subroutine.returns = Some(first);
-        for (caller, call) in std::mem::take(&mut self.waiting[index]) {
-            self.resume(caller, call, first);
+    fn resume(&self, caller: &mut Subroutine, Point { at, stack }: Point<Registers>, how: Return) -> Point<Registers> {
+        if stack.height() + how.fp < 0 && stack.height() >= 0 {
+            caller.obstacles.push((at, Obstacle::Underflow));
         }
-    }
-
-    /// Goes on after the call at offset `call`.
-    fn resume(&mut self, index: usize, call: u32, returns: Return) {
-        let subroutine = &mut self.analysis.subroutines[index];
-        let state = subroutine.states[&call];
-        if state.height() + returns.fp < 0 && state.height() >= 0 {
-            subroutine.obstacles.push((call, Obstacle::Underflow));
-        }
-        let next = call + 1 + Op::Jsr.operand_len();
-        self.reach(index, next, State { sp: state.sp + returns.sp(), from: Some(call), predecessors: 1, ..state });
+        Point { at: at + 1 + Op::Jsr.operand_len(), stack: Registers { sp: stack.sp + how.sp(), ..stack } }
     }
 }
 
-fn sp_adjustment(inst: Inst) -> i32 {
-    match inst.op {
-        Op::IncSp => inst.operand,
-        Op::DecSp => -inst.operand,
-        _ => 0,
+fn return_obstacle(image: &Image, subroutine: &Subroutine, registers: Registers, this: Return) -> Option<Obstacle> {
+    let excess = registers.height() - this.result.map_or(0, Ty::size) as i32;
+    let first = subroutine.returns.unwrap_or(this);
+    // The exit status tells `ret_i` from `ret_f`; callers see only the size.
+    let same_result = first.result == this.result || (subroutine.entry != image.main && first.sp() == this.sp());
+    if excess != 0 {
+        Some(Obstacle::ReturnHeight(excess))
+    } else if this.fp > 0 {
+        Some(Obstacle::ReturnAbove)
+    } else if first.fp != this.fp || !same_result {
+        Some(Obstacle::ReturnShape(first))
+    } else {
+        None
     }
 }

@@ -61,7 +61,7 @@ pub fn plan(image: &Image, analysis: &Analysis, exact: bool) -> Vec<Plan> {
     for (index, subroutine) in subroutines.iter().enumerate() {
         leaks[index] |= subroutine.obstacles.iter().any(|(_, obstacle)| matches!(obstacle, Obstacle::TooLarge));
         for call in &subroutine.calls {
-            let sp = subroutine.states[&call.at].sp;
+            let sp = subroutine.stack_at(call.at).sp;
             callers[call.callee].push((index, sp));
             leaks[call.callee] |= sp + plans[call.callee].frame.extent.start < LINK as i32;
         }

@@ -4,7 +4,7 @@ use super::frame::Frame;
 use super::{Context, arith, calls, ir_type};
 use crate::backend::{self, Builder, Callee, Effect, Flow, Function};
 use crate::machines::ckpm::analysis::plan::{Convention, Plan};
-use crate::machines::ckpm::analysis::{State, Subroutine};
+use crate::machines::ckpm::analysis::{Registers as State, Subroutine};
 use crate::runtime::ckpm::alu;
 use crate::runtime::ckpm::isa::{Arith, Cond, Inst, Mode, Op, Service, Ty};
 use crate::runtime::fault::Fault;
@@ -53,9 +53,7 @@ pub fn lift(context: &Context, index: usize) -> Function {
     let mut lifter = Lifter { context, index, subroutine, plan, builder, frame, comparisons: Default::default() };
     lifter.prologue(&params);
     lifter.jump(subroutine.entry);
-    while let Some(start) =
-        lifter.frame.flow.next(&mut lifter.builder, |at| subroutine.states[&at].predecessors as usize)
-    {
+    while let Some(start) = lifter.frame.flow.next(&mut lifter.builder, |at| subroutine.states[&at].predecessors) {
         lifter.block(start);
     }
     let hints = |position| plan.frame.types.get(&position).map(|&ty| ir_type(ty));
@@ -76,11 +74,11 @@ impl Lifter<'_> {
                 Ok(inst) => inst,
                 Err(fault) => return self.builder.fault(fault),
             };
-            if !self.instruction(at, inst, self.subroutine.states[&at]) {
+            if !self.instruction(at, inst, self.subroutine.stack_at(at)) {
                 return;
             }
             at += inst.size();
-            if !self.frame.flow.goes_on(&mut self.builder, at, self.subroutine.states[&at].predecessors as usize) {
+            if !self.frame.flow.goes_on(&mut self.builder, at, self.subroutine.states[&at].predecessors) {
                 return;
             }
         }

@@ -5,7 +5,7 @@ use super::body::Lifter;
 use super::{Context, function_index, ir_type};
 use crate::backend::{Builder, Callee, Effect, Frame, Function};
 use crate::machines::ckpm::analysis::plan::{Convention, Plan};
-use crate::machines::ckpm::analysis::{State, Subroutine};
+use crate::machines::ckpm::analysis::{Registers as State, Subroutine};
 use crate::runtime::ckpm::entry::{Exit, pack};
 use crate::runtime::ckpm::image::CODE;
 use crate::runtime::ckpm::isa::{LINK, Ty};

@@ -4,14 +4,14 @@
 //! same instructions, whatever it is called, and the processor can do that in one.
 
 use crate::input::Source;
-use crate::machines::ckpm::analysis::{Analysis, Subroutine};
+use crate::machines::ckpm::analysis::{Analysis, Located, Subroutine};
 use crate::machines::ckpm::{asm, link};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::Inst;
 
 /// Each instruction with its offset. That, and any target, count from the entry.
 fn fingerprint(image: &Image, subroutine: &Subroutine) -> Vec<(u32, Inst)> {
-    let relative = |(at, mut inst, _): (u32, Inst, _)| {
+    let relative = |Located { at, mut inst, .. }| {
         if inst.op.is_transfer() {
             inst.operand =
                 image.target(at, inst).map_or(-1, |target| target.wrapping_sub(subroutine.entry).cast_signed());
@@ -29,7 +29,7 @@ impl SquareRoot {
         let source = Source { name: String::new(), text: assembly.into() };
         let object = asm::assemble(&source, false).expect("the library assembles");
         let image = link::to_image(&object, 0);
-        let analysis = Analysis::new(&image, [0].into_iter());
+        let analysis = Analysis::new(&image, [0]);
         Self(fingerprint(&image, &analysis.subroutines[0]))
     }
 
