@@ -9,13 +9,15 @@ use alloc::vec::Vec;
 /// What every run needs. Native offsets count from the first translated function.
 pub struct Bundle {
     pub limits: Limits,
+    /// The most bytes of stack that native code takes, as long as the guest's own stack would fit.
+    pub native_stack: u64,
     /// The guest program, in a form of its machine's choosing.
     pub program: Vec<u8>,
     /// The native offset of each function that the runtime may call, sorted by the machine's key.
     pub entries: Vec<(u32, u32)>,
 }
 
-record!(Bundle { limits, program, entries });
+record!(Bundle { limits, native_stack, program, entries });
 
 /// The guest instruction that some native code stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

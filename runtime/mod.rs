@@ -6,6 +6,7 @@
 //! machine's `entry`.
 
 pub mod bundle;
+pub mod exports;
 pub mod fault;
 pub mod files;
 pub mod heap;

@@ -1,9 +1,10 @@
 //! Running translated code: start-up, its stack, and turning a signal back into a guest fault.
 //!
-//! Translated code runs on a thread of its own, whose stack is sized from the guest's and ends in a
+//! Translated code runs on a thread of its own, whose stack is sized for the program and ends in a
 //! guard. It keeps a chain of frame pointers, which is all that a backtrace needs.
 
 use super::bundle::{Bundle, CodeMap};
+use super::exports::exports;
 use super::fault::{Backtrace, Fault};
 use super::memory::{self, Memory, NoAddressSpace};
 use super::sys::{self, OsError};
@@ -31,10 +32,11 @@ static PROCESS: AtomicPtr<Process> = AtomicPtr::new(ptr::null_mut());
 /// The lowest address of the guard below the native stack.
 static STACK_GUARD: AtomicUsize = AtomicUsize::new(0);
 
-/// Native bytes per byte of guest stack. Inlining and spills make native frames the larger ones.
-const STACK_FACTOR: usize = 8;
-/// Room for the runtime's own calls.
-const STACK_SLACK: usize = 128 << 10;
+/// The native stack has two parts, each at least this many times as large as the guest's. The lower
+/// holds whatever native code can need, and calls between it and an interpreter may fill the upper.
+const STACK_FACTOR: usize = 4;
+/// Room in each part for the runtime's own calls.
+const STACK_SLACK: usize = 64 << 10;
 const GUARD_LEN: usize = 1 << 20;
 const SIGNAL_STACK_LEN: usize = 256 << 10;
 
@@ -111,7 +113,15 @@ impl Process {
     }
 
     fn stack_len(&self) -> usize {
-        (self.bundle.limits.stack_size as usize * STACK_FACTOR + STACK_SLACK).next_multiple_of(1 << 16)
+        (self.lower_stack_len() + self.least_stack_part() + STACK_SLACK).next_multiple_of(1 << 16)
+    }
+
+    fn least_stack_part(&self) -> usize {
+        self.bundle.limits.stack_size as usize * STACK_FACTOR
+    }
+
+    fn lower_stack_len(&self) -> usize {
+        self.least_stack_part().max(self.bundle.native_stack as usize) + STACK_SLACK
     }
 
     fn spawn(&self) -> Result<core::convert::Infallible, NoAddressSpace> {
@@ -154,9 +164,9 @@ impl Process {
         (&raw const here).addr() > self.stack_to_spare_above()
     }
 
-    /// The middle of the native stack.
+    /// Where the two parts of the native stack meet.
     pub fn stack_to_spare_above(&self) -> usize {
-        STACK_GUARD.load(Relaxed) + GUARD_LEN + self.stack_len() / 2
+        STACK_GUARD.load(Relaxed) + GUARD_LEN + self.lower_stack_len()
     }
 
     pub fn code_map(&self) -> CodeMap {
@@ -263,23 +273,7 @@ pub fn need_stack() {
     unsafe { ptr::with_exposed_provenance::<u8>((&raw const here).addr() - NEEDED).read_volatile() };
 }
 
-/// Defines functions for translated code to call. Each body is an `unsafe` block, whose one duty is
-/// that the caller be translated code. The names are exported only from the standalone runtime,
-/// which holds a single machine.
-macro_rules! exports {
-    ($($(#[$doc:meta])* fn $name:ident($($param:ident: $kind:ty),*) $(-> $result:ty)? $body:block)*) => {$(
-        $(#[$doc])*
-        #[cfg_attr(not(translator), unsafe(no_mangle))]
-        #[allow(dead_code, unused_unsafe)]
-        unsafe extern "C" fn $name($($param: $kind),*) $(-> $result)? {
-            // SAFETY: only translated code calls this, with the arguments that it was made to pass.
-            unsafe { $body }
-        }
-    )*};
-}
-pub(crate) use exports;
-
 exports! {
-    fn ckaot_fmod(a: f64, b: f64) -> f64 { libm::fmod(a, b) }
-    fn ckaot_fmodf(a: f32, b: f32) -> f32 { libm::fmodf(a, b) }
+    fn ckaot_fmod(a: f64, b: f64) -> f64 [Nothing] { libm::fmod(a, b) }
+    fn ckaot_fmodf(a: f32, b: f32) -> f32 [Nothing] { libm::fmodf(a, b) }
 }

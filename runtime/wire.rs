@@ -54,6 +54,16 @@ impl Wire for u32 {
     }
 }
 
+impl Wire for u64 {
+    fn put(&self, out: &mut Vec<u8>) {
+        out.extend(self.to_le_bytes());
+    }
+
+    fn take(input: &mut &[u8]) -> Self {
+        Self::from_le_bytes(core::array::from_fn(|_| u8::take(input)))
+    }
+}
+
 impl Wire for i32 {
     fn put(&self, out: &mut Vec<u8>) {
         self.cast_unsigned().put(out);

@@ -1,6 +1,6 @@
 //! What the fuzz targets call. It exists only under `cargo fuzz`.
 
-use crate::backend::{Inlining, Target};
+use crate::backend::Target;
 use crate::input::Input;
 use crate::machines::Machines;
 use crate::program::Purpose;
@@ -26,7 +26,7 @@ pub fn exercise(name: &str, bytes: &[u8]) {
     program.save();
     let target = Target::new(None, false).unwrap();
     let limits = Limits { stack_size: 1 << 20, heap_size: 1 << 20, files: false };
-    let settings = Settings { limits, exact: false, inlining: Inlining::On, target };
+    let settings = Settings { limits, exact: false, passes: Default::default(), target };
     let progress = indicatif::ProgressBar::hidden();
     Translation::new(&*program, &settings, program.places(), &progress).unwrap().object().unwrap();
 }

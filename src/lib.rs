@@ -14,7 +14,9 @@ mod diagnostic;
 pub mod fuzzing;
 mod host;
 mod input;
+mod ir;
 mod machines;
+mod optimise;
 mod program;
 mod quote;
 #[path = "../runtime/mod.rs"]

@@ -1,16 +1,20 @@
 //! The way from a loaded program to an object file, an executable or a listing of either.
 
-use crate::backend::{self, Compiled, Inlining, Module, Target, linker, listing};
-use crate::program::{Program, Verdict};
+use crate::backend::{self, Code, Target, linker, listing};
+use crate::ir::FuncIndex;
+use crate::ir::print::Legend;
+use crate::optimise::{self, Optimiser};
+use crate::program::{Lifted, Program, Verdict};
 use crate::runtime::Limits;
 use crate::runtime::places::Places;
 use anyhow::Result;
+use cranelift_codegen::entity::SecondaryMap;
 use indicatif::ProgressBar;
 
 pub struct Settings {
     pub limits: Limits,
     pub exact: bool,
-    pub inlining: Inlining,
+    pub passes: optimise::Options,
     pub target: Target,
 }
 
@@ -19,8 +23,8 @@ pub struct Translation<'a> {
     program: &'a dyn Program,
     settings: &'a Settings,
     places: Places,
-    module: Module,
-    compiled: Vec<Compiled>,
+    names: SecondaryMap<FuncIndex, String>,
+    code: Code,
     data: Vec<u8>,
     pub report: Vec<Verdict>,
     pub warnings: Vec<String>,
@@ -35,26 +39,24 @@ impl<'a> Translation<'a> {
         progress: &ProgressBar,
     ) -> Result<Self> {
         progress.set_message("lifting");
-        let mut lifted = program.lift(&settings.limits, settings.exact)?;
+        let Lifted { mut module, program: data, report, warnings } = program.lift(&settings.limits, settings.exact)?;
+        let names = module.functions.iter().map(|(index, function)| (index, function.name.clone())).collect();
+
         progress.set_message("optimising");
-        backend::optimise(&mut lifted.module, settings.inlining);
+        let legend = Legend { describe: &|offset| describe(program, &places, offset), names: &names };
+        let optimiser = Optimiser::new(&module, &settings.passes, legend)?;
+        optimiser.run(&mut module)?;
+
         progress.set_message("compiling");
-        progress.set_length(lifted.module.functions.len() as u64);
-        let compiled = backend::compile(&mut lifted.module, &settings.target, &|| progress.inc(1))?;
+        progress.set_length(module.functions.len() as u64);
+        let guest_stack = settings.limits.stack_size;
+        let code = backend::compile(module, &optimiser, &settings.target, guest_stack, &|| progress.inc(1))?;
         progress.set_message("linking");
-        let (report, warnings) = (lifted.report, lifted.warnings);
-        Ok(Self { program, settings, places, module: lifted.module, compiled, data: lifted.program, report, warnings })
+        Ok(Self { program, settings, places, names, code, data, report, warnings })
     }
 
     pub fn object(self) -> Result<Vec<u8>> {
-        backend::write_object(
-            &self.module,
-            &self.compiled,
-            &self.settings.target,
-            self.settings.limits,
-            self.data,
-            self.places,
-        )
+        backend::write_object(&self.code, &self.settings.target, self.settings.limits, self.data, self.places)
     }
 
     pub fn executable(self) -> Result<Vec<u8>> {
@@ -63,15 +65,19 @@ impl<'a> Translation<'a> {
         linker::link(&self.object()?, runtime, target)
     }
 
-    fn describe(&self, offset: u32) -> String {
-        format!("{}: {}", self.places.describe(offset), self.program.spell(offset, &self.places))
+    fn with_legend<T>(&self, write: impl FnOnce(&Legend) -> T) -> T {
+        write(&Legend { describe: &|offset| describe(self.program, &self.places, offset), names: &self.names })
     }
 
-    pub fn clif(self) -> Result<String> {
-        listing::clif(&self.compiled, &|offset| self.describe(offset))
+    pub fn clif(self) -> String {
+        self.with_legend(|legend| listing::clif(&self.code, legend))
     }
 
     pub fn assembly(self) -> Result<String> {
-        listing::assembly(&self.compiled, &self.settings.target, &|offset| self.describe(offset))
+        self.with_legend(|legend| listing::assembly(&self.code, &self.settings.target, legend))
     }
+}
+
+fn describe(program: &dyn Program, places: &Places, offset: u32) -> String {
+    format!("{}: {}", places.describe(offset), program.spell(offset, places))
 }

@@ -3,6 +3,7 @@
 
 use super::host::{Class, Host, Image};
 use super::library::Native;
+use crate::runtime::exports::{Passed, Scalar, exports};
 use crate::runtime::fault::Fault;
 use crate::runtime::memory::NoAddressSpace;
 use crate::runtime::native::{self, Lent, Process, Program, Trap};
@@ -16,6 +17,10 @@ static HOST: Lent<Host> = Lent::new();
 struct Outcome {
     value: u64,
     failed: u64,
+}
+
+impl Passed for Outcome {
+    const SCALARS: &'static [Scalar] = &[Scalar::Long, Scalar::Long];
 }
 
 #[inline(always)]
@@ -43,26 +48,26 @@ fn on_trap(trap: Trap) -> u8 {
     host.fail(host.pending.unwrap_or(trap.fault), &trap.backtrace, &trap.map.places)
 }
 
-native::exports! {
+exports! {
     /// # Safety
     /// See [`Process::start`].
-    fn ckaot_start(argc: c_int, argv: *const *const c_char, program: *const Program) -> ! {
+    fn ckaot_start(argc: c_int, argv: *const *const c_char, program: *const Program) -> ! [Writes] {
         Process::start((argc, argv), program, run, on_trap)
     }
 
-    fn ckaot_new(size: u32) -> Outcome { attempt(HOST.get(), |host| Ok(host.allocate(size)?.into())) }
-    fn ckaot_new_array(len: u32, size: u32) -> Outcome { attempt(HOST.get(), |host| host.new_array(len, size)) }
-    fn ckaot_load_pointer(address: u32) -> Outcome { attempt(HOST.get(), |host| host.load_pointer(address)) }
+    fn ckaot_new(size: u32) -> Outcome [Nothing] { attempt(HOST.get(), |host| Ok(host.allocate(size)?.into())) }
+    fn ckaot_new_array(len: u32, size: u32) -> Outcome [Writes] { attempt(HOST.get(), |host| host.new_array(len, size)) }
+    fn ckaot_load_pointer(address: u32) -> Outcome [Reads] { attempt(HOST.get(), |host| host.load_pointer(address)) }
 
-    fn ckaot_store_pointer(address: u32, value: u64) -> Outcome {
+    fn ckaot_store_pointer(address: u32, value: u64) -> Outcome [Writes] {
         attempt(HOST.get(), |host| host.store_pointer(address, value).map(|()| 0))
     }
 
-    fn ckaot_raise(is_assertion: u32, message: u64) -> Outcome {
+    fn ckaot_raise(is_assertion: u32, message: u64) -> Outcome [Reads] {
         attempt(HOST.get(), |host| Err(host.raise_text(if is_assertion == 0 { Class::User } else { Class::Assertion }, message)))
     }
 
-    fn ckaot_native(index: u32, a: u64, b: u64, c: u64, d: u64, e: u64) -> Outcome {
+    fn ckaot_native(index: u32, a: u64, b: u64, c: u64, d: u64, e: u64) -> Outcome [Writes] {
         attempt(HOST.get(), |host| host.call(Native::ALL[index as usize], [a, b, c, d, e]))
     }
 }

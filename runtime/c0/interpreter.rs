@@ -62,6 +62,12 @@ impl Code {
     }
 }
 
+/// The bytes of the stack that a frame takes while it calls with the arguments from `slot` up. A
+/// value counts as four bytes, and a call as eight.
+pub const fn call_depth(slot: u32) -> u32 {
+    4 * slot + 8
+}
+
 /// A call in progress.
 struct Frame {
     base: usize,
@@ -77,7 +83,7 @@ pub struct Interpreter<'a> {
 }
 
 impl<'a> Interpreter<'a> {
-    /// A value counts as four bytes of the stack, and a call as eight.
+    /// The stack is counted as [`call_depth`] says.
     pub fn new(code: &'a Code, stack_size: u32) -> Self {
         Self { code, stack: vec![0; stack_size as usize / 4], frames: Vec::new(), at: code.functions[0].nodes.start }
     }

@@ -11,13 +11,23 @@ use super::isa::{LINK, Op, Service};
 use super::machine::Machine;
 use super::step::Returned;
 use crate::runtime::bundle::CodeMap;
+use crate::runtime::exports::{Passed, Scalar, exports};
 use crate::runtime::fault::{Backtrace, Fault, Stop};
-use crate::runtime::memory::NoAddressSpace;
+use crate::runtime::memory::{Access, GRANULE, NoAddressSpace};
 use crate::runtime::native::{self, Lent, Process, Program, Trap};
 use crate::runtime::sys;
-use crate::runtime::wire::Wire;
+use crate::runtime::wire::{Wire, record};
 use alloc::{boxed::Box, vec::Vec};
 use core::ffi::{c_char, c_int};
+
+/// A program, as an executable carries it.
+pub struct Translated {
+    pub image: Image,
+    /// How much of the [room after the stack](super::image::STACK_SLACK) native code uses.
+    pub stack_slack: u32,
+}
+
+record!(Translated { image, stack_slack });
 
 /// How a translated subroutine with a frame in memory ended.
 #[repr(C)]
@@ -27,6 +37,10 @@ pub struct Exit {
     link: u64,
     /// One of the values that the constructors below give.
     how: u64,
+}
+
+impl Passed for Exit {
+    const SCALARS: &'static [Scalar] = &[Scalar::Long, Scalar::Long];
 }
 
 impl Exit {
@@ -160,8 +174,9 @@ impl Machine {
 }
 
 fn run(process: &'static Process) -> Result<u8, NoAddressSpace> {
-    let image = Image::from_wire(&process.bundle.program);
+    let Translated { image, stack_slack } = Translated::from_wire(&process.bundle.program);
     let mut machine = Box::new(Machine::new(image, &process.bundle.limits, &process.args)?);
+    machine.memory.map(machine.stack.end.next_multiple_of(GRANULE), stack_slack, &[], Access::Write)?;
     process.attach(&machine.memory);
     machine.natives = Some(Natives { process, waiting: Vec::new() });
     let stop = machine.enter_native().and_then(|_| machine.interpret(None)).expect_err("nothing is awaited");
@@ -178,10 +193,10 @@ fn on_trap(trap: Trap) -> u8 {
     machine.conclude_mixed(fault.into(), trap.backtrace, trap.map)
 }
 
-native::exports! {
+exports! {
     /// # Safety
     /// See [`Process::start`].
-    fn ckaot_start(argc: c_int, argv: *const *const c_char, program: *const Program) -> ! {
+    fn ckaot_start(argc: c_int, argv: *const *const c_char, program: *const Program) -> ! [Writes] {
         Process::start((argc, argv), program, run, on_trap)
     }
 
@@ -189,7 +204,7 @@ native::exports! {
     ///
     /// `call` packs the return address and the callee's frame; `after` packs the expected SP and
     /// FP. All three positions are relative to the caller's `frame`.
-    fn ckaot_await(exit: Exit, frame: u32, call: u64, after: u64, native_frame: usize) -> u32 {
+    fn ckaot_await(exit: Exit, frame: u32, call: u64, after: u64, native_frame: usize) -> u32 [Writes] {
         native::need_stack();
         let machine = MACHINE.get();
         let ((return_address, callee), (sp, fp)) = (unpack(call), unpack(after));
@@ -210,19 +225,19 @@ native::exports! {
         awaited.arrived.into()
     }
 
-    fn ckaot_halt(status: u32) -> ! {
+    fn ckaot_halt(status: u32) -> ! [Nothing] {
         native::need_stack();
         sys::exit(MACHINE.get().conclude_interpreted(Stop::Exit(status as u8)))
     }
 
-    fn ckaot_fopen(path: u32, flags: u32, mode: u32) -> u64 { serve(MACHINE.get(), Service::Fopen, [path, flags, mode]) }
-    fn ckaot_fclose(handle: u32) -> u64 { serve(MACHINE.get(), Service::Fclose, [handle, 0, 0]) }
-    fn ckaot_getc(handle: u32) -> u64 { serve(MACHINE.get(), Service::Getc, [handle, 0, 0]) }
-    fn ckaot_putc(handle: u32, byte: u32) -> u64 { serve(MACHINE.get(), Service::Putc, [handle, byte, 0]) }
-    fn ckaot_read(handle: u32, buffer: u32, len: u32) -> u64 { serve(MACHINE.get(), Service::Read, [handle, buffer, len]) }
-    fn ckaot_write(handle: u32, buffer: u32, len: u32) -> u64 { serve(MACHINE.get(), Service::Write, [handle, buffer, len]) }
-    fn ckaot_new(size: u32) -> u64 { serve(MACHINE.get(), Service::New, [size, 0, 0]) }
-    fn ckaot_del(address: u32) -> u64 { serve(MACHINE.get(), Service::Del, [address, 0, 0]) }
+    fn ckaot_fopen(path: u32, flags: u32, mode: u32) -> u64 [Reads] { serve(MACHINE.get(), Service::Fopen, [path, flags, mode]) }
+    fn ckaot_fclose(handle: u32) -> u64 [Nothing] { serve(MACHINE.get(), Service::Fclose, [handle, 0, 0]) }
+    fn ckaot_getc(handle: u32) -> u64 [Nothing] { serve(MACHINE.get(), Service::Getc, [handle, 0, 0]) }
+    fn ckaot_putc(handle: u32, byte: u32) -> u64 [Nothing] { serve(MACHINE.get(), Service::Putc, [handle, byte, 0]) }
+    fn ckaot_read(handle: u32, buffer: u32, len: u32) -> u64 [Writes] { serve(MACHINE.get(), Service::Read, [handle, buffer, len]) }
+    fn ckaot_write(handle: u32, buffer: u32, len: u32) -> u64 [Reads] { serve(MACHINE.get(), Service::Write, [handle, buffer, len]) }
+    fn ckaot_new(size: u32) -> u64 [Nothing] { serve(MACHINE.get(), Service::New, [size, 0, 0]) }
+    fn ckaot_del(address: u32) -> u64 [Nothing] { serve(MACHINE.get(), Service::Del, [address, 0, 0]) }
 }
 
 #[inline(always)]

@@ -16,6 +16,10 @@ pub const EXIT: u32 = 0xffff_e817;
 /// Room for the program's arguments: more than Linux lets a process have.
 const ARGS_LEN: u32 = 16 << 20;
 
+/// Room after the stack. Native code checks only that a frame starts within the stack, so an
+/// executable may map this for the rest of the frame. The interpreter leaves it unmapped.
+pub const STACK_SLACK: u32 = 4 << 20;
+
 /// The start of the region that follows one which ends at `end`.
 const fn after(end: u32) -> u32 {
     end.next_multiple_of(GRANULE) + GRANULE
@@ -50,6 +54,13 @@ impl Image {
         data_address(self.code_len())
     }
 
+    /// Whether all of `len` bytes from an address are in the data. With no bytes, its end counts.
+    pub fn is_data(&self, address: u32, len: u32) -> bool {
+        address
+            .checked_sub(self.data_address())
+            .is_some_and(|offset| u64::from(offset) + u64::from(len) <= self.data_len.into())
+    }
+
     pub fn args_address(&self) -> u32 {
         after(self.data_address() + self.data_len)
     }
@@ -60,7 +71,7 @@ impl Image {
     }
 
     pub fn heap_address(&self, limits: &Limits) -> u32 {
-        after(self.stack(limits).end)
+        after(self.stack(limits).end + STACK_SLACK)
     }
 
     pub fn decode(&self, at: u32) -> Result<Inst, Fault> {

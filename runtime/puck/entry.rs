@@ -7,9 +7,10 @@
 
 use super::isa::Op;
 use super::machine::Machine;
+use crate::runtime::exports::exports;
 use crate::runtime::fault::{Backtrace, Fault, Stop};
 use crate::runtime::memory::NoAddressSpace;
-use crate::runtime::native::{self, Lent, Process, Program, Trap};
+use crate::runtime::native::{Lent, Process, Program, Trap};
 use crate::runtime::sys;
 use crate::runtime::wire::{Wire, record};
 use alloc::{vec, vec::Vec};
@@ -164,18 +165,18 @@ fn on_trap(trap: Trap) -> u8 {
     unsafe { MACHINE.get() }.conclude(trap.fault.into(), &trap.backtrace.innermost(), &trap.map.places)
 }
 
-native::exports! {
+exports! {
     /// # Safety
     /// See [`Process::start`].
-    fn ckaot_start(argc: c_int, argv: *const *const c_char, program: *const Program) -> ! {
+    fn ckaot_start(argc: c_int, argv: *const *const c_char, program: *const Program) -> ! [Writes] {
         Process::start((argc, argv), program, run, on_trap)
     }
 
-    fn ckaot_await(exit: u64, awaited: u32) -> u64 { MACHINE.get().carry_on(exit, Some(awaited)) }
+    fn ckaot_await(exit: u64, awaited: u32) -> u64 [Writes] { MACHINE.get().carry_on(exit, Some(awaited)) }
 
-    fn ckaot_halt() -> ! { sys::exit(MACHINE.get().conclude(Stop::Exit(0), &Backtrace::default(), &Default::default())) }
+    fn ckaot_halt() -> ! [Nothing] { sys::exit(MACHINE.get().conclude(Stop::Exit(0), &Backtrace::default(), &Default::default())) }
 
-    fn ckaot_transput(opcode: u32, value: u32) -> u64 {
+    fn ckaot_transput(opcode: u32, value: u32) -> u64 [Nothing] {
         let op = Op::decode(opcode as u8).expect("the translator passes an opcode");
         MACHINE.get().transput(op, value).map_or_else(Fault::as_result, u64::from)
     }

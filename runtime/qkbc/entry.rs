@@ -6,6 +6,7 @@
 use super::isa::Op;
 use super::machine::{self, Machine};
 use super::objects::Image;
+use crate::runtime::exports::exports;
 use crate::runtime::fault::{Backtrace, Fault, Stop};
 use crate::runtime::memory::NoAddressSpace;
 use crate::runtime::native::{self, Lent, Process, Program, Trap};
@@ -70,23 +71,30 @@ fn on_trap(mut trap: Trap) -> u8 {
     machine.conclude(trap.fault.into(), trap.backtrace, &trap.map.places)
 }
 
-native::exports! {
+exports! {
     /// # Safety
     /// See [`Process::start`].
-    fn ckaot_start(argc: c_int, argv: *const *const c_char, program: *const Program) -> ! {
+    fn ckaot_start(argc: c_int, argv: *const *const c_char, program: *const Program) -> ! [Writes] {
         Process::start((argc, argv), program, run, on_trap)
     }
 
-    fn ckaot_exit(status: u32) -> ! {
+    fn ckaot_exit(status: u32) -> ! [Nothing] {
         native::need_stack();
         sys::exit(MACHINE.get().conclude(Stop::Exit(status as u8), Backtrace::default(), &Default::default()))
     }
 
-    fn ckaot_serve(opcode: u32, a: u32, b: u32, c: u32) -> u64 {
-        native::need_stack();
-        let op = Op::decode(opcode as u8).expect("the translator passes an opcode");
-        MACHINE.get().serve(op, [a, b, c]).map_or_else(Fault::as_result, u64::from)
-    }
+    /// For the services that [change no object](Op::changes_objects).
+    fn ckaot_inspect(opcode: u32, a: u32, b: u32, c: u32) -> u64 [Reads] { serve(MACHINE.get(), opcode, [a, b, c]) }
+    fn ckaot_change(opcode: u32, a: u32, b: u32, c: u32) -> u64 [Writes] { serve(MACHINE.get(), opcode, [a, b, c]) }
 
-    fn ckaot_powf(a: u32, b: u32) -> u32 { machine::compute(Op::pow_f32, a, b).unwrap_or(0) }
+    fn ckaot_powf(a: f32, b: f32) -> f32 [Nothing] {
+        f32::from_bits(machine::compute(Op::pow_f32, a.to_bits(), b.to_bits()).unwrap_or(0))
+    }
+}
+
+#[inline(always)]
+fn serve(machine: &mut Machine, opcode: u32, operands: [u32; 3]) -> u64 {
+    native::need_stack();
+    let op = Op::decode(opcode as u8).expect("the translator passes an opcode");
+    machine.serve(op, operands).map_or_else(Fault::as_result, u64::from)
 }

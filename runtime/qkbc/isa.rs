@@ -69,6 +69,14 @@ impl Op {
     pub const fn is_service(self) -> bool {
         matches!(self as u8, 0x46..=0x56 | 0x80 | 0x81)
     }
+
+    /// Whether it makes, changes or frees a heap block.
+    pub const fn changes_objects(self) -> bool {
+        matches!(
+            self,
+            Op::i32_to_string | Op::u32_to_string | Op::f32_to_string | Op::alloc | Op::set_element | Op::free
+        )
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -1,15 +1,21 @@
 //! Machine code for each function, and the way back from it to guest instructions.
 
-use super::module::{Callee, FuncIndex, Function, Module};
-use super::passes::{hoist, is_huge};
+use super::stack;
 use super::target::Target;
+use crate::ir::{Callee, FuncIndex, Function, Module};
+use crate::optimise::analysis::calls::CallGraph;
+use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser};
 use anyhow::{Result, anyhow};
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::{ExternalName, FuncRef, Inst, SourceLoc, TrapCode};
+use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::isa::unwind::{UnwindInfo, systemv};
 use cranelift_codegen::{Context, FinalizedRelocTarget};
 use rayon::prelude::*;
+
+/// The return address and the saved frame pointer, which lie above what Cranelift counts as a frame.
+const LINKAGE_BYTES: u32 = 16;
 
 /// What a relocation refers to.
 #[derive(Clone, Copy)]
@@ -29,50 +35,85 @@ pub(super) struct Relocation {
 }
 
 /// A compiled function. Its lists pair an offset in `code` with an index into the function's sites.
-pub struct Compiled {
-    pub(super) index: FuncIndex,
+pub(super) struct Compiled {
+    pub index: FuncIndex,
     /// With its IR as Cranelift's own optimiser left it.
-    pub(super) function: Function,
-    pub(super) code: Vec<u8>,
-    pub(super) relocations: Vec<Relocation>,
-    pub(super) unwind: Option<systemv::UnwindInfo>,
-    pub(super) traps: Vec<(u32, u32)>,
-    pub(super) returns: Vec<(u32, u32)>,
+    pub function: Function,
+    pub code: Vec<u8>,
+    /// The bytes of native stack that one call of it takes.
+    pub frame_size: u32,
+    pub relocations: Vec<Relocation>,
+    pub unwind: Option<systemv::UnwindInfo>,
+    pub traps: Vec<(u32, u32)>,
+    pub returns: Vec<(u32, u32)>,
     /// Where the code for each site starts.
-    pub(super) spans: Vec<(u32, u32)>,
+    pub spans: Vec<(u32, u32)>,
+}
+
+/// A compiled program.
+pub struct Code {
+    pub(super) functions: Vec<Compiled>,
+    /// See [`Module::entries`].
+    pub(super) entries: Vec<(u32, FuncIndex)>,
+    /// See [`stack::needed`].
+    pub(super) native_stack: u64,
 }
 
 /// Compiles, in parallel, every function that has a body. `progress` is called for each.
-pub fn compile(module: &mut Module, target: &Target, progress: &(dyn Fn() + Sync)) -> Result<Vec<Compiled>> {
-    let functions: Vec<_> = std::mem::take(&mut module.functions).into_iter().collect();
+pub fn compile(
+    module: Module,
+    optimiser: &Optimiser,
+    target: &Target,
+    guest_stack: u32,
+    progress: &(dyn Fn() + Sync),
+) -> Result<Code> {
+    let graph = CallGraph::new(&module);
     let compile = |(index, function): (FuncIndex, Function)| {
-        let has_body = function.ir.layout.entry_block().is_some();
-        let result = has_body.then(|| compile_function(index, function, target));
         progress();
-        result
+        if !function.has_body() {
+            return None;
+        }
+        let isa = match function.is_huge() {
+            // The quick allocator gives every value a place of its own, which recursion multiplies.
+            true if graph.is_recursive(index) => &target.plain,
+            true => &target.quick,
+            false if optimiser.options.is_skipped(CRANELIFT, &function.name) => &target.plain,
+            false => &target.thorough,
+        };
+        Some(compile_function(index, function, optimiser, &**isa))
     };
-    functions.into_par_iter().with_max_len(1).filter_map(compile).collect()
+    let functions: Vec<_> = module.functions.into_iter().collect();
+    let functions = functions.into_par_iter().with_max_len(1).filter_map(compile).collect::<Result<Vec<_>>>()?;
+    let native_stack = stack::needed(&functions, &graph, guest_stack);
+    Ok(Code { functions, entries: module.entries, native_stack })
 }
 
-fn compile_function(index: FuncIndex, mut function: Function, target: &Target) -> Result<Compiled> {
-    let isa = &**if is_huge(&function) { &target.cheap } else { &target.thorough };
+fn compile_function(
+    index: FuncIndex,
+    mut function: Function,
+    optimiser: &Optimiser,
+    isa: &dyn TargetIsa,
+) -> Result<Compiled> {
     let name = function.name.clone();
     let failed = |error| anyhow!("cannot compile `{name}`: {error:?}");
     let mut context = Context::for_function(std::mem::replace(&mut function.ir, Function::default().ir));
     context.optimize(isa, &mut ControlPlane::default()).map_err(failed)?;
     function.ir = context.func;
-    if !is_huge(&function) {
-        hoist::run(&mut function.ir);
-    }
+    // This changes no edge, so the context's dominator tree still holds.
+    optimiser.finish(index, &mut function)?;
 
     // While lowering, each instruction's location is its own number: see `culprit`.
     let sites: Vec<_> = function.insts().map(|inst| (inst, function.ir.srcloc(inst))).collect();
-    sites.iter().for_each(|&(inst, _)| function.ir.set_srcloc(inst, SourceLoc::new(inst.as_u32())));
+    for &(inst, _) in &sites {
+        function.ir.set_srcloc(inst, SourceLoc::new(inst.as_u32()));
+    }
     let code = isa
         .compile_function(&function.ir, &context.domtree, &mut Default::default(), false, &mut ControlPlane::default())
         .map_err(failed)?
         .apply_params(&function.ir.params);
-    sites.iter().for_each(|&(inst, site)| function.ir.set_srcloc(inst, site));
+    for &(inst, site) in &sites {
+        function.ir.set_srcloc(inst, site);
+    }
 
     let ranges = code.buffer.get_srclocs_sorted();
     let inst_of = |location: SourceLoc| (!location.is_default()).then(|| Inst::from_u32(location.bits()));
@@ -102,6 +143,7 @@ fn compile_function(index: FuncIndex, mut function: Function, target: &Target) -
     Ok(Compiled {
         index,
         code: code.code_buffer().to_vec(),
+        frame_size: code.buffer.frame_layout().expect("a function has a frame").frame_to_fp_offset + LINKAGE_BYTES,
         relocations: relocations.collect::<Result<_>>()?,
         unwind: match code.create_unwind_info(isa).map_err(failed)? {
             Some(UnwindInfo::SystemV(info)) => Some(info),
@@ -119,7 +161,7 @@ fn compile_function(index: FuncIndex, mut function: Function, target: &Target) -
 /// `lower`), so the code tells which it was.
 fn culprit(function: &Function, reported: Inst, code: TrapCode) -> Inst {
     let ir = &function.ir;
-    let is_access_code = super::passes::ACCESS_TRAPS.contains(&code.as_raw().get());
+    let is_access_code = ACCESS_TRAPS.contains(&code.as_raw().get());
     std::iter::successors(Some(reported), |&inst| ir.layout.prev_inst(inst))
         .take_while(|_| is_access_code)
         .find(|&inst| ir.dfg.insts[inst].memflags_trap_code(&ir.dfg) == Some(code))

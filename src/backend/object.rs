@@ -1,19 +1,19 @@
 //! The object file: the functions, a `main` that starts the runtime, and the data for it.
 
-use super::compile::{Compiled, Referent};
+use super::compile::{Code, Compiled, Referent};
 use super::dwarf::{self, Placed};
-use super::module::{Callee, Module, signature};
-use super::passes::MEMORY_BASE;
 use super::target::Target;
+use crate::ir::{self, Callee, TRAP, signature};
+use crate::optimise::MEMORY_BASE;
 use crate::runtime::Limits;
 use crate::runtime::bundle::{Bundle, CodeMap, Mark, Site};
 use crate::runtime::places::Places;
 use crate::runtime::wire::Wire;
 use anyhow::Result;
 use cranelift_codegen::Context;
-use cranelift_codegen::cursor::{Cursor, FuncCursor};
+use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, TrapCode};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::{DataDescription, DataId, FuncId, Linkage, Module as _, ModuleReloc};
 use cranelift_object::{ObjectBuilder, ObjectModule};
 use rustc_hash::FxHashMap;
@@ -23,14 +23,8 @@ const FUNCTION_ALIGNMENT: u64 = 64;
 
 /// Writes the object. `program` is the machine's own data. With any lines in `places`, the object
 /// gets debug information.
-pub fn write_object(
-    module: &Module,
-    compiled: &[Compiled],
-    target: &Target,
-    limits: Limits,
-    program: Vec<u8>,
-    places: Places,
-) -> Result<Vec<u8>> {
+pub fn write_object(code: &Code, target: &Target, limits: Limits, program: Vec<u8>, places: Places) -> Result<Vec<u8>> {
+    let compiled = &code.functions;
     let builder = ObjectBuilder::new(target.thorough.clone(), "ckaot", cranelift_module::default_libcall_names())?;
     let mut object = ObjectModule::new(builder);
     // Relocations need no signatures. Guest names are given later, since they may be anything.
@@ -45,8 +39,8 @@ pub fn write_object(
         for reloc in &function.relocations {
             let name = match reloc.referent {
                 Referent::Callee(Callee::Function(index)) => ids[&index].into(),
-                Referent::Callee(Callee::Runtime(name, _)) => {
-                    object.declare_function(name, Linkage::Import, &any)?.into()
+                Referent::Callee(Callee::Runtime(export)) => {
+                    object.declare_function(export.name, Linkage::Import, &any)?.into()
                 }
                 Referent::MemoryBase => object.declare_data(MEMORY_BASE, Linkage::Import, true, false)?.into(),
                 Referent::Own(offset) => cranelift_module::ModuleRelocTarget::FunctionOffset(own, offset),
@@ -64,9 +58,9 @@ pub fn write_object(
         starts.insert(function.index, start);
         add_to_map(&mut map, function, start);
     }
-    let mut entries: Vec<_> = module.entries.iter().map(|(key, index)| (*key, starts[index])).collect();
+    let mut entries: Vec<_> = code.entries.iter().map(|(key, index)| (*key, starts[index])).collect();
     entries.sort_unstable();
-    let mut bytes = Bundle { limits, program, entries }.to_wire();
+    let mut bytes = Bundle { limits, native_stack: code.native_stack, program, entries }.to_wire();
     map.put(&mut bytes);
     let data = define_program(&mut object, compiled.first().map(|first| ids[&first.index]), &bytes)?;
     define_main(&mut object, data)?;
@@ -87,7 +81,7 @@ pub fn write_object(
 fn add_to_map(map: &mut CodeMap, compiled: &Compiled, start: u32) {
     let sites = &compiled.function.sites;
     let mut known = FxHashMap::default();
-    fn export(index: u32, sites: &[super::module::Site], known: &mut FxHashMap<u32, u32>, out: &mut Vec<Site>) -> u32 {
+    fn export(index: u32, sites: &[ir::Site], known: &mut FxHashMap<u32, u32>, out: &mut Vec<Site>) -> u32 {
         if let Some(&exported) = known.get(&index) {
             return exported;
         }
@@ -134,12 +128,16 @@ fn define_main(object: &mut ObjectModule, program: DataId) -> Result<()> {
     let start = object.declare_func_in_func(start, &mut context.func);
     let program = object.declare_data_in_func(program, &mut context.func);
 
-    let block = context.func.dfg.make_block();
-    let [argc, argv] = [I32, I64].map(|ty| context.func.dfg.append_block_param(block, ty));
-    let mut cursor = FuncCursor::new(&mut context.func);
-    cursor.insert_block(block);
-    let program = cursor.ins().symbol_value(I64, program);
-    cursor.ins().call(start, &[argc, argv, program]);
-    cursor.ins().trap(TrapCode::unwrap_user(1));
+    let mut builder_context = FunctionBuilderContext::new();
+    let mut builder = FunctionBuilder::new(&mut context.func, &mut builder_context);
+    let block = builder.create_block();
+    builder.append_block_params_for_function_params(block);
+    builder.switch_to_block(block);
+    builder.seal_block(block);
+    let mut args = builder.block_params(block).to_vec();
+    args.push(builder.ins().symbol_value(I64, program));
+    builder.ins().call(start, &args);
+    builder.ins().trap(TRAP);
+    builder.finalize(object.target_config());
     Ok(object.define_function(main, &mut context)?)
 }

@@ -9,8 +9,10 @@ pub struct Target {
     pub triple: Triple,
     /// For functions of ordinary size.
     pub(super) thorough: OwnedTargetIsa,
-    /// For huge ones, on which the optimiser and the usual register allocator take superlinear time.
-    pub(super) cheap: OwnedTargetIsa,
+    /// Without Cranelift's optimiser, which takes superlinear time on huge ones.
+    pub(super) plain: OwnedTargetIsa,
+    /// Without the usual register allocator either, for the same reason.
+    pub(super) quick: OwnedTargetIsa,
 }
 
 impl Target {
@@ -41,7 +43,12 @@ impl Target {
             }
             Ok(isa.finish(settings::Flags::new(flags))?)
         };
-        Ok(Self { thorough: build("speed", "backtracking")?, cheap: build("none", "single_pass")?, triple })
+        Ok(Self {
+            thorough: build("speed", "backtracking")?,
+            plain: build("none", "backtracking")?,
+            quick: build("none", "single_pass")?,
+            triple,
+        })
     }
 
     pub fn is_host(&self) -> bool {

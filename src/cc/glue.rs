@@ -11,6 +11,10 @@ use std::collections::{BTreeMap, BTreeSet};
 /// The library calls this before `main`.
 const INITIALISE: &str = "__initialise_data";
 const TABLE: &str = "c.functions";
+/// Follows the cell, so that a constant such as `array - 1` does not point at it. The translator
+/// would then have to keep the cell in memory.
+const GAP: &str = "c.gap";
+const GAP_BYTES: u32 = 252;
 
 /// `wanted` has every name that is referred to, and every initialiser.
 pub fn items(wanted: &BTreeSet<&str>) -> Vec<Item> {
@@ -23,7 +27,7 @@ pub fn items(wanted: &BTreeSet<&str>) -> Vec<Item> {
     let data = |name: &str, bytes: u32| {
         item(name, format!("        .data\n{}:\n        .zero {bytes}\n", quote(name)), BTreeSet::new())
     };
-    let mut items = vec![data(names::CELL, 4), data(TABLE, 0)];
+    let mut items = vec![data(names::CELL, 4), data(GAP, GAP_BYTES), data(TABLE, 0)];
 
     // A function that is declared in two ways still has one address.
     let (mut order, mut shapes) = (Vec::new(), BTreeMap::<&str, Vec<&str>>::new());

@@ -4,6 +4,7 @@ use super::c_front::CFront;
 use crate::machines::Machines;
 use crate::machines::ckpm::Ckpm;
 use crate::machines::puck::Puck;
+use crate::optimise;
 use crate::runtime::Limits;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use std::ffi::OsString;
@@ -129,6 +130,28 @@ pub struct Translate {
     pub limits: LimitArgs,
     #[command(flatten)]
     pub load: Load,
+    #[command(flatten)]
+    pub passes: Passes,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Tracing a wrong result to a pass")]
+pub struct Passes {
+    /// Leave out a pass, or `all`, everywhere or in one subroutine
+    #[arg(long, value_name = "PASS[:NAME]")]
+    skip_pass: Vec<optimise::Skip>,
+    /// Write each subroutine's IR into this new folder, after each pass that changes it
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    dump_ir: Option<PathBuf>,
+    /// Check the IR after each pass
+    #[arg(long)]
+    verify_ir: bool,
+}
+
+impl Passes {
+    pub fn get(&self) -> optimise::Options {
+        optimise::Options { skips: self.skip_pass.clone(), dump: self.dump_ir.clone(), verify: self.verify_ir }
+    }
 }
 
 #[derive(Args)]

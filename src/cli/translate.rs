@@ -2,7 +2,7 @@
 
 use super::args::{Code, Cpu, Emit, LimitArgs, Translate};
 use super::terminal;
-use crate::backend::{Inlining, Target, linker};
+use crate::backend::{Target, linker};
 use crate::host::{self, Kind, Output};
 use crate::input::{display, is_standard_stream};
 use crate::program::{Purpose, Verdict};
@@ -11,11 +11,12 @@ use anyhow::Result;
 
 pub fn settings(code: &Code, limits: &LimitArgs, target: Option<&str>) -> Result<Settings> {
     let target = Target::new(target, code.target_cpu == Cpu::Native)?;
-    Ok(Settings { limits: limits.get(), exact: code.exact, inlining: Inlining::On, target })
+    Ok(Settings { limits: limits.get(), exact: code.exact, passes: Default::default(), target })
 }
 
 pub fn run(args: &Translate) -> Result<()> {
     let mut settings = settings(&args.code, &args.limits, args.target.as_deref())?;
+    settings.passes = args.passes.get();
     let program = super::load(&args.files, &args.load, Purpose::Run)?;
     let path = args.output.clone().unwrap_or_else(|| match args.emit {
         Emit::Exe => super::default_output(&args.files[0], ""),
@@ -36,7 +37,7 @@ pub fn run(args: &Translate) -> Result<()> {
     if !args.debug {
         places.lines = Default::default();
     } else {
-        settings.inlining = Inlining::Off;
+        settings.passes.skip_inlining();
         // Bytecode has no source, so a debugger is shown its disassembly.
         if places.lines.rows.iter().all(|row| row.number == 0) && !is_standard_stream(output.path()) {
             let (file, text) =
@@ -53,7 +54,7 @@ pub fn run(args: &Translate) -> Result<()> {
     let (bytes, kind) = match args.emit {
         Emit::Exe => (translation.executable()?, Kind::Executable),
         Emit::Obj | Emit::Runtime => (translation.object()?, Kind::Data),
-        Emit::Clif => (translation.clif()?.into(), Kind::Data),
+        Emit::Clif => (translation.clif().into(), Kind::Data),
         Emit::Asm => (translation.assembly()?.into(), Kind::Data),
     };
     progress.finish_and_clear();

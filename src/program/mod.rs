@@ -10,8 +10,8 @@ mod listing;
 pub use finding::{Finding, Path, Severity};
 pub use listing::Listing;
 
-use crate::backend::Module;
 use crate::input::Input;
+use crate::ir::Module;
 use crate::runtime::Limits;
 use crate::runtime::places::Places;
 use anyhow::Result;
@@ -52,7 +52,7 @@ pub struct File {
 }
 
 /// A loaded program. Its code is addressed by offsets of the machine's choosing.
-pub trait Program {
+pub trait Program: Sync {
     /// The variant of the runtime that its executables carry.
     fn runtime(&self) -> &'static str;
 

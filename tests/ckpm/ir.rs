@@ -5,8 +5,8 @@
 
 use crate::support::{Folder, repository};
 
-/// Calls `f` with arguments that cannot be known, in a way that prevents inlining it.
-const DRIVER: &str = "\n.code\nmain: ld_i 0,fp\nld_i 0,fp\nld_i 0,fp\njsr f\nhalt\n";
+/// Calls `f` with arguments that cannot be known.
+const DRIVER: &str = "\n.code\nmain: dec_fp 8\nld_i 0,fp\nld_i 0,fp\nld_i 0,fp\njsr f\nhalt\n";
 
 #[test]
 fn snapshots() {
@@ -18,7 +18,7 @@ fn snapshots() {
         }
         let (name, source) = (path.file_stem().unwrap().to_str().unwrap(), std::fs::read_to_string(&path).unwrap());
         let all = Folder::with("p.ckasm", format!("{source}{DRIVER}"))
-            .ckaot(&["p.ckasm", "--emit", "clif", "--target", "x86_64"])
+            .ckaot(&["p.ckasm", "--emit", "clif", "--target", "x86_64", "--skip-pass", "inline:main"])
             .ok()
             .text();
         let function = all.split_inclusive("}\n\n").find(|function| function.starts_with("; f\n")).unwrap();

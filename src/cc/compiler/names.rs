@@ -14,6 +14,9 @@ pub const DISPATCHER: &str = "c.call.";
 pub const POINTER: &str = "c.pointer.";
 /// `c.takes.BYTES.NAME` says that a function without a prototype is called with so many bytes.
 pub const TAKES: &str = "c.takes.";
+/// Starts a label by which a subroutine promises the translator that it hands out FP and SP only for
+/// a long jump. Any compiler may make that promise; see `docs/ckpmvm.md`.
+pub const LONG_JUMP: &str = "ckaot.long_jump";
 
 /// A name as the assembler takes it.
 pub fn quote(name: &str) -> String {

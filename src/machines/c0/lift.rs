@@ -3,29 +3,51 @@
 //!
 //! Every check is emitted. The back end removes those that an earlier check or branch has settled.
 //!
-//! [`Slots`]: crate::backend::Slots
+//! [`Slots`]: crate::ir::Slots
 
-use super::file::File;
-use crate::backend::{Builder, Callee, Effect, Flow, FuncIndex, Function, Module};
+use super::file::{self, File};
+use crate::ir::{self, Builder, Flow, FuncIndex, Function, MemoryMap, Module, Place, Walker};
+use crate::runtime::c0::entry::calls;
 use crate::runtime::c0::host::{FUNCTIONS, HEADER, STRINGS};
-use crate::runtime::c0::interpreter::{Code, Node, Target};
+use crate::runtime::c0::interpreter::{self, Code, Node, Target};
 use crate::runtime::c0::isa::{Op, Operand};
 use crate::runtime::c0::library::Native;
+use crate::runtime::exports::Export;
 use crate::runtime::fault::Fault;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use rayon::prelude::*;
 
-const NULL: Option<Fault> = Some(Fault::NullPointer);
-
 pub fn lift(file: &File, code: &Code) -> Module {
+    let predecessors = count_predecessors(code);
+    let lift = |(source, verified): (&file::Function, &interpreter::Function)| {
+        let mut function = Function::new(source.name.clone(), &vec![I64; source.arguments as usize], &[I64]);
+        function.origin = Some(source.start);
+        let (mut builder, params) = Builder::start(&mut function, false);
+        builder.at(source.start);
+        let flow = Flow::new(&mut builder);
+        let mut lifter = Lifter { code, predecessors: &predecessors, pointer_size: file.pointer_size, builder, flow };
+        for (slot, value) in (0..).zip(params) {
+            lifter.write(slot, value);
+        }
+        ir::walk(&mut lifter, verified.nodes.start);
+        function
+    };
+    let functions = file.functions.par_iter().zip(&code.functions).map(lift).collect();
+    let memory = MemoryMap { data: STRINGS..STRINGS + file.strings.len() as u32, ..MemoryMap::default() };
+    let mut module = Module::new(functions, memory);
+    module.entries.push((0, FuncIndex::from_u32(0)));
+    module
+}
+
+fn count_predecessors(code: &Code) -> Vec<usize> {
     let mut predecessors = vec![0; code.nodes.len()];
     for node in &code.nodes {
         let next: &[u32] = match node.op {
             Op::Return | Op::Athrow => &[],
             Op::Goto => &[node.target],
-            // Each of these is reached from several calls.
+            // Each of these may be reached from several calls, so it counts as a join.
             Op::InvokeDynamic => {
                 &code.continuations[node.target as usize].iter().flat_map(|way| [way.1; 2]).collect::<Vec<_>>()
             }
@@ -35,41 +57,35 @@ pub fn lift(file: &File, code: &Code) -> Module {
         next.iter().for_each(|&index| predecessors[index as usize] += 1);
     }
     code.functions.iter().for_each(|function| predecessors[function.nodes.start as usize] += 1);
-
-    let lift = |(source, verified): (&super::file::Function, &crate::runtime::c0::interpreter::Function)| {
-        let mut function = Function::new(source.name.clone(), &vec![I64; source.arguments as usize], &[I64]);
-        function.origin = Some(source.start);
-        let (mut builder, params) = Builder::start(&mut function, false);
-        builder.at(source.start);
-        let mut lifter = Lifter { code, pointer_size: file.pointer_size, flow: Flow::new(&mut builder), builder };
-        (0..).zip(params).for_each(|(slot, value)| lifter.write(slot, value));
-        lifter.jump(verified.nodes.start);
-        while let Some(mut index) = lifter.flow.next(&mut lifter.builder, |index| predecessors[index as usize]) {
-            while lifter.instruction(&code.nodes[index as usize]) {
-                index = code.nodes[index as usize].next;
-                if !lifter.flow.goes_on(&mut lifter.builder, index, predecessors[index as usize]) {
-                    break;
-                }
-            }
-        }
-        lifter.flow.slots.finish(&mut lifter.builder, |_| None);
-        function
-    };
-    let functions: Vec<_> = file.functions.par_iter().zip(&code.functions).map(lift).collect();
-    let static_data = STRINGS..STRINGS + file.strings.len() as u32;
-    Module {
-        functions: functions.into_iter().collect(),
-        entries: vec![(0, FuncIndex::from_u32(0))],
-        static_data,
-        stack_end: 0,
-    }
+    predecessors
 }
 
 struct Lifter<'a> {
     code: &'a Code,
+    predecessors: &'a [usize],
     pointer_size: u32,
     builder: Builder<'a>,
     flow: Flow,
+}
+
+/// Positions are the indices of nodes.
+impl<'a> Walker<'a> for Lifter<'a> {
+    fn parts(&mut self) -> (&mut Builder<'a>, &mut Flow) {
+        (&mut self.builder, &mut self.flow)
+    }
+
+    fn predecessors(&self, index: u32) -> usize {
+        self.predecessors[index as usize]
+    }
+
+    fn instruction(&mut self, index: u32) -> Option<u32> {
+        let node = &self.code.nodes[index as usize];
+        self.node(node).then_some(node.next)
+    }
+}
+
+fn pointee(address: Value) -> Place {
+    Place::Pointer(address, Fault::NullPointer)
 }
 
 impl Lifter<'_> {
@@ -106,14 +122,14 @@ impl Lifter<'_> {
         self.builder.int(I32, value.into())
     }
 
-    fn runtime(&mut self, name: &'static str, effect: Effect, args: &[Value]) -> Value {
-        let outcome = self.builder.call(Callee::Runtime(name, effect), args, &[I64, I64]);
+    fn runtime(&mut self, export: &'static Export, args: &[Value]) -> Value {
+        let outcome = self.builder.call_runtime(export, args);
         self.builder.fault_if(outcome[1], Fault::Raised);
         outcome[0]
     }
 
     /// Says whether the block goes on.
-    fn instruction(&mut self, node: &Node) -> bool {
+    fn node(&mut self, node: &Node) -> bool {
         let Node { op, operand, slot, .. } = *node;
         self.builder.at(node.offset);
         let result = match op {
@@ -173,8 +189,8 @@ impl Lifter<'_> {
                     value = self.builder.ins().ireduce(I8, value);
                 }
                 match op == Op::Amstore && self.pointer_size == 4 {
-                    true => _ = self.runtime("ckaot_store_pointer", Effect::Writes, &[address, value]),
-                    false => self.builder.store(value, address, NULL),
+                    true => _ = self.runtime(&calls::ckaot_store_pointer, &[address, value]),
+                    false => self.builder.store(value, pointee(address)),
                 }
             }
             _ => {}
@@ -183,7 +199,7 @@ impl Lifter<'_> {
 
     fn raise(&mut self, is_assertion: bool, message: Value) {
         let class = self.word(is_assertion.into());
-        self.runtime("ckaot_raise", Effect::Reads, &[class, message]);
+        self.runtime(&calls::ckaot_raise, &[class, message]);
         self.builder.unreachable();
     }
 
@@ -216,23 +232,23 @@ impl Lifter<'_> {
     }
 
     fn byte(&mut self, address: Value) -> Value {
-        let byte = self.builder.load(I8, address, NULL);
+        let byte = self.builder.load(I8, pointee(address));
         self.builder.ins().uextend(I32, byte)
     }
 
     fn pointer(&mut self, op: Op, slot: u32, operand: u32) -> Value {
         let constant = self.word(operand);
         if op == Op::New {
-            let address = self.runtime("ckaot_new", Effect::Reads, &[constant]);
+            let address = self.runtime(&calls::ckaot_new, &[constant]);
             return self.builder.ins().ireduce(I32, address);
         }
         let address = self.low(slot);
         match op {
-            Op::Imload => self.builder.load(I32, address, NULL),
+            Op::Imload => self.builder.load(I32, pointee(address)),
             Op::Cmload => self.byte(address),
-            Op::Amload if self.pointer_size == 4 => self.runtime("ckaot_load_pointer", Effect::Reads, &[address]),
-            Op::Amload => self.builder.load(I64, address, NULL),
-            Op::NewArray => self.runtime("ckaot_new_array", Effect::Writes, &[address, constant]),
+            Op::Amload if self.pointer_size == 4 => self.runtime(&calls::ckaot_load_pointer, &[address]),
+            Op::Amload => self.builder.load(I64, pointee(address)),
+            Op::NewArray => self.runtime(&calls::ckaot_new_array, &[address, constant]),
             Op::ArrayLength => self.high(slot),
             Op::Aaddf => {
                 let is_valid = self.builder.compare(IntCC::NotEqual, address, 0);
@@ -242,7 +258,7 @@ impl Lifter<'_> {
             _ => {
                 let (index, header) =
                     (self.index(slot, Fault::IndexOutOfBounds), self.builder.add(address, -i64::from(HEADER)));
-                let size = if operand == 0 { self.builder.load(I32, header, NULL) } else { constant };
+                let size = if operand == 0 { self.builder.load(I32, pointee(header)) } else { constant };
                 let offset = self.builder.ins().imul(index, size);
                 self.builder.ins().iadd(address, offset)
             }
@@ -283,11 +299,16 @@ impl Lifter<'_> {
                 args.extend(
                     (0..5).map(|index| if index < count { self.whole(slot + index) } else { self.builder.int(I64, 0) }),
                 );
-                self.runtime("ckaot_native", Effect::Writes, &args)
+                self.runtime(&calls::ckaot_native, &args)
             }
             Target::Function(_) => {
                 let args: Vec<_> = (slot..slot + count).map(|slot| self.whole(slot)).collect();
-                self.builder.call(Callee::Function(FuncIndex::from_u32(pointer - FUNCTIONS)), &args, &[I64])[0]
+                self.builder.call(
+                    FuncIndex::from_u32(pointer - FUNCTIONS),
+                    &args,
+                    &[I64],
+                    interpreter::call_depth(slot),
+                )[0]
             }
         }
     }
@@ -317,25 +338,29 @@ impl Lifter<'_> {
         self.flow.branch(&mut self.builder, taken, node.target, node.next);
     }
 
-    /// Compares the pointer with each that fits, and calls that one directly.
+    /// Finds the pointer among those that fit, and calls that one directly.
     fn dispatch(&mut self, node: &Node) {
-        let (code, pointer) = (self.code, self.low(node.slot));
-        for &candidate in &code.pointers {
-            let Some(&(count, next)) =
-                code.continuations[node.target as usize].iter().find(|way| way.0 == code.target(candidate).1)
-            else {
-                continue;
-            };
-            let (found, other) = (self.builder.block(), self.builder.block());
-            let matches = self.builder.compare(IntCC::Equal, pointer, candidate.into());
-            let branch = self.builder.ins().brif(matches, found, &[], other, &[]);
-            self.flow.slots.leave(&mut self.builder, branch);
-            self.flow.enter(&mut self.builder, found);
-            let result = self.call(candidate, node.slot - count);
+        let code = self.code;
+        let continuation = |pointer| {
+            let count = code.target(pointer).1;
+            code.continuations[node.target as usize].iter().copied().find(|way| way.0 == count)
+        };
+        let fitting = code.pointers.iter().filter(|&&pointer| continuation(pointer).is_some());
+        let cases: Vec<_> = fitting.map(|&pointer| (pointer, self.builder.block())).collect();
+        let no_such_function = self.builder.cold_block();
+        let pointer = self.low(node.slot);
+        self.builder.branch_among(pointer, &cases, no_such_function);
+
+        let before_call = self.flow.slots.snapshot();
+        for (pointer, block) in cases {
+            let (count, next) = continuation(pointer).expect("it fits");
+            self.builder.switch_to(block);
+            self.flow.slots.restore(&before_call);
+            let result = self.call(pointer, node.slot - count);
             self.write(node.slot - count, result);
             self.jump(next);
-            self.flow.enter(&mut self.builder, other);
         }
+        self.builder.switch_to(no_such_function);
         self.builder.fault(Fault::BadFunctionPointer);
     }
 }

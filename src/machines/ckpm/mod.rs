@@ -12,6 +12,7 @@ mod dis;
 mod lift;
 mod link;
 mod object;
+mod report;
 mod sweep;
 
 pub use compiler::{Compiler, Linkage};
@@ -19,11 +20,13 @@ pub use compiler::{Compiler, Linkage};
 use crate::input::Input;
 use crate::program::{File, Finding, Lifted, Listing, Machine, Program, Purpose, Run};
 use crate::runtime::Limits;
+use crate::runtime::ckpm::entry::Translated;
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::Op;
 use crate::runtime::ckpm::machine::Machine as Interpreter;
 use crate::runtime::places::Places;
-use analysis::Analysis;
+use crate::runtime::wire::Wire;
+use analysis::{Analysis, LONG_JUMP_PROMISE, Survey};
 use anyhow::{Result, ensure};
 use object::{Kind, Object, Symbol};
 use rayon::prelude::*;
@@ -145,7 +148,8 @@ impl Program for Linked {
         let rank = |symbol: &Symbol| {
             (!symbol.name.contains(&b'.'), !symbol.name.starts_with(b"."), symbol.name == b"main", symbol.global)
         };
-        for symbol in self.code_symbols().filter(|symbol| !symbol.name.is_empty()) {
+        let is_name = |symbol: &&Symbol| !symbol.name.is_empty() && !symbol.name.starts_with(LONG_JUMP_PROMISE);
+        for symbol in self.code_symbols().filter(is_name) {
             if let Some(best) =
                 best.get_mut(&symbol.offset).filter(|best| best.is_none_or(|best| rank(symbol) > rank(best)))
             {
@@ -197,6 +201,16 @@ impl Program for Linked {
     }
 
     fn lift(&self, limits: &Limits, exact: bool) -> Result<Lifted> {
-        Ok(lift::lift(&self.image, &self.analyse(), &self.places(), limits, exact, self.square_root))
+        let analysis = self.analyse();
+        let places = self.places();
+        let plans = analysis::plan::plan(&Survey::new(&self.image, &self.object.symbols, &analysis), exact);
+        let square_root = self.square_root.map(lift::SquareRoot::new);
+        let module = lift::lift(&self.image, &analysis, &plans, &places, limits, square_root);
+        Ok(Lifted {
+            program: Translated { image: self.image.clone(), stack_slack: module.memory.stack_slack }.to_wire(),
+            module,
+            report: report::verdicts(&analysis, &plans.subroutines, &places),
+            warnings: Vec::new(),
+        })
     }
 }

@@ -3,19 +3,23 @@
 //! The registers are [`Slots`] whose home is the shared block. Those that have changed are written
 //! there before a call or an exit, and after a call each is loaded again when it is first needed.
 //!
-//! [`Slots`]: crate::backend::Slots
+//! [`Slots`]: crate::ir::Slots
 
 use super::analysis::{Analysis, Region};
-use crate::backend::{Builder, Callee, Effect, Flow, FuncIndex, Function, Module};
+use crate::ir::{self, Builder, Flow, FuncIndex, Function, MemoryMap, Module, Place, Walker};
 use crate::runtime::fault::Fault;
 use crate::runtime::places::Places;
-use crate::runtime::puck::entry::Shared;
+use crate::runtime::puck::entry::{Shared, calls};
 use crate::runtime::puck::isa::{Inst, Op};
 use crate::runtime::puck::{MEMORY, ORIGIN};
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use rayon::prelude::*;
+use std::ops::Range;
+
+/// The offsets of `$1` to `$31`.
+const REGISTERS: Range<i32> = 4..128;
 
 pub fn lift(image_len: u32, analysis: &Analysis, places: &Places) -> Module {
     let mut is_code = vec![false; image_len as usize];
@@ -29,61 +33,67 @@ pub fn lift(image_len: u32, analysis: &Analysis, places: &Places) -> Module {
     let lift = |(index, region): (usize, &Region)| {
         let mut function = Function::new(places.name(region.entry), &[I64], &[I64]);
         function.origin = Some(region.entry);
-        let (mut builder, params) = Builder::start(&mut function, false);
+        let (mut builder, params) = Builder::start(&mut function, true);
         builder.at(region.entry);
-        Lifter { analysis, is_code: &is_code, shared: params[0], flow: Flow::new(&mut builder), builder }
-            .region(index, region);
+        let flow = Flow::new(&mut builder);
+        let mut lifter = Lifter { analysis, region, is_code: &is_code, shared: params[0], builder, flow };
+        lifter.prologue(index);
+        ir::walk(&mut lifter, region.entry);
         function
     };
-    let functions: Vec<_> = analysis.regions.par_iter().enumerate().map(lift).collect();
-    let entries = (0..functions.len() as u32).map(|index| (index, FuncIndex::from_u32(index))).collect();
-    Module { functions: functions.into_iter().collect(), entries, static_data: ORIGIN..ORIGIN + MEMORY, stack_end: 0 }
+    let functions = analysis.regions.par_iter().enumerate().map(lift).collect();
+    let mut module = Module::new(functions, MemoryMap { data: ORIGIN..ORIGIN + MEMORY, ..MemoryMap::default() });
+    module.entries = module.functions.keys().map(|index| (index.as_u32(), index)).collect();
+    module
 }
 
 struct Lifter<'a> {
     analysis: &'a Analysis,
+    region: &'a Region,
     is_code: &'a [bool],
     shared: Value,
     builder: Builder<'a>,
     flow: Flow,
 }
 
-impl Lifter<'_> {
-    fn region(mut self, index: usize, region: &Region) {
-        // One comparison tells both that the code is unchanged and that the native stack has room.
-        let (limit, top) =
-            (self.load_shared(I64, None, Shared::limit(index)), self.builder.ins().get_stack_pointer(I64));
-        let (may_run, body, decline) = (
-            self.builder.ins().icmp(IntCC::UnsignedGreaterThan, top, limit),
-            self.builder.block(),
-            self.builder.cold_block(),
-        );
-        self.builder.ins().brif(may_run, body, &[], decline, &[]);
-        self.builder.switch_to(decline);
-        let entry = self.builder.int(I64, region.entry.into());
-        self.builder.ins().return_(&[entry]);
-        self.builder.switch_to(body);
-        self.flow.slots.reload(body, self.shared);
-
-        self.flow.jump(&mut self.builder, region.entry);
-        while let Some(mut at) = self.flow.next(&mut self.builder, |at| region.code[&at].0) {
-            while let Some(next) = self
-                .instruction(at, region.code[&at].1)
-                .filter(|&next| self.flow.goes_on(&mut self.builder, next, region.code[&next].0))
-            {
-                at = next;
-            }
-        }
-        self.flow.slots.finish(&mut self.builder, |_| None);
+impl<'a> Walker<'a> for Lifter<'a> {
+    fn parts(&mut self) -> (&mut Builder<'a>, &mut Flow) {
+        (&mut self.builder, &mut self.flow)
     }
 
-    fn load_shared(&mut self, ty: Type, index: Option<Value>, offset: usize) -> Value {
-        let base = index.map_or(self.shared, |index| {
-            let index = self.builder.ins().uextend(I64, index);
-            self.builder.ins().iadd(self.shared, index)
-        });
-        let address = self.builder.add(base, offset as i64);
-        self.builder.load(ty, address, None)
+    fn predecessors(&self, at: u32) -> usize {
+        self.region.code[&at].0
+    }
+
+    fn instruction(&mut self, at: u32) -> Option<u32> {
+        self.builder.at(at);
+        match self.region.code[&at].1 {
+            Some(inst) => self.lift(at, inst),
+            None => {
+                let here = self.word(at);
+                self.exit(here);
+                None
+            }
+        }
+    }
+}
+
+impl Lifter<'_> {
+    /// One comparison tells both that the code is unchanged and that the native stack has room.
+    fn prologue(&mut self, index: usize) {
+        let builder = &mut self.builder;
+        let limit = builder.load(I64, Place::Host(self.shared, Shared::limit(index) as i32));
+        let top = builder.ins().get_stack_pointer(I64);
+        let may_run = builder.ins().icmp(IntCC::UnsignedGreaterThan, top, limit);
+        let body = builder.block();
+        let decline = builder.cold_block();
+        builder.ins().brif(may_run, body, &[], decline, &[]);
+        builder.switch_to(decline);
+        let entry = builder.int(I64, self.region.entry.into());
+        builder.ins().return_(&[entry]);
+        builder.switch_to(body);
+        self.flow.slots.set_home(Place::Host(self.shared, 0), Default::default());
+        self.flow.slots.reload(builder, REGISTERS);
     }
 
     fn word(&mut self, value: u32) -> Value {
@@ -107,7 +117,7 @@ impl Lifter<'_> {
     }
 
     fn write_back(&mut self) {
-        self.flow.slots.write_back(&mut self.builder, 4..128);
+        self.flow.slots.write_back(&mut self.builder, REGISTERS);
     }
 
     /// Leaves the function, for whoever called it to go on at an address.
@@ -118,13 +128,8 @@ impl Lifter<'_> {
     }
 
     /// Gives the address of the next instruction, if the block goes on.
-    fn instruction(&mut self, at: u32, inst: Option<Inst>) -> Option<u32> {
-        self.builder.at(at);
-        let Some(inst @ Inst { op, registers: [first, second, _], immediate }) = inst else {
-            let here = self.word(at);
-            self.exit(here);
-            return None;
-        };
+    fn lift(&mut self, at: u32, inst: Inst) -> Option<u32> {
+        let Inst { op, registers: [first, second, _], immediate } = inst;
         let next = at + op.size();
         match op {
             Op::Jmp => self.flow.jump(&mut self.builder, immediate),
@@ -140,7 +145,7 @@ impl Lifter<'_> {
                 self.exit(target);
             }
             Op::Halt => {
-                self.builder.call(Callee::Runtime("ckaot_halt", Effect::Reads), &[], &[]);
+                self.builder.call_runtime(&calls::ckaot_halt, &[]);
                 self.builder.unreachable();
             }
             Op::Call | Op::Callr => self.call(inst, next),
@@ -201,13 +206,12 @@ impl Lifter<'_> {
             }
             Op::Ldb | Op::Ldhw | Op::Ldw => {
                 let address = builder.add(a, ORIGIN.into());
-                let bytes = builder.load(width(op), address, Some(Fault::Unmapped));
-                self.reorder(bytes)
+                builder.load(width(op), Place::Pointer(address, Fault::Unmapped))
             }
             _ => {
                 let args = [self.word(op as u32), if op.is_output() { self.read(first, I32) } else { a }];
                 self.builder.call_fallible(
-                    Callee::Runtime("ckaot_transput", Effect::Reads),
+                    &calls::ckaot_transput,
                     &args,
                     if op.is_output() { &[] } else { &[Fault::BadInput] },
                 )
@@ -215,23 +219,23 @@ impl Lifter<'_> {
         }
     }
 
-    /// Memory is big-endian, but the registers' home is not, so the builder cannot do this for us.
-    fn reorder(&mut self, value: Value) -> Value {
-        if self.builder.type_of(value) == I8 { value } else { self.builder.ins().bswap(value) }
-    }
-
     /// A store into translated code is left to the interpreter, which retires that code.
     fn store(&mut self, at: u32, Inst { op, registers: [source, base, _], .. }: Inst) {
-        let (value, address) = (self.read(source, I32), self.read(base, I32));
+        let value = self.read(source, I32);
+        let address = self.read(base, I32);
         let is_data =
             |start: u32| !self.is_code.iter().skip(start as usize).take(op.width() as usize).any(|&is_code| is_code);
         if !self.builder.known(address).is_some_and(is_data) {
-            let (in_image, changes_code, safe) =
-                (self.builder.cold_block(), self.builder.cold_block(), self.builder.block());
+            let in_image = self.builder.cold_block();
+            let changes_code = self.builder.cold_block();
+            let safe = self.builder.block();
             let is_low = self.builder.compare(IntCC::UnsignedLessThan, address, self.is_code.len() as i64);
             self.builder.ins().brif(is_low, in_image, &[], safe, &[]);
             self.builder.switch_to(in_image);
-            let flags = self.load_shared(width(op), Some(address), Shared::map(self.analysis.regions.len()));
+            let index = self.builder.ins().uextend(I64, address);
+            let indexed = self.builder.ins().iadd(self.shared, index);
+            let flags =
+                self.builder.load(width(op), Place::Host(indexed, Shared::map(self.analysis.regions.len()) as i32));
             self.builder.ins().brif(flags, changes_code, &[], safe, &[]);
             self.builder.switch_to(changes_code);
             let here = self.word(at);
@@ -239,38 +243,37 @@ impl Lifter<'_> {
             self.builder.switch_to(safe);
         }
         let value = if op == Op::Stw { value } else { self.builder.ins().ireduce(width(op), value) };
-        let (bytes, address) = (self.reorder(value), self.builder.add(address, ORIGIN.into()));
-        self.builder.store(bytes, address, Some(Fault::Unmapped));
+        let address = self.builder.add(address, ORIGIN.into());
+        self.builder.store(value, Place::Pointer(address, Fault::Unmapped));
     }
 
     fn call(&mut self, Inst { op, registers: [link, pointer, _], immediate }: Inst, next: u32) {
-        let (target, awaited) =
-            (if op == Op::Call { self.word(immediate) } else { self.read(pointer, I32) }, self.word(next));
+        let target = if op == Op::Call { self.word(immediate) } else { self.read(pointer, I32) };
+        let awaited = self.word(next);
         self.write(link, awaited);
         self.write_back();
         let builder = &mut self.builder;
-        let (returned, lost) = (builder.block(), builder.cold_block());
-        let check = |builder: &mut Builder, exit: Value, otherwise| {
+        let returned = builder.block();
+        // Goes on in a new block, for when the exit is not the return.
+        let unless_returned = |builder: &mut Builder, exit: Value| {
             let as_expected = builder.compare(IntCC::Equal, exit, next.into());
+            let otherwise = builder.cold_block();
             builder.ins().brif(as_expected, returned, &[], otherwise, &[]);
             builder.switch_to(otherwise);
         };
         let exit = match self.analysis.indices.get(&immediate).filter(|_| op == Op::Call) {
             Some(&index) => {
-                let (exit, wait) = (
-                    builder.call(Callee::Function(FuncIndex::from_u32(index as u32)), &[self.shared], &[I64])[0],
-                    builder.cold_block(),
-                );
-                check(builder, exit, wait);
+                let exit = builder.call(FuncIndex::from_u32(index as u32), &[self.shared], &[I64], 0)[0];
+                unless_returned(builder, exit);
                 exit
             }
             None => builder.ins().uextend(I64, target),
         };
-        let exit = builder.call(Callee::Runtime("ckaot_await", Effect::Writes), &[exit, awaited], &[I64])[0];
-        check(builder, exit, lost);
+        let exit = builder.call_runtime(&calls::ckaot_await, &[exit, awaited])[0];
+        unless_returned(builder, exit);
         builder.ins().return_(&[exit]);
         builder.switch_to(returned);
-        self.flow.slots.reload(returned, self.shared);
+        self.flow.slots.reload(builder, REGISTERS);
     }
 }
 

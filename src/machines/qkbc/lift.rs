@@ -1,12 +1,12 @@
 //! From stack code to SSA form. Each position of the frame is four bytes of [`Slots`].
 //!
-//! [`Slots`]: crate::backend::Slots
+//! [`Slots`]: crate::ir::Slots
 
 use super::analysis::{self, Analysis, Entry, Return, Subroutine};
-use crate::backend::{Builder, Callee, Effect, Flow, FuncIndex, Function, Module};
+use crate::ir::{self, Builder, Flow, FuncIndex, Function, MemoryMap, Module, Place, Walker};
 use crate::runtime::fault::Fault;
 use crate::runtime::places::Places;
-use crate::runtime::qkbc::entry::{self, NO_RESULT, TOP_LEVEL};
+use crate::runtime::qkbc::entry::{self, NO_RESULT, TOP_LEVEL, calls};
 use crate::runtime::qkbc::isa::{Inst, Op};
 use crate::runtime::qkbc::objects::{Image, POINTER_BITS, STATICS, TABLE};
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
@@ -34,22 +34,14 @@ pub fn lift(image: &Image, analysis: &Analysis, places: &Places) -> Module {
         let (mut builder, params) = Builder::start(&mut function, false);
         builder.at(subroutine.entry);
         let mut lifter = Lifter { image, analysis, subroutine, flow: Flow::new(&mut builder), builder };
-        (-argc..).zip(params).for_each(|(position, value)| lifter.write(position, value));
-        lifter.flow.jump(&mut lifter.builder, subroutine.entry);
-        while let Some(mut at) = lifter.flow.next(&mut lifter.builder, |at| subroutine.states[&at].predecessors) {
-            while let Some(next) = lifter
-                .instruction(at)
-                .filter(|&next| lifter.flow.goes_on(&mut lifter.builder, next, subroutine.states[&next].predecessors))
-            {
-                at = next;
-            }
+        for (position, value) in (-argc..).zip(params) {
+            lifter.write(position, value);
         }
-        lifter.flow.slots.finish(&mut lifter.builder, |_| None);
+        ir::walk(&mut lifter, subroutine.entry);
         function
     };
-    let functions: Vec<_> = subroutines.par_iter().map(lift).collect();
-    let mut module =
-        Module { functions: functions.into_iter().collect(), static_data: STATICS..TABLE, ..Module::default() };
+    let functions = subroutines.par_iter().map(lift).collect();
+    let mut module = Module::new(functions, MemoryMap { data: STATICS..TABLE, ..MemoryMap::default() });
     for (index, subroutine) in subroutines.iter().enumerate().filter(|(_, subroutine)| subroutine.obstacles.is_empty())
     {
         let meets_interpreter = subroutine.callers.iter().any(|call| !subroutines[call.caller].obstacles.is_empty());
@@ -69,12 +61,9 @@ fn adapter(index: usize, subroutine: &Subroutine, places: &Places) -> Function {
     let mut function = Function::new(format!("ckaot.enter.{}", places.name(subroutine.entry)), &[I64], &[I64]);
     function.opaque = true;
     let (mut builder, params) = Builder::start(&mut function, false);
-    let load = |index: i32| {
-        let address = builder.add(params[0], (4 * index).into());
-        builder.load(I32, address, None)
-    };
+    let load = |index: i32| builder.load(I32, Place::Host(params[0], 4 * index));
     let args: Vec<_> = (0..subroutine.argc()).map(load).collect();
-    let result = match builder.call(Callee::Function(function_index(index)), &args, results(subroutine))[..] {
+    let result = match builder.call(function_index(index), &args, results(subroutine), 0)[..] {
         [word] => builder.ins().uextend(I64, word),
         _ => builder.int(I64, NO_RESULT as i64),
     };
@@ -88,6 +77,25 @@ struct Lifter<'a> {
     subroutine: &'a Subroutine,
     builder: Builder<'a>,
     flow: Flow,
+}
+
+impl<'a> Walker<'a> for Lifter<'a> {
+    fn parts(&mut self) -> (&mut Builder<'a>, &mut Flow) {
+        (&mut self.builder, &mut self.flow)
+    }
+
+    fn predecessors(&self, at: u32) -> usize {
+        self.subroutine.states[&at].predecessors
+    }
+
+    fn instruction(&mut self, at: u32) -> Option<u32> {
+        let Some(decoded) = Inst::decode(&self.image.code, at) else { return self.exit(0) };
+        self.builder.at(at);
+        decoded.and_then(|inst| self.attempt(at, inst)).unwrap_or_else(|fault| {
+            self.builder.fault(fault);
+            None
+        })
+    }
 }
 
 impl Lifter<'_> {
@@ -111,21 +119,12 @@ impl Lifter<'_> {
 
     fn exit(&mut self, status: i32) -> Option<u32> {
         let status = self.word(status.cast_unsigned());
-        self.builder.call(Callee::Runtime("ckaot_exit", Effect::Reads), &[status], &[]);
+        self.builder.call_runtime(&calls::ckaot_exit, &[status]);
         self.builder.unreachable();
         None
     }
 
     /// Gives the offset of the next instruction, if the block goes on.
-    fn instruction(&mut self, at: u32) -> Option<u32> {
-        let Some(decoded) = Inst::decode(&self.image.code, at) else { return self.exit(0) };
-        self.builder.at(at);
-        decoded.and_then(|inst| self.attempt(at, inst)).unwrap_or_else(|fault| {
-            self.builder.fault(fault);
-            None
-        })
-    }
-
     fn attempt(&mut self, at: u32, inst: Inst) -> Result<Option<u32>, Fault> {
         let (Inst { op, operands: [operand, argc] }, height) = (inst, self.subroutine.stack_at(at) as i32);
         let (low, next) = (height - analysis::stack_effect(inst).0 as i32, at + op.size());
@@ -153,32 +152,28 @@ impl Lifter<'_> {
             }
             Op::call => {
                 let index = self.analysis.indices[&Entry::Called { at: inst.target(at), argc }];
-                let (callee, args): (_, Vec<_>) = (
-                    &self.analysis.subroutines[index],
-                    (height - argc..height).map(|position| self.read(position, I32)).collect(),
-                );
-                self.builder
-                    .call(Callee::Function(function_index(index)), &args, results(callee))
-                    .into_iter()
-                    .for_each(|result| self.write(height, result));
+                let callee = &self.analysis.subroutines[index];
+                let args: Vec<_> = (height - argc..height).map(|position| self.read(position, I32)).collect();
+                let depth = 4 * height.cast_unsigned();
+                if let [result] = self.builder.call(function_index(index), &args, results(callee), depth)[..] {
+                    self.write(height, result);
+                }
                 if callee.returns.is_none() {
                     self.builder.unreachable();
                     return Ok(None);
                 }
             }
             Op::store_static => {
-                let (address, value) = (self.word(self.image.static_address(operand)?), self.read(low, I32));
-                self.builder.store(value, address, None);
+                let place = Place::Data(self.image.static_address(operand)?);
+                let value = self.read(low, I32);
+                self.builder.store(value, place);
             }
             _ => {
                 let value = match op {
                     Op::load_const => self.word(self.image.load_const(operand)?),
                     Op::immediate_i32 | Op::immediate_u32 => self.word(operand.cast_unsigned()),
                     Op::immediate_f32 => self.builder.constant(F32, operand.cast_unsigned().into()),
-                    Op::load_static => {
-                        let address = self.word(self.image.static_address(operand)?);
-                        self.builder.load(I32, address, None)
-                    }
+                    Op::load_static => self.builder.load(I32, Place::Data(self.image.static_address(operand)?)),
                     _ if op.is_service() => self.service(op, low),
                     _ => self.compute(op, low),
                 };
@@ -197,6 +192,7 @@ impl Lifter<'_> {
                 | mul_f32
                 | div_f32
                 | rem_f32
+                | pow_f32
                 | neg_f32
                 | f32_to_i32
                 | f32_to_u32
@@ -230,7 +226,7 @@ impl Lifter<'_> {
             mul_f32 => builder.ins().fmul(a, b),
             div_f32 => builder.ins().fdiv(a, b),
             rem_f32 => builder.float_rem(a, b),
-            pow_f32 => builder.call(Callee::Runtime("ckaot_powf", Effect::Reads), &[a, b], &[I32])[0],
+            pow_f32 => builder.call_runtime(&calls::ckaot_powf, &[a, b])[0],
             neg_f32 => builder.ins().fneg(a),
             i32_to_f32 => builder.ins().fcvt_from_sint(F32, a),
             u32_to_f32 => builder.ins().fcvt_from_uint(F32, a),
@@ -249,62 +245,66 @@ impl Lifter<'_> {
         }
     }
 
-    /// Reaches a live heap block's length and elements itself, and leaves all else to the runtime.
     fn service(&mut self, op: Op, low: i32) -> Value {
         let words = [0, 1, 2]
             .map(|index| if index < op.stack_effect().0 { self.read(low + index as i32, I32) } else { self.word(0) });
-        let (faults, effect): (&[Fault], _) = match op {
-            Op::putchar | Op::readchar => (&[], Effect::Reads),
-            Op::sizeof | Op::len | Op::get_element => (&[Fault::BadPointer, Fault::BadElement], Effect::Reads),
-            Op::set_element | Op::free => {
-                (&[Fault::BadPointer, Fault::BadElement, Fault::ConstantChanged], Effect::Writes)
-            }
-            _ => (&[Fault::NegativeSize, Fault::OutOfMemory], Effect::Writes),
-        };
-        let serve = |builder: &mut Builder| {
-            let opcode = builder.int(I32, op as i64);
-            builder.call_fallible(
-                Callee::Runtime("ckaot_serve", effect),
-                &[opcode, words[0], words[1], words[2]],
-                faults,
-            )
-        };
-        let ([pointer, index, value], builder) = (words, &mut self.builder);
-        if !matches!(op, Op::len | Op::get_element | Op::set_element) {
-            return serve(builder);
+        match op {
+            Op::len | Op::get_element | Op::set_element => self.block_access(op, words),
+            _ => self.serve(op, words),
         }
-        let (in_block, other, done) = (builder.block(), builder.cold_block(), builder.block());
-        let (stray, result) = (builder.ins().band_imm_u(pointer, i64::from(!POINTER_BITS)), builder.param(done, I32));
+    }
+
+    fn serve(&mut self, op: Op, [a, b, c]: [Value; 3]) -> Value {
+        let faults: &[Fault] = match op {
+            Op::putchar | Op::readchar => &[],
+            Op::sizeof | Op::len | Op::get_element => &[Fault::BadPointer, Fault::BadElement],
+            Op::set_element | Op::free => &[Fault::BadPointer, Fault::BadElement, Fault::ConstantChanged],
+            _ => &[Fault::NegativeSize, Fault::OutOfMemory],
+        };
+        let export = if op.changes_objects() { &calls::ckaot_change } else { &calls::ckaot_inspect };
+        let opcode = self.word(op as u32);
+        self.builder.call_fallible(export, &[opcode, a, b, c], faults)
+    }
+
+    /// Reaches a live heap block's length and elements itself, and leaves all else to the runtime.
+    fn block_access(&mut self, op: Op, [pointer, index, value]: [Value; 3]) -> Value {
+        let builder = &mut self.builder;
+        let in_block = builder.block();
+        let other = builder.cold_block();
+        let done = builder.block();
+        let result = builder.param(done, I32);
+
+        // The mask keeps any word within the table, and a word that it changes has no elements.
+        let stray = builder.ins().band_imm_u(pointer, i64::from(!POINTER_BITS));
         let entry = builder.ins().band_imm_u(pointer, i64::from(POINTER_BITS));
         let [start, len] = [0, 4].map(|offset| {
             let address = builder.add(entry, (TABLE + offset).into());
-            builder.load_record(address)
+            builder.load(I32, Place::Record(address))
         });
         let zero = builder.int(I32, 0);
         let len = builder.ins().select(stray, zero, len);
         let fits = builder.ins().icmp(IntCC::UnsignedLessThan, index, len);
         builder.ins().brif(fits, in_block, &[], other, &[]);
+
         builder.switch_to(in_block);
         let offset = builder.ins().ishl_imm_u(index, 2);
-        let address = builder.ins().iadd(start, offset);
-        // These accesses cannot fail. They name a fault because they are not to named objects.
-        let fast = if op == Op::get_element { builder.load(I32, address, Some(Fault::BadPointer)) } else { len };
+        let element = Place::Heap(builder.ins().iadd(start, offset));
+        let fast = if op == Op::get_element { builder.load(I32, element) } else { len };
         if op == Op::set_element {
-            builder.store(value, address, Some(Fault::BadPointer));
+            builder.store(value, element);
         }
         builder.ins().jump(done, &[fast.into()]);
 
         builder.switch_to(other);
-        let slow = serve(builder);
+        let slow = self.serve(op, [pointer, index, value]);
         // Only a constant can be read here without a fault, or the length of an empty block.
-        if op == Op::set_element
-            || (op == Op::get_element && self.image.constants.iter().all(|constant| constant.elements.is_empty()))
-        {
-            builder.unreachable();
+        let has_elements = self.image.constants.iter().any(|constant| !constant.elements.is_empty());
+        if op == Op::len || (op == Op::get_element && has_elements) {
+            self.builder.ins().jump(done, &[slow.into()]);
         } else {
-            builder.ins().jump(done, &[slow.into()]);
+            self.builder.unreachable();
         }
-        builder.switch_to(done);
+        self.builder.switch_to(done);
         result
     }
 }

@@ -81,7 +81,7 @@ impl Emitter<'_, '_> {
         }
     }
 
-    fn store(&mut self, lvalue: &Expr) {
+    pub fn store(&mut self, lvalue: &Expr) {
         let operand = self.operand(lvalue);
         self.code.op(lvalue.ty.class().size(), 0, format!("st_{} {operand}", self.access(lvalue)));
     }
@@ -252,6 +252,7 @@ impl Emitter<'_, '_> {
     /// Saves PC, SP and FP in the buffer on top of the stack. `longjmp` comes back to the label
     /// with its value pushed. Since no link word is touched, the function can still be lifted.
     fn setjmp(&mut self) {
+        self.sets_jump = true;
         let (landing, buffer) = (self.code.new_label(), self.code.height - 4);
         for (offset, register) in [(0, format!("push_i .L{}", landing.0)), (4, "push_sp".into()), (8, "push_fp".into())]
         {

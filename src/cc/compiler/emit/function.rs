@@ -30,6 +30,8 @@ pub struct Emitter<'a, 'u> {
     arguments: u32,
     result: Class,
     is_main: bool,
+    /// Whether it calls `setjmp`.
+    pub sets_jump: bool,
 }
 
 pub fn emit<'a>(
@@ -53,11 +55,17 @@ pub fn emit<'a>(
         arguments: 0,
         result,
         is_main,
+        sets_jump: false,
     };
     emitter.position(function.position);
     emitter.prologue();
     emitter.block(&function.body, |emitter| emitter.leave(None));
-    format!("        .code\n{}:\n{}", names::quote(name), emitter.code.finish())
+    let promise = if emitter.sets_jump {
+        format!("{}:\n", names::quote(&format!("{}.{name}", names::LONG_JUMP)))
+    } else {
+        String::new()
+    };
+    format!("        .code\n{promise}{}:\n{}", names::quote(name), emitter.code.finish())
 }
 
 impl Emitter<'_, '_> {
@@ -78,28 +86,40 @@ impl Emitter<'_, '_> {
         self.arguments = if self.is_main { 8 } else { self.arguments };
         self.code.op(0, self.arguments + LINK, format!("dec_fp {}", self.arguments));
 
-        let mut end = self.code.height;
         let mut crowded = Vec::new();
         overflow(function, &function.body, 0, &mut crowded);
-        let in_memory = (0..function.locals.len())
-            .map(LocalId)
-            .filter(|local| function.locals[local.0].in_memory && !params.contains(local));
-        for local in in_memory.chain(crowded) {
+        let passed_at: Vec<_> = params.iter().map(|param| self.positions[param.0]).collect();
+        let mut end = self.code.height;
+        for local in
+            (0..function.locals.len()).map(LocalId).filter(|local| function.locals[local.0].in_memory).chain(crowded)
+        {
             self.positions[local.0] = end;
             end += self.size_of(local).max(4);
         }
-        if end > self.code.height || params.iter().any(|param| function.locals[param.0].in_memory) {
+        if end > self.code.height {
             self.code.reserve(end - self.code.height);
             self.frame_pointer = end;
             self.code.op(0, 4, "push_fp");
-            for param in params.into_iter().filter(|param| !function.locals[param.0].in_memory) {
-                let (class, position) = (function.locals[param.0].ty.class(), self.code.height);
-                self.code.op(0, class.size(), format!("ld_{} {},fp", class.letter(), self.positions[param.0]));
-                self.positions[param.0] = position;
+            for (param, position) in params.into_iter().zip(passed_at) {
+                self.take_parameter(param, position);
             }
         }
         if self.is_main {
             self.call_library("__enter_main", 0, 0);
+        }
+    }
+
+    /// Copies a parameter to its place among the variables. The address of an argument itself would
+    /// tell the lifter that a pointer may walk on into the caller's frame.
+    fn take_parameter(&mut self, param: LocalId, passed_at: u32) {
+        let local = &self.function.locals[param.0];
+        let class = local.ty.class();
+        let top = self.code.height;
+        self.code.op(0, class.size(), format!("ld_{} {passed_at},fp", class.letter()));
+        if local.in_memory {
+            self.store(&Expr::new(ExprKind::Local(param), local.ty.clone()));
+        } else {
+            self.positions[param.0] = top;
         }
     }
 

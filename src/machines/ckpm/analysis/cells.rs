@@ -4,22 +4,30 @@
 //! subroutine ever sees it: no pointer leads to the cell, and each read of it follows a write with
 //! no call, entry or landing place in between.
 
-use super::plan::Plan;
-use super::{Analysis, Located, Obstacle, Subroutine};
-use crate::machines::ckpm::object::operand;
+use super::blocks::Blocks;
+use super::frame::FrameUse;
+use super::{Obstacle, Survey};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Inst, Mode, Op, Ty};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 
-/// How many instructions may lie between a write and a read of a scratch cell, over all paths.
-const MAX_DISTANCE: usize = 256;
+/// Through how many blocks a scratch cell may be carried to one read.
+const MAX_BLOCKS: usize = 64;
+
+#[derive(Default)]
+pub struct Cells {
+    /// The address of each.
+    pub scratch: BTreeSet<u32>,
+    /// The starts of the blocks in which one may be read before it is written.
+    pub live_into: FxHashSet<u32>,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Touch {
     Read,
     Write,
-    /// In any other way than as a whole word.
+    /// This many bytes, in any other way than as a whole word.
     Other(u32),
 }
 
@@ -34,89 +42,137 @@ fn touch(inst: Inst) -> Option<(u32, Touch)> {
     Some((inst.operand.cast_unsigned(), touch))
 }
 
-/// The addresses of the scratch cells.
-pub fn scratch_cells(image: &Image, analysis: &Analysis, plans: &[Plan]) -> BTreeSet<u32> {
-    // Where a return address is computed, or code was not explored, control may land anywhere.
-    let computes_return = plans.iter().any(|plan| plan.frame.reads_return_address && plan.frame.writes_return_address);
-    let mut obstacles = analysis.subroutines.iter().flat_map(|subroutine| &subroutine.obstacles);
-    if computes_return || obstacles.any(|(_, obstacle)| matches!(obstacle, Obstacle::TooLarge)) {
-        return BTreeSet::new();
+impl Cells {
+    /// It knows the constant pointers that are pushed. `escape` finds those that are computed.
+    pub fn new<'a>(survey: &Survey, mut frames: impl Iterator<Item = &'a FrameUse>) -> Self {
+        // Where a return address is computed, or code was not explored, control may land anywhere.
+        let computes_return = frames.any(|frame| frame.reads_return_address && frame.writes_return_address);
+        let mut obstacles = survey.subroutines().iter().flat_map(|subroutine| &subroutine.obstacles);
+        if computes_return || obstacles.any(|(_, obstacle)| matches!(obstacle, Obstacle::TooLarge)) {
+            return Self::default();
+        }
+        let image = survey.image;
+        let explored = survey.blocks.iter().flat_map(Blocks::instructions).map(|located| located.inst);
+        let all: Vec<_> = explored.chain(survey.unexplored.iter().map(|&(_, inst)| inst)).collect();
+        let pushed = || all.iter().filter(|inst| inst.op == Op::Push(Ty::Int)).map(|inst| inst.operand.cast_unsigned());
+        let landings: FxHashSet<u32> = pushed().filter_map(|address| image.offset_of(address).ok()).collect();
+
+        let mut cells = Self::default();
+        for inst in
+            all.iter().filter(|inst| matches!(inst.op, Op::Load(_, Mode::Indirect) | Op::Store(_, Mode::Indirect)))
+        {
+            cells.scratch.extend(Some(inst.operand.cast_unsigned()).filter(|&cell| image.is_data(cell, 4)));
+        }
+        if let Some(lowest) = pushed().filter(|&address| image.is_data(address, 1)).min() {
+            cells.drop_reached_by(survey, lowest);
+        }
+        for &inst in &all {
+            cells.drop_misused_by(inst);
+        }
+        for &(at, inst) in &survey.unexplored {
+            if let Some((cell, Touch::Read)) = touch(inst)
+                && (landings.contains(&at) || !follows_write(image, at, cell))
+            {
+                cells.scratch.remove(&cell);
+            }
+        }
+        for blocks in &survey.blocks {
+            cells.keep_local(blocks, &landings);
+        }
+        cells
     }
-    let explored: FxHashSet<u32> =
-        analysis.subroutines.iter().flat_map(|subroutine| subroutine.states.keys().copied()).collect();
-    let unexplored = image.chained.iter().map(|at| at - 1).filter(|at| !explored.contains(at));
-    let all: Vec<_> =
-        explored.iter().copied().chain(unexplored).filter_map(|at| Some((at, image.decode(at).ok()?))).collect();
 
-    let pushed =
-        all.iter().filter(|(_, inst)| inst.op == Op::Push(Ty::Int)).map(|(_, inst)| inst.operand.cast_unsigned());
-    let data = image.data_address()..image.data_address() + image.data_len;
-    let end = pushed.clone().filter(|address| data.contains(address)).min().unwrap_or(data.end);
-    let landings: FxHashSet<u32> = pushed.filter_map(|address| image.offset_of(address).ok()).collect();
+    /// Drops the cells that a constant pointer can reach: all from the start of its symbol up. Says
+    /// whether there were any.
+    pub fn drop_reached_by(&mut self, survey: &Survey, pointer: u32) -> bool {
+        let symbol = survey.data_symbols.range(..=pointer).next_back().copied().unwrap_or(0);
+        let count = self.scratch.len();
+        self.scratch.retain(|&cell| cell + 4 <= symbol);
+        self.scratch.len() < count
+    }
 
-    let indirect =
-        all.iter().filter(|(_, inst)| matches!(inst.op, Op::Load(_, Mode::Indirect) | Op::Store(_, Mode::Indirect)));
-    let mut cells: BTreeSet<u32> = indirect
-        .map(|(_, inst)| inst.operand.cast_unsigned())
-        .filter(|cell| (data.start..end - 3).contains(cell))
-        .collect();
-    for &(at, inst) in &all {
-        let Some((address, touch)) = touch(inst) else { continue };
-        let (size, is_plain) = match touch {
-            Touch::Other(size) => (size, false),
-            Touch::Read if !explored.contains(&at) => (4, follows_write(image, at, address) && !landings.contains(&at)),
-            _ => (4, true),
-        };
-        let overlapping = cells.range(address.saturating_sub(3)..address.saturating_add(size));
-        for spoiled in overlapping.copied().filter(|&cell| cell != address || !is_plain).collect::<Vec<_>>() {
-            cells.remove(&spoiled);
+    fn drop_misused_by(&mut self, inst: Inst) {
+        let Some((address, touch)) = touch(inst) else { return };
+        let size = if let Touch::Other(size) = touch { size } else { 4 };
+        let overlapping = self.scratch.range(address.saturating_sub(3)..address.saturating_add(size));
+        let is_misused = |&cell: &u32| cell != address || matches!(touch, Touch::Other(_));
+        for cell in overlapping.copied().filter(is_misused).collect::<Vec<_>>() {
+            self.scratch.remove(&cell);
         }
     }
-    for subroutine in &analysis.subroutines {
-        keep_local(image, subroutine, &landings, &mut cells);
+
+    /// Drops each cell that a subroutine may read before it has written it.
+    fn keep_local(&mut self, blocks: &Blocks, landings: &FxHashSet<u32>) {
+        let mut predecessors = vec![Vec::new(); blocks.0.len()];
+        for (index, block) in blocks.0.iter().enumerate() {
+            for &successor in &block.successors {
+                predecessors[successor].push(index);
+            }
+        }
+        for (index, block) in blocks.0.iter().enumerate() {
+            for (position, located) in block.instructions.iter().enumerate() {
+                let Some((cell, Touch::Read)) = touch(located.inst).filter(|(cell, _)| self.scratch.contains(cell))
+                else {
+                    continue;
+                };
+                let search = Search { blocks, predecessors: &predecessors, landings, cell };
+                match search.blocks_entered_with_value(index, position) {
+                    Some(entered) => self.live_into.extend(entered.into_iter().map(|index| blocks.0[index].start)),
+                    None => _ = self.scratch.remove(&cell),
+                }
+            }
+        }
     }
-    cells
 }
 
 fn follows_write(image: &Image, at: u32, cell: u32) -> bool {
-    at.checked_sub(5).is_some_and(|before| {
-        image.decode(before).is_ok_and(|inst| inst.op == Op::Store(Ty::Int, Mode::Absolute))
-            && operand(&image.code, before + 1) == cell
-    })
+    let write = Inst { op: Op::Store(Ty::Int, Mode::Absolute), operand: cell.cast_signed() };
+    at.checked_sub(write.size()).is_some_and(|before| image.decode(before) == Ok(write))
 }
 
-/// Removes each cell that this subroutine may read before it has written it.
-fn keep_local(image: &Image, subroutine: &Subroutine, landings: &FxHashSet<u32>, cells: &mut BTreeSet<u32>) {
-    let instructions = subroutine.instructions(image);
-    let mut predecessors = FxHashMap::<u32, Vec<(u32, Inst)>>::default();
-    for &Located { at, inst, .. } in &instructions {
-        let target = (inst.op.is_transfer() && inst.op != Op::Jsr).then(|| image.target(at, inst).ok()).flatten();
-        for next in target.into_iter().chain(inst.op.continues().then_some(at + inst.size())) {
-            predecessors.entry(next).or_default().push((at, inst));
+/// The search, backwards from a read of a cell, for the writes that it gets its value from.
+struct Search<'a> {
+    blocks: &'a Blocks,
+    predecessors: &'a [Vec<usize>],
+    landings: &'a FxHashSet<u32>,
+    cell: u32,
+}
+
+impl Search<'_> {
+    /// Gives `None` if the value may come from elsewhere.
+    fn blocks_entered_with_value(&self, block: usize, position: usize) -> Option<Vec<usize>> {
+        if self.landings.contains(&self.blocks.0[block].instructions[position].at) {
+            return None;
         }
-    }
-    for &Located { at: read, inst, .. } in &instructions {
-        let Some((cell, Touch::Read)) = touch(inst).filter(|(cell, _)| cells.contains(cell)) else { continue };
-        let (mut seen, mut next) = (vec![read], 0);
-        while let Some(&at) = seen.get(next) {
-            let before = predecessors.get(&at).map_or(&[][..], Vec::as_slice);
-            if at == subroutine.entry
-                || landings.contains(&at)
-                || seen.len() + before.len() > MAX_DISTANCE
-                || before.iter().any(|(_, inst)| inst.op == Op::Jsr)
-            {
-                cells.remove(&cell);
-                break;
+        let mut entered = Vec::from_iter((!self.is_settled_in(block, position)?).then_some(block));
+        let mut next = 0;
+        while let Some(&block) = entered.get(next) {
+            let is_entry = block == 0;
+            if is_entry || entered.len() + self.predecessors[block].len() > MAX_BLOCKS {
+                return None;
             }
-            // Another read of the cell is checked in its own turn.
-            let settles =
-                |inst: Inst| matches!(touch(inst), Some((address, Touch::Read | Touch::Write)) if address == cell);
-            for &(at, _) in before.iter().filter(|(_, inst)| !settles(*inst)) {
-                if !seen.contains(&at) {
-                    seen.push(at);
+            for &earlier in &self.predecessors[block] {
+                let len = self.blocks.0[earlier].instructions.len();
+                if !self.is_settled_in(earlier, len)? && !entered.contains(&earlier) {
+                    entered.push(earlier);
                 }
             }
             next += 1;
         }
+        Some(entered)
+    }
+
+    /// Whether the first `len` instructions of a block write the cell or read it, as far as can be
+    /// relied on at their end. Another read is checked in its own turn.
+    fn is_settled_in(&self, block: usize, len: usize) -> Option<bool> {
+        for located in self.blocks.0[block].instructions[..len].iter().rev() {
+            if touch(located.inst).is_some_and(|(address, _)| address == self.cell) {
+                return Some(true);
+            }
+            if located.inst.op == Op::Jsr || self.landings.contains(&located.at) {
+                return None;
+            }
+        }
+        Some(false)
     }
 }

@@ -120,19 +120,6 @@ impl Subroutine {
         all.sort_unstable_by_key(|located| located.at);
         all
     }
-
-    /// The explored instructions that may follow one, with a call taken to return.
-    pub fn successors(&self, image: &Image, at: u32, inst: Inst) -> SmallVec<[u32; 2]> {
-        let mut successors = SmallVec::new();
-        if matches!(inst.op, Op::Branch(_) | Op::Jmp) {
-            successors.extend(image.target(at, inst).ok());
-        }
-        if inst.op.continues() {
-            successors.push(at + inst.size());
-        }
-        successors.retain(|next| self.states.contains_key(next));
-        successors
-    }
 }
 
 /// Whether a value at this position has a byte in the link words.

@@ -3,13 +3,85 @@
 //! Every position in a frame is an offset from the subroutine's *link words*: the return address at
 //! 0 and the saved FP at 4. Arguments are below, locals and operands from 8 up.
 //!
-//! `heights` finds the subroutines, and SP and FP at each instruction. `frame` summarises how each
-//! uses its frame, `plan` decides from that how it is lifted, and `cells` finds the `($x)` cells that
-//! need no memory.
+//! | Module | Finds |
+//! |---|---|
+//! | `heights` | The subroutines, and SP and FP at each instruction |
+//! | `blocks` | A subroutine's basic blocks |
+//! | `frame` | The positions that each subroutine touches |
+//! | `cells` | The `($x)` cells that need no memory |
+//! | `escape` | What pointers can reach of each frame |
+//! | `leftovers` | Who looks at what another subroutine left above SP |
+//! | `plan` | From all of those, how each subroutine is run |
 
+mod blocks;
 pub mod cells;
+pub mod escape;
 pub mod frame;
 mod heights;
+mod leftovers;
 pub mod plan;
 
 pub use heights::{Analysis, Located, Obstacle, Registers, Return, State, Subroutine};
+
+use super::object::{Kind, Symbol};
+use super::sweep;
+use crate::runtime::ckpm::image::Image;
+use crate::runtime::ckpm::isa::Inst;
+use blocks::Blocks;
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
+
+/// A code symbol whose name starts so makes a promise about the subroutine that it labels: FP and SP
+/// as it pushes them, and its computed returns, serve only for long jumps. `docs/ckpmvm.md` has the
+/// terms. The name is part of the file format.
+pub const LONG_JUMP_PROMISE: &[u8] = b"ckaot.long_jump";
+
+/// A linked program with its subroutines, as the later analyses need it.
+pub struct Survey<'a> {
+    pub image: &'a Image,
+    pub analysis: &'a Analysis,
+    /// For each subroutine.
+    blocks: Vec<Blocks>,
+    /// The instructions that are in no subroutine, if a computed return might lead to them.
+    unexplored: Vec<(u32, Inst)>,
+    /// The addresses at which data symbols start.
+    data_symbols: BTreeSet<u32>,
+    /// The entries of the subroutines that make the [`LONG_JUMP_PROMISE`].
+    promising: FxHashSet<u32>,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(image: &'a Image, symbols: &[Symbol], analysis: &'a Analysis) -> Self {
+        let subroutines = &analysis.subroutines;
+        let mut unexplored = Vec::new();
+        if subroutines.iter().any(|subroutine| !subroutine.obstacles.is_empty()) {
+            let explored: FxHashSet<_> = subroutines.iter().flat_map(|subroutine| subroutine.states.keys()).collect();
+            let swept = sweep::instructions(image, symbols).into_iter().map(|found| (found.offset, found.inst));
+            unexplored.extend(swept.filter(|(at, _)| !explored.contains(at)));
+        }
+        let of_kind = |kind| symbols.iter().filter(move |symbol| symbol.kind == kind);
+        let promises = of_kind(Kind::Code).filter(|symbol| symbol.name.starts_with(LONG_JUMP_PROMISE));
+        Self {
+            image,
+            analysis,
+            blocks: subroutines.par_iter().map(|subroutine| Blocks::new(image, analysis, subroutine)).collect(),
+            unexplored,
+            data_symbols: of_kind(Kind::Data).map(|symbol| image.data_address() + symbol.offset).collect(),
+            promising: promises.map(|symbol| symbol.offset).collect(),
+        }
+    }
+
+    fn subroutines(&self) -> &'a [Subroutine] {
+        &self.analysis.subroutines
+    }
+
+    fn promises(&self, index: usize) -> bool {
+        self.promising.contains(&self.subroutines()[index].entry)
+    }
+
+    /// The subroutine that a `jsr` calls, unless it leads outside the code or was never reached.
+    fn callee(&self, at: u32, inst: Inst) -> Option<usize> {
+        self.analysis.indices.get(&self.image.target(at, inst).ok()?).copied()
+    }
+}

@@ -1,7 +1,7 @@
 //! Arithmetic, comparison and conversion.
 
 use super::ir_type;
-use crate::backend::Builder;
+use crate::ir::Builder;
 use crate::runtime::ckpm::isa::{Arith, Cond, Ty};
 use crate::runtime::fault::Fault;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};

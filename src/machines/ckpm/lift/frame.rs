@@ -1,23 +1,65 @@
 //! The frame of the subroutine being lifted: memory up to some position, and SSA values above.
 
-use crate::backend::{Builder, Flow};
+use super::ir_type;
+use crate::ir::{Builder, Flow, Place, Slot, Span};
+use crate::machines::ckpm::analysis::plan::{Convention, Plan};
 use cranelift_codegen::ir::types::I8;
-use cranelift_codegen::ir::{Type, Value};
+use cranelift_codegen::ir::{StackSlot, Type, Value};
+use std::ops::Range;
+
+/// Positions above every frame: one for `swap` to use, and the first that stands for a scratch cell.
+pub const SPARE: i32 = 1 << 29;
+pub const CELLS: i32 = 1 << 30;
 
 pub struct Frame {
     pub flow: Flow,
-    /// The guest address of position 0, if any part of the frame is ever in memory.
-    pub base: Option<Value>,
-    pub memory_end: i32,
+    /// The slot that starts at the frame's lowest position, if any of it needs an address.
+    slot: Option<StackSlot>,
+    extent: Range<i32>,
+    memory_end: i32,
 }
 
 impl Frame {
+    pub fn new(builder: &mut Builder, plan: &Plan) -> Self {
+        let extent = plan.frame.extent.clone();
+        let memory_end = plan.memory_end.max(extent.start);
+        let is_private = plan.convention == Convention::Registers;
+        let bytes = Span::from(&(extent.start..if is_private { memory_end } else { extent.end }));
+        let needs_slot = bytes.len() > 0 || plan.frame.pushes_address;
+        let slot = needs_slot.then(|| builder.function.add_slot(Slot { bytes, is_private }));
+        builder.function.frame.extent = Span::from(&extent);
+
+        let mut frame = Self { flow: Flow::new(builder), slot, extent, memory_end };
+        if !is_private {
+            let hints = plan.frame.types.iter().map(|(&position, &ty)| (position, ir_type(ty))).collect();
+            frame.flow.slots.set_home(frame.place(0), hints);
+            frame.reload(builder);
+        }
+        frame
+    }
+
+    /// Where a position is in memory, whether or not it is kept there.
+    pub fn place(&self, position: i32) -> Place {
+        Place::Slot(self.slot.expect("the plan gave this frame an address"), position - self.extent.start)
+    }
+
     pub fn address(&self, builder: &mut Builder, position: i32) -> Value {
-        builder.add(self.base.expect("the plan gave this frame a place"), position.into())
+        builder.address(self.place(position))
+    }
+
+    /// Brings memory up to date below `end`. The words above it are taken to be dead.
+    pub fn save(&mut self, builder: &mut Builder, end: i32) {
+        self.flow.slots.write_back(builder, self.memory_end..end);
+        self.flow.slots.mark_saved();
+    }
+
+    /// Takes every position to hold what memory does.
+    pub fn reload(&mut self, builder: &mut Builder) {
+        self.flow.slots.reload(builder, self.memory_end..self.extent.end);
     }
 
     /// The bytes in memory of a value that is only partly there.
-    fn straddled(&self, position: i32, ty: Type) -> std::ops::Range<i32> {
+    fn straddled(&self, position: i32, ty: Type) -> Range<i32> {
         position..self.memory_end.min(position + ty.bytes() as i32)
     }
 
@@ -27,8 +69,7 @@ impl Frame {
 
     pub fn read(&mut self, builder: &mut Builder, position: i32, ty: Type) -> Value {
         if self.is_in_memory(position, ty) {
-            let address = self.address(builder, position);
-            return builder.load(ty, address, None);
+            return builder.load(ty, self.place(position));
         }
         for byte in self.straddled(position, ty) {
             let value = self.read(builder, byte, I8);
@@ -40,8 +81,7 @@ impl Frame {
     pub fn write(&mut self, builder: &mut Builder, position: i32, value: Value) {
         let ty = builder.type_of(value);
         if self.is_in_memory(position, ty) {
-            let address = self.address(builder, position);
-            return builder.store(value, address, None);
+            return builder.store(value, self.place(position));
         }
         self.flow.slots.write(builder, position, value);
         for byte in self.straddled(position, ty) {

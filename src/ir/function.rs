@@ -1,0 +1,195 @@
+//! A function: Cranelift's IR, and the side tables that tie it to the guest.
+
+use super::{FuncIndex, Region, Slot, Span};
+use crate::runtime::exports::Export;
+use crate::runtime::fault::Fault;
+use cranelift_codegen::entity::{PrimaryMap, SecondaryMap};
+use cranelift_codegen::ir::{
+    self, AbiParam, Block, ExtFuncData, ExternalName, FuncRef, Inst, InstructionData, Signature, SourceLoc, StackSlot,
+    StackSlotData, StackSlotKind, Type, UserExternalName,
+};
+use cranelift_codegen::isa::CallConv;
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
+
+/// Past either of these sizes, a function gets nothing that may take more than linear time.
+const HUGE_BLOCKS: usize = 4_000;
+const HUGE_INSTS: usize = 40_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Callee {
+    Function(FuncIndex),
+    Runtime(&'static Export),
+}
+
+/// A function's part of the guest stack. Its address is the one that the interpreter would give it,
+/// so a program needs no more guest stack natively than interpreted.
+///
+/// Lowering adds that address as a last parameter where it is needed, and checks it on entry. So
+/// every slot can be accessed anywhere in the function.
+#[derive(Clone)]
+pub struct Frame {
+    /// The bytes that the function and all that is inlined into it use, from the frame's address.
+    pub extent: Span,
+    pub overflow: Overflow,
+}
+
+/// What happens when a frame does not fit on the stack.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Overflow {
+    /// A fault, if the frame starts past the stack's end. Its slots must be private, and no further
+    /// from its address than [`MemoryMap::stack_slack`](super::MemoryMap::stack_slack).
+    Faults,
+    /// Unless all of the extent lies in the stack, the function does nothing and returns these two
+    /// words. It always takes the frame's address.
+    Declines([u64; 2]),
+}
+
+/// The guest instruction that an IR instruction stands for. A `SourceLoc` is the index of one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Site {
+    pub offset: u32,
+    /// The site of the call through which it was inlined.
+    pub caller: Option<u32>,
+    /// What it means if the instruction traps.
+    pub fault: Option<Fault>,
+    /// For a call: the bytes of guest stack from its subroutine's frame to its callee's. It is 0 on
+    /// a machine whose calls take no stack, where each function must watch the native stack itself.
+    pub depth: u32,
+}
+
+impl Site {
+    pub fn at(offset: u32) -> Self {
+        Self { offset, caller: None, fault: None, depth: 0 }
+    }
+}
+
+#[derive(Clone)]
+pub struct Function {
+    pub name: String,
+    /// The offset of its subroutine. Glue between the runtime and a subroutine has none.
+    pub origin: Option<u32>,
+    pub frame: Frame,
+    /// Whether calls must stay calls: in it, and to it.
+    pub opaque: bool,
+    /// Whether the IR is plain Cranelift IR, without regions or slots.
+    pub is_lowered: bool,
+    pub ir: ir::Function,
+    pub sites: Vec<Site>,
+    pub regions: SecondaryMap<Inst, Region>,
+    pub slots: PrimaryMap<StackSlot, Slot>,
+    callees: PrimaryMap<FuncRef, Callee>,
+    references: FxHashMap<Callee, FuncRef>,
+}
+
+/// A function without a body, which keeps the index of one that is not translated.
+impl Default for Function {
+    fn default() -> Self {
+        Self::new(String::new(), &[], &[])
+    }
+}
+
+/// Every target's C calling convention, which translated functions use among themselves too.
+pub fn signature(params: &[Type], returns: &[Type]) -> Signature {
+    let abi = |types: &[Type]| types.iter().copied().map(AbiParam::new).collect();
+    Signature { params: abi(params), returns: abi(returns), call_conv: CallConv::SystemV }
+}
+
+impl Function {
+    pub fn new(name: String, params: &[Type], returns: &[Type]) -> Self {
+        Self {
+            name,
+            origin: None,
+            frame: Frame { extent: Span { start: 0, end: 0 }, overflow: Overflow::Faults },
+            opaque: false,
+            is_lowered: false,
+            ir: ir::Function::with_name_signature(Default::default(), signature(params, returns)),
+            sites: Vec::new(),
+            regions: SecondaryMap::new(),
+            slots: PrimaryMap::new(),
+            callees: PrimaryMap::new(),
+            references: FxHashMap::default(),
+        }
+    }
+
+    pub fn has_body(&self) -> bool {
+        self.ir.layout.entry_block().is_some()
+    }
+
+    pub fn entry(&self) -> Block {
+        self.ir.layout.entry_block().expect("the function has a body")
+    }
+
+    pub fn is_huge(&self) -> bool {
+        self.ir.layout.blocks().nth(HUGE_BLOCKS).is_some() || self.insts().nth(HUGE_INSTS).is_some()
+    }
+
+    pub fn insts(&self) -> impl Iterator<Item = Inst> {
+        self.ir.layout.blocks().flat_map(|block| self.ir.layout.block_insts(block))
+    }
+
+    pub fn add_slot(&mut self, slot: Slot) -> StackSlot {
+        let size = u32::try_from(slot.bytes.len()).expect("a slot is part of a frame");
+        let index = self.ir.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, size, 0));
+        assert_eq!(self.slots.push(slot), index);
+        self.frame.extent = self.frame.extent.hull(slot.bytes);
+        index
+    }
+
+    pub fn used_slots(&self) -> BTreeSet<StackSlot> {
+        self.insts().filter_map(|inst| self.ir.dfg.insts[inst].stack_slot()).collect()
+    }
+
+    /// The reference by which this function calls `callee`.
+    pub fn reference(&mut self, callee: Callee, signature: impl FnOnce() -> Signature) -> FuncRef {
+        *self.references.entry(callee).or_insert_with(|| {
+            let index = self.callees.push(callee).as_u32();
+            let name = ExternalName::user(self.ir.declare_imported_user_function(UserExternalName::new(0, index)));
+            let signature = self.ir.import_signature(signature());
+            self.ir.import_function(ExtFuncData { name, signature, colocated: true, patchable: false })
+        })
+    }
+
+    pub fn callee(&self, reference: FuncRef) -> Callee {
+        self.callees[reference]
+    }
+
+    /// What `inst` calls, if it is a call.
+    pub fn called_by(&self, inst: Inst) -> Option<Callee> {
+        match self.ir.dfg.insts[inst] {
+            InstructionData::Call { func_ref, .. } => Some(self.callees[func_ref]),
+            _ => None,
+        }
+    }
+
+    /// Each call of a function of the module.
+    pub fn calls(&self) -> impl Iterator<Item = (Inst, FuncIndex)> {
+        self.insts().filter_map(|inst| match self.called_by(inst)? {
+            Callee::Function(index) => Some((inst, index)),
+            Callee::Runtime(_) => None,
+        })
+    }
+
+    pub fn add_site(&mut self, site: Site) -> SourceLoc {
+        if self.sites.last() != Some(&site) {
+            self.sites.push(site);
+        }
+        SourceLoc::new(self.sites.len() as u32 - 1)
+    }
+
+    pub fn site_index(&self, inst: Inst) -> Option<u32> {
+        let location = self.ir.srcloc(inst);
+        (!location.is_default()).then(|| location.bits())
+    }
+
+    /// The site of an instruction, and then those of the calls through which it was inlined.
+    pub fn sites_of(&self, inst: Inst) -> impl Iterator<Item = Site> {
+        let site = |index: u32| self.sites[index as usize];
+        std::iter::successors(self.site_index(inst).map(site), move |inner| inner.caller.map(site))
+    }
+
+    /// The bytes of guest stack from this function's frame to that of a call's callee.
+    pub fn depth_of(&self, call: Inst) -> i64 {
+        self.sites_of(call).map(|site| i64::from(site.depth)).sum()
+    }
+}

@@ -1,0 +1,144 @@
+//! The control-flow graph, edge by edge, and edits to it.
+
+use cranelift_codegen::entity::{EntitySet, SecondaryMap};
+use cranelift_codegen::ir::{self, Block, BlockArg, BlockCall, Inst, InstBuilder, Opcode, Value, ValueDef};
+use cranelift_codegen::traversals::Dfs;
+use smallvec::SmallVec;
+
+pub type Values = SmallVec<[Value; 8]>;
+
+/// One destination of a branch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Edge {
+    pub branch: Inst,
+    pub index: usize,
+}
+
+pub fn destinations(ir: &ir::Function, branch: Inst) -> &[BlockCall] {
+    ir.dfg.insts[branch].branch_destination(&ir.dfg.jump_tables, &ir.dfg.exception_tables)
+}
+
+pub fn terminator(ir: &ir::Function, block: Block) -> Inst {
+    ir.layout.last_inst(block).expect("no block is empty")
+}
+
+pub fn block_of(ir: &ir::Function, inst: Inst) -> Block {
+    ir.layout.inst_block(inst).expect("the instruction is in the layout")
+}
+
+pub fn defining_block(ir: &ir::Function, value: Value) -> Block {
+    match ir.dfg.value_def(value) {
+        ValueDef::Result(inst, _) => block_of(ir, inst),
+        ValueDef::Param(block, _) => block,
+        ValueDef::Union(..) => unreachable!("only Cranelift's e-graph has unions"),
+    }
+}
+
+/// The edges that leave a block.
+pub fn edges(ir: &ir::Function, block: Block) -> impl Iterator<Item = Edge> + use<> {
+    let branch = terminator(ir, block);
+    (0..destinations(ir, branch).len()).map(move |index| Edge { branch, index })
+}
+
+/// The edge that leaves a block, if it ends in a plain jump.
+pub fn jump_from(ir: &ir::Function, block: Block) -> Option<Edge> {
+    let branch = terminator(ir, block);
+    (ir.dfg.insts[branch].opcode() == Opcode::Jump).then_some(Edge { branch, index: 0 })
+}
+
+/// Whether a block has no instruction but its terminator.
+pub fn is_empty(ir: &ir::Function, block: Block) -> bool {
+    ir.layout.first_inst(block) == ir.layout.last_inst(block)
+}
+
+pub fn block_args(values: &[Value]) -> SmallVec<[BlockArg; 8]> {
+    values.iter().map(|&value| value.into()).collect()
+}
+
+impl Edge {
+    pub fn source(self, ir: &ir::Function) -> Block {
+        block_of(ir, self.branch)
+    }
+
+    pub fn target(self, ir: &ir::Function) -> Block {
+        destinations(ir, self.branch)[self.index].block(&ir.dfg.value_lists)
+    }
+
+    pub fn args(self, ir: &ir::Function) -> Values {
+        destinations(ir, self.branch)[self.index].args(&ir.dfg.value_lists).filter_map(|arg| arg.as_value()).collect()
+    }
+
+    pub fn arg(self, ir: &ir::Function, index: usize) -> Value {
+        let mut args = destinations(ir, self.branch)[self.index].args(&ir.dfg.value_lists);
+        args.nth(index).and_then(|arg| arg.as_value()).expect("each parameter has an argument")
+    }
+
+    pub fn redirect(self, ir: &mut ir::Function, target: Block, args: &[Value]) {
+        let dfg = &mut ir.dfg;
+        let call = dfg.block_call(target, &block_args(args));
+        let calls = dfg.insts[self.branch].branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables);
+        calls[self.index] = call;
+    }
+
+    /// Leads the edge to a block with the same parameters as its target.
+    pub fn retarget(self, ir: &mut ir::Function, target: Block) {
+        self.redirect(ir, target, &self.args(ir));
+    }
+
+    pub fn push_arg(self, ir: &mut ir::Function, value: Value) {
+        let dfg = &mut ir.dfg;
+        let calls = dfg.insts[self.branch].branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables);
+        calls[self.index].append_argument(value, &mut dfg.value_lists);
+    }
+
+    /// Makes the branch a jump along this edge.
+    pub fn take_always(self, ir: &mut ir::Function) {
+        let target = self.target(ir);
+        let args = self.args(ir);
+        ir.replace(self.branch).jump(target, &block_args(&args));
+    }
+}
+
+pub type Predecessors = SecondaryMap<Block, SmallVec<[Edge; 2]>>;
+
+pub fn predecessors(ir: &ir::Function) -> Predecessors {
+    let mut predecessors = Predecessors::with_capacity(ir.dfg.num_blocks());
+    for edge in ir.layout.blocks().flat_map(|block| edges(ir, block)) {
+        predecessors[edge.target(ir)].push(edge);
+    }
+    predecessors
+}
+
+/// The reachable blocks, each after those that dominate it.
+pub fn reverse_postorder(ir: &ir::Function) -> Vec<Block> {
+    let mut order: Vec<_> = Dfs::new().post_order_iter(ir).collect();
+    order.reverse();
+    order
+}
+
+/// Takes an instruction out, and makes its results other names for `values`.
+pub fn replace_with(ir: &mut ir::Function, inst: Inst, values: &[Value]) {
+    let results = Values::from_slice(ir.dfg.inst_results(inst));
+    debug_assert_eq!(results.len(), values.len());
+    ir.dfg.clear_results(inst);
+    ir.layout.remove_inst(inst);
+    for (result, &value) in results.into_iter().zip(values) {
+        ir.dfg.change_to_alias(result, value);
+    }
+}
+
+pub fn move_before(ir: &mut ir::Function, inst: Inst, before: Inst) {
+    ir.layout.remove_inst(inst);
+    ir.layout.insert_inst(inst, before);
+}
+
+/// Gives the remaining blocks in reverse postorder.
+pub fn remove_unreachable(ir: &mut ir::Function) -> Vec<Block> {
+    let order = reverse_postorder(ir);
+    let mut reachable = EntitySet::new();
+    reachable.extend(order.iter().copied());
+    for block in ir.layout.blocks().filter(|&block| !reachable.contains(block)).collect::<Vec<_>>() {
+        ir.layout.remove_block_and_insts(block);
+    }
+    order
+}

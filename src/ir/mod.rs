@@ -1,0 +1,32 @@
+//! Cranelift IR with our side tables, and the means to build, read, edit and check it.
+//!
+//! A lifter fills a [`Module`] with [`Function`]s, through a [`Builder`] and a [`Flow`] with its
+//! [`Slots`]. Until it is lowered, the IR differs from Cranelift's in these ways, which [`verify`]
+//! checks:
+//!
+//! - A load or store whose address is an `i32` accesses guest memory. One with an `i64` accesses
+//!   the host's.
+//! - Each access has a [`Region`]. Only the region says what the access may overlap. Cranelift's
+//!   `notrap` says that it does not trap where it stands, and nothing more.
+//! - Stack slots lie on the guest's stack, where a [`Slot`] says, and `stack_addr` gives an `i32`.
+//! - A source location is the index of a [`Site`], which says what a trap there means.
+
+mod builder;
+mod flow;
+mod function;
+pub mod graph;
+mod memory;
+mod module;
+pub mod pattern;
+pub mod print;
+mod slots;
+mod ssa;
+pub mod verify;
+
+pub use builder::{Builder, Place, TRAP};
+pub use flow::{Flow, Walker, walk};
+pub use function::{Callee, Function, Overflow, Site, signature};
+pub use memory::{Access, MemoryMap, Region, Slot, Span};
+pub use module::{FuncIndex, Module};
+pub use slots::Slots;
+pub use ssa::Ssa;

@@ -1,0 +1,92 @@
+//! How far a pointer into a frame reaches. This is the table in `docs/ckpmvm.md`, as code.
+
+use crate::machines::ckpm::analysis::Registers;
+use crate::runtime::ckpm::isa::LINK;
+
+/// Each includes those before it.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Scope {
+    #[default]
+    Nothing,
+    /// The frame's own words up to some end, with the arguments that `dec_fp` declares.
+    Own,
+    /// While the subroutine runs, every word that its caller has pushed.
+    Caller,
+    /// The whole frame for as long as it lives, its link words, and so every frame below it.
+    Open,
+}
+
+/// What some pointers into one frame reach together.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Reach {
+    pub scope: Scope,
+    /// The position after the last word.
+    pub end: i32,
+}
+
+impl Reach {
+    pub const NOTHING: Self = Self { scope: Scope::Nothing, end: i32::MIN };
+    pub const OPEN: Self = Self { scope: Scope::Open, end: i32::MAX };
+
+    pub fn union(self, other: Self) -> Self {
+        Self { scope: self.scope.max(other.scope), end: self.end.max(other.end) }
+    }
+}
+
+/// FP or SP, plus a known constant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Address {
+    pub position: i32,
+    /// FP when the register was pushed.
+    fp: i32,
+    /// The end of the words that had been pushed by then.
+    pushed: i32,
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Plain,
+    /// At `pushed`, but made from the address of a local: the end of an array, not the next word.
+    EndOfLocals,
+    /// The register as it was pushed, by a subroutine that promises to use it only for a long jump.
+    ForLongJump,
+}
+
+impl Address {
+    pub fn of_register(position: i32, registers: Registers, is_for_long_jump: bool) -> Self {
+        let kind = if is_for_long_jump { Kind::ForLongJump } else { Kind::Plain };
+        Self { position, fp: registers.fp, pushed: registers.sp, kind }
+    }
+
+    fn is_local(self) -> bool {
+        let is_pushed = self.position < self.pushed || self.kind == Kind::EndOfLocals;
+        self.position >= LINK as i32 && self.position > self.fp && is_pushed
+    }
+
+    /// The address plus a constant, computed when the words up to `pushed_now` are on the stack.
+    pub fn plus(self, amount: i32, pushed_now: i32) -> Self {
+        let position = self.position.wrapping_add(amount);
+        if position == self.pushed && self.is_local() {
+            return Self { position, kind: Kind::EndOfLocals, ..self };
+        }
+        // A copy of the register may be used to name a word that was pushed after it.
+        let pushed = if (self.pushed..pushed_now).contains(&position) { pushed_now } else { self.pushed };
+        Self { position, pushed, kind: Kind::Plain, ..self }
+    }
+
+    /// `dropped_from` is the position of the lowest argument that the subroutine's return drops.
+    pub fn reach(self, dropped_from: i32) -> Reach {
+        let is_dropped_argument = self.position > self.fp && (dropped_from..0).contains(&self.position);
+        if self.kind == Kind::ForLongJump {
+            Reach::NOTHING
+        } else if self.is_local() {
+            Reach { scope: Scope::Own, end: self.pushed }
+        } else if is_dropped_argument {
+            // Variable arguments are found by walking down from a named one.
+            Reach { scope: Scope::Caller, end: self.pushed }
+        } else {
+            Reach::OPEN
+        }
+    }
+}

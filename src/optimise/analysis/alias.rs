@@ -1,0 +1,116 @@
+//! Every claim about which accesses and calls can affect each other.
+//!
+//! There are two kinds of evidence. Two addresses with the same base value differ by a constant.
+//! And each access has a [`Region`], which is a fact about the running program. With neither, the
+//! answer is the cautious one.
+//!
+//! A base value may be defined again in each round of a loop. So the answers are about two accesses
+//! between which it is not: whoever looks across a definition of [`variable_base`] must not ask.
+
+use super::Facts;
+use crate::ir::{Access, Callee, Function, Region, Span};
+use crate::runtime::exports::Effect;
+use cranelift_codegen::ir::{Inst, StackSlot, Value};
+
+/// The bytes of the function's frame that a part of a slot takes.
+fn in_frame(function: &Function, slot: StackSlot, bytes: Span) -> Span {
+    bytes.shifted(function.slots[slot].bytes.start)
+}
+
+/// How far `b` lies above `a`, if that is a constant.
+fn distance(function: &Function, a: &Access, b: &Access) -> Option<i64> {
+    if a.is_fixed() && b.is_fixed() {
+        return match (a.region, b.region) {
+            (Region::Slot(x, a), Region::Slot(y, b)) => {
+                Some(in_frame(function, y, b).start - in_frame(function, x, a).start)
+            }
+            (Region::Data(a), Region::Data(b)) | (Region::Code(a), Region::Code(b)) => Some(b.start - a.start),
+            _ => None,
+        };
+    }
+    let difference = b.sum.offset.wrapping_sub(a.sum.offset);
+    match (a.region, b.region) {
+        _ if a.sum.base != b.sum.base => None,
+        (Region::Host, Region::Host) => Some(difference),
+        (Region::Host, _) | (_, Region::Host) => None,
+        // Guest addresses wrap at 32 bits.
+        _ => Some((difference as i32).into()),
+    }
+}
+
+pub fn may_overlap(function: &Function, a: &Access, b: &Access) -> bool {
+    if let Some(distance) = distance(function, a, b) {
+        return Span::of(0, a.ty).overlaps(Span::of(distance, b.ty));
+    }
+    use Region::*;
+    match (a.region, b.region) {
+        // No guest address reaches the host's memory.
+        (Host, Host) => true,
+        (Host, _) | (_, Host) => false,
+        // Any guest address may be anywhere in guest memory.
+        (Unknown, _) | (_, Unknown) => true,
+        // Slots are parts of one frame, and those of two inlined calls may take the same bytes.
+        (Slot(x, a), Slot(y, b)) => in_frame(function, x, a).overlaps(in_frame(function, y, b)),
+        (Data(a), Data(b)) | (Code(a), Code(b)) => a.overlaps(b),
+        // Nothing tells blocks or records apart.
+        (Heap, Heap) | (Record, Record) => true,
+        // The stack, the data, the code, the heap and the records each have addresses of their own.
+        (Slot(..) | Data(_) | Code(_) | Heap | Record, _) => false,
+    }
+}
+
+/// Whether both access exactly the same bytes.
+pub fn is_same(function: &Function, a: &Access, b: &Access) -> bool {
+    a.ty.bytes() == b.ty.bytes() && distance(function, a, b) == Some(0)
+}
+
+/// Whether `outer` accesses every byte that `inner` does.
+pub fn covers(function: &Function, outer: &Access, inner: &Access) -> bool {
+    distance(function, outer, inner).is_some_and(|start| Span::of(0, outer.ty).contains(Span::of(start, inner.ty)))
+}
+
+/// The value that an address varies with, if it varies at all.
+pub fn variable_base(access: &Access) -> Option<Value> {
+    access.sum.base.filter(|_| !access.is_fixed())
+}
+
+/// Whether a load could be made anywhere in its function without a trap, and so on a path that does
+/// not make it. That a load does not trap where it stands is not enough: a check may protect it.
+pub fn may_speculate(load: &Access) -> bool {
+    match load.region {
+        // Data and code are always mapped, and the frame is checked on entry. But a region of many
+        // places was found from the bounds that an index has here.
+        Region::Slot(..) | Region::Data(_) | Region::Code(_) => load.is_fixed(),
+        Region::Record => true,
+        Region::Unknown | Region::Heap | Region::Host => false,
+    }
+}
+
+fn effect_of(function: &Function, facts: &Facts, inst: Inst) -> Effect {
+    match function.called_by(inst) {
+        Some(Callee::Runtime(export)) => export.effect,
+        Some(Callee::Function(callee)) => facts.effects.of(callee),
+        None => Effect::Nothing,
+    }
+}
+
+/// Whether an instruction may change what `load` would read.
+pub fn may_change(function: &Function, facts: &Facts, inst: Inst, load: &Access) -> bool {
+    // A store into the code faults, and a fault ends the program.
+    if matches!(load.region, Region::Code(_)) {
+        return false;
+    }
+    match function.access(inst) {
+        Some(other) => other.is_store && may_overlap(function, &other, load),
+        None => effect_of(function, facts, inst) == Effect::Writes,
+    }
+}
+
+/// Whether an instruction may see what `store` wrote. A trap does not: nothing looks at memory
+/// after a fault.
+pub fn may_observe(function: &Function, facts: &Facts, inst: Inst, store: &Access) -> bool {
+    match function.access(inst) {
+        Some(other) => !other.is_store && may_overlap(function, &other, store),
+        None => effect_of(function, facts, inst) != Effect::Nothing,
+    }
+}

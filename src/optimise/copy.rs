@@ -1,0 +1,171 @@
+//! Copying blocks, from another function or within one, with all that the side tables say of them.
+//!
+//! Cranelift's own inliner is not used because it drops source locations, and with them the places
+//! of faults.
+
+use crate::ir::graph::{self, Edge, Values};
+use crate::ir::{Function, Region, Site, Slot};
+use cranelift_codegen::ir::{
+    self, Block, Inst, InstructionData, JumpTableData, SourceLoc, StackSlot, Value, ValueList,
+};
+use rustc_hash::FxHashMap;
+
+/// What each block and value has become. Anything that is not listed stays itself.
+#[derive(Default)]
+pub struct Copies {
+    pub blocks: FxHashMap<Block, Block>,
+    pub values: FxHashMap<Value, Value>,
+    insts: Vec<Inst>,
+}
+
+impl Copies {
+    /// Copies some blocks. Edges among them lead to the copies, and all others where they did.
+    pub fn of_blocks(function: &mut Function, blocks: &[Block]) -> Self {
+        let mut copies = Self::default();
+        let ir = &mut function.ir;
+        for &block in blocks {
+            let copy = ir.dfg.make_block();
+            ir.layout.insert_block_after(copy, block);
+            if ir.layout.is_cold(block) {
+                ir.layout.set_cold(copy);
+            }
+            copies.blocks.insert(block, copy);
+            for param in Values::from_slice(ir.dfg.block_params(block)) {
+                let ty = ir.dfg.value_type(param);
+                copies.values.insert(param, ir.dfg.append_block_param(copy, ty));
+            }
+            for inst in ir.layout.block_insts(block).collect::<Vec<_>>() {
+                let new = ir.dfg.clone_inst(inst);
+                ir.layout.append_inst(new, copy);
+                let location = ir.srcloc(inst);
+                ir.set_srcloc(new, location);
+                function.regions[new] = function.regions[inst];
+                copies.note(ir.dfg.inst_results(inst), ir, new);
+            }
+        }
+        copies.rename(ir);
+        copies
+    }
+
+    /// Copies all of `from` to the end of `into`, as the callee of `call`.
+    pub fn of_callee(into: &mut Function, from: &Function, call: Inst) -> Self {
+        let mut importer = Importer::new(into, from, call);
+        let mut copies = Self::default();
+        for block in from.ir.layout.blocks() {
+            let ir = &mut importer.into.ir;
+            let copy = ir.dfg.make_block();
+            ir.layout.append_block(copy);
+            if from.ir.layout.is_cold(block) {
+                ir.layout.set_cold(copy);
+            }
+            copies.blocks.insert(block, copy);
+            for &param in from.ir.dfg.block_params(block) {
+                copies.values.insert(param, ir.dfg.append_block_param(copy, from.ir.dfg.value_type(param)));
+            }
+            for inst in from.ir.layout.block_insts(block) {
+                let new = importer.instruction(inst, copy);
+                copies.note(from.ir.dfg.inst_results(inst), &importer.into.ir, new);
+            }
+        }
+        copies.rename(&mut into.ir);
+        copies
+    }
+
+    fn note(&mut self, old_results: &[Value], ir: &ir::Function, new: Inst) {
+        self.values.extend(old_results.iter().copied().zip(ir.dfg.inst_results(new).iter().copied()));
+        self.insts.push(new);
+    }
+
+    /// Renames the operands and destinations of the new instructions.
+    fn rename(&self, ir: &mut ir::Function) {
+        let dfg = &mut ir.dfg;
+        for &inst in &self.insts {
+            dfg.map_inst_values(inst, |value| self.values.get(&value).copied().unwrap_or(value));
+            for call in dfg.insts[inst].branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables) {
+                if let Some(&block) = self.blocks.get(&call.block(&dfg.value_lists)) {
+                    call.set_block(block, &mut dfg.value_lists);
+                }
+            }
+        }
+    }
+}
+
+/// Rebuilds a callee's lists and references in its caller. It renames no values and no blocks.
+struct Importer<'a> {
+    into: &'a mut Function,
+    from: &'a Function,
+    first_site: u32,
+    /// How far the callee's frame lies above the caller's.
+    depth: i64,
+    slots: FxHashMap<StackSlot, StackSlot>,
+}
+
+impl<'a> Importer<'a> {
+    fn new(into: &'a mut Function, from: &'a Function, call: Inst) -> Self {
+        let depth = into.depth_of(call);
+        into.frame.extent = into.frame.extent.hull(from.frame.extent.shifted(depth));
+        let first_site = into.sites.len() as u32;
+        let call_site = into.site_index(call);
+        for site in &from.sites {
+            into.sites.push(Site { caller: site.caller.map(|index| first_site + index).or(call_site), ..*site });
+        }
+        Self { into, from, first_site, depth, slots: FxHashMap::default() }
+    }
+
+    fn slot(&mut self, old: StackSlot) -> StackSlot {
+        let slot = self.from.slots[old];
+        *self
+            .slots
+            .entry(old)
+            .or_insert_with(|| self.into.add_slot(Slot { bytes: slot.bytes.shifted(self.depth), ..slot }))
+    }
+
+    fn instruction(&mut self, inst: Inst, block: Block) -> Inst {
+        let data = self.data(inst);
+        let ir = &mut self.into.ir;
+        let new = ir.dfg.make_inst(data);
+        ir.dfg.make_inst_results(new, self.from.ir.dfg.ctrl_typevar(inst));
+        ir.layout.append_inst(new, block);
+        if let Some(site) = self.from.site_index(inst) {
+            ir.set_srcloc(new, SourceLoc::new(self.first_site + site));
+        }
+        self.into.regions[new] = match self.from.regions[inst] {
+            Region::Slot(slot, bytes) => Region::Slot(self.slot(slot), bytes),
+            region => region,
+        };
+        new
+    }
+
+    fn data(&mut self, inst: Inst) -> InstructionData {
+        let from = self.from;
+        let dfg = &from.ir.dfg;
+        let mut destinations = Vec::new();
+        for index in 0..graph::destinations(&from.ir, inst).len() {
+            let edge = Edge { branch: inst, index };
+            let args = graph::block_args(&edge.args(&from.ir));
+            destinations.push(self.into.ir.dfg.block_call(edge.target(&from.ir), &args));
+        }
+        let mut data = dfg.insts[inst];
+        match &mut data {
+            InstructionData::Jump { destination, .. } => *destination = destinations[0],
+            InstructionData::Brif { blocks, .. } => *blocks = [destinations[0], destinations[1]],
+            InstructionData::BranchTable { table, .. } => {
+                *table = self.into.ir.create_jump_table(JumpTableData::new(destinations[0], &destinations[1..]));
+            }
+            InstructionData::MultiAry { args, .. } => {
+                *args = ValueList::from_slice(dfg.inst_args(inst), &mut self.into.ir.dfg.value_lists);
+            }
+            InstructionData::Call { args, func_ref, .. } => {
+                *args = ValueList::from_slice(dfg.inst_args(inst), &mut self.into.ir.dfg.value_lists);
+                let signature = &dfg.signatures[dfg.ext_funcs[*func_ref].signature];
+                *func_ref = self.into.reference(from.callee(*func_ref), || signature.clone());
+            }
+            InstructionData::StackAddr { stack_slot, .. } => *stack_slot = self.slot(*stack_slot),
+            _ => {}
+        }
+        if let Some(flags) = data.memflags_mut() {
+            *flags = self.into.ir.dfg.mem_flags.insert_unchecked(dfg.mem_flags[*flags]);
+        }
+        data
+    }
+}

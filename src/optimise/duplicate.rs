@@ -1,0 +1,72 @@
+//! Giving an edge its own copy of the code that it leads to, and restoring SSA form afterwards.
+//!
+//! A copy does what its original does, so an edge may lead to either. But each value of a copied
+//! block then has several definitions, which must be joined wherever it is used in another block.
+
+use super::Change;
+use super::copy::Copies;
+use crate::ir::graph::{self, Values};
+use crate::ir::{Builder, Function, Ssa};
+use cranelift_codegen::ir::{self, Block, Opcode, Value};
+use rustc_hash::FxHashMap;
+
+#[derive(Default)]
+pub struct Duplicator {
+    /// For each original value: what it is called in each block that defines it.
+    definitions: FxHashMap<Value, FxHashMap<Block, Value>>,
+    has_copied: bool,
+}
+
+impl Duplicator {
+    /// Copies blocks that are not copies themselves. Edges from elsewhere may then be led to the copy
+    /// of the first, which must dominate the others.
+    pub fn copy(&mut self, function: &mut Function, blocks: &[Block]) -> Copies {
+        let copies = Copies::of_blocks(function, blocks);
+        for (&old, &new) in &copies.values {
+            let names = [old, new].map(|value| (graph::defining_block(&function.ir, value), value));
+            self.definitions.entry(old).or_default().extend(names);
+        }
+        self.has_copied = true;
+        copies
+    }
+
+    pub fn finish(self, function: &mut Function) -> Change {
+        if !self.has_copied {
+            return Change::Nothing;
+        }
+        let predecessors = graph::predecessors(&function.ir);
+        let insts: Vec<_> = function.insts().collect();
+        let mut builder = Builder::editing(function);
+        let mut ssa = Ssa::default();
+        for inst in insts {
+            let block = graph::block_of(builder.ir(), inst);
+            let mut operands: Values = builder.ir().dfg.inst_values(inst).collect();
+            for operand in &mut operands {
+                *operand = self.name_in(&mut ssa, &mut builder, block, *operand);
+            }
+            builder.ir().dfg.overwrite_inst_values(inst, operands.into_iter());
+        }
+        ssa.complete(&mut builder, &predecessors, |ssa, builder, edge, value| {
+            let source = edge.source(builder.ir());
+            self.name_in(ssa, builder, source, value)
+        });
+        Change::Edges
+    }
+
+    /// A block that defines a value uses it only afterwards, so one name serves the whole block.
+    fn name_in(&self, ssa: &mut Ssa<Value>, builder: &mut Builder, block: Block, value: Value) -> Value {
+        let Some(names) = self.definitions.get(&value) else { return value };
+        match names.get(&block) {
+            Some(&name) => name,
+            None => ssa.at_start(builder, block, value, builder.type_of(value)),
+        }
+    }
+}
+
+/// Whether a block has at most this many instructions that cost anything, and no call or table.
+pub fn is_small(ir: &ir::Function, block: Block, limit: usize) -> bool {
+    let opcodes = ir.layout.block_insts(block).map(|inst| ir.dfg.insts[inst].opcode());
+    let mut costly = opcodes.filter(|&opcode| opcode != Opcode::Iconst);
+    let are_plain = costly.by_ref().take(limit).all(|opcode| !opcode.is_call() && opcode != Opcode::BrTable);
+    are_plain && costly.next().is_none()
+}

@@ -1,0 +1,39 @@
+//! The optimiser. It does what Cranelift's own does not: that never changes a function's shape, and
+//! knows nothing of guest memory.
+//!
+//! `analysis` finds facts and `passes` makes changes; `copy` and `duplicate` are tools that several
+//! passes share. `pipeline` has the order of the passes, `runner` runs one and checks its work, and
+//! `options` and `dump` let a maintainer find the pass behind a wrong result.
+
+pub mod analysis;
+mod copy;
+mod dump;
+mod duplicate;
+mod options;
+mod passes;
+mod pipeline;
+mod runner;
+
+pub use options::{Options, Skip};
+pub use passes::CRANELIFT;
+pub use passes::lower::{ACCESS_TRAPS, MEMORY_BASE};
+pub use pipeline::Optimiser;
+
+/// The most that a pass has done to a function.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Change {
+    Nothing,
+    /// Every edge is as it was, and still leaves the same instruction.
+    Instructions,
+    Edges,
+}
+
+impl Change {
+    fn instructions_if(has_changed: bool) -> Self {
+        if has_changed { Change::Instructions } else { Change::Nothing }
+    }
+
+    fn edges_if(has_changed: bool) -> Self {
+        if has_changed { Change::Edges } else { Change::Nothing }
+    }
+}

@@ -1,0 +1,94 @@
+//! Moves invariant arithmetic back out of small innermost loops.
+//!
+//! Cranelift's optimiser recomputes every operation with a constant operand, and every float
+//! constant, in each block that uses it. That saves registers, which a small loop can spare. So this
+//! is the one pass that runs after it, and it leaves the edges as Cranelift has them.
+//!
+//! Only pure instructions move, and to the one branch that enters the loop. Their operands are
+//! constants, or defined outside the loop and so before that branch.
+
+use crate::ir::Function;
+use crate::ir::graph::{self, Edge};
+use crate::ir::pattern::{Node, Patterns};
+use crate::optimise::Change;
+use crate::optimise::analysis::Facts;
+use crate::optimise::analysis::loops::{Loop, Loops};
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self, Inst, InstructionData, Opcode, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// About how many registers of each kind a loop can fill with values from outside.
+const INTEGERS: usize = 8;
+const FLOATS: usize = 10;
+
+/// What tells that two instructions give the same value.
+#[derive(PartialEq, Eq, Hash)]
+enum Expression {
+    Operation(Node),
+    FloatConstant(InstructionData),
+}
+
+pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
+    let loops = facts.loops(function);
+    let ir = &mut function.ir;
+    let mut has_changed = false;
+    for it in loops.all().filter(|&it| !loops.shape(it).has_inner_loops) {
+        let hot_blocks = loops.shape(it).own_blocks.iter().filter(|&&block| !ir.layout.is_cold(block));
+        let insts: Vec<_> = hot_blocks.flat_map(|&block| ir.layout.block_insts(block)).collect();
+        // Across a call, a register costs more than it saves.
+        if let [entry] = loops.shape(it).entries[..]
+            && !insts.iter().any(|&inst| ir.dfg.insts[inst].opcode().is_call())
+        {
+            has_changed |= hoist(ir, loops, it, entry, &insts);
+        }
+    }
+    Change::instructions_if(has_changed)
+}
+
+fn hoist(ir: &mut ir::Function, loops: &Loops, it: Loop, entry: Edge, insts: &[Inst]) -> bool {
+    let operands = insts.iter().flat_map(|&inst| ir.dfg.inst_values(inst));
+    let is_held = |&value: &Value| loops.is_defined_outside(ir, it, value) && ir.dfg.constant(value).is_none();
+    let held: FxHashSet<_> = operands.filter(is_held).collect();
+    let floats = held.iter().filter(|&&value| ir.dfg.value_type(value).is_float()).count();
+    let mut spare_integers = INTEGERS.saturating_sub(held.len() - floats);
+    let mut spare_floats = FLOATS.saturating_sub(floats);
+
+    let mut hoisted = FxHashMap::default();
+    for &inst in insts {
+        let Some(expression) = candidate(ir, inst) else { continue };
+        let is_invariant = |&arg: &Value| ir.dfg.constant(arg).is_some() || loops.is_defined_outside(ir, it, arg);
+        let result = ir.dfg.first_result(inst);
+        let spare = if ir.dfg.value_type(result).is_float() { &mut spare_floats } else { &mut spare_integers };
+        if *spare == 0 || !ir.dfg.inst_args(inst).iter().all(is_invariant) {
+            continue;
+        }
+        if let Some(&earlier) = hoisted.get(&expression) {
+            graph::replace_with(ir, inst, &[earlier]);
+            continue;
+        }
+        hoisted.insert(expression, result);
+        *spare -= 1;
+        for arg in ir.dfg.inst_args(inst).to_vec() {
+            if !loops.is_defined_outside(ir, it, arg) {
+                let constant = ir.dfg.value_def(arg).unwrap_inst();
+                graph::move_before(ir, constant, entry.branch);
+            }
+        }
+        graph::move_before(ir, inst, entry.branch);
+    }
+    !hoisted.is_empty()
+}
+
+/// The kinds of instruction that Cranelift recomputes.
+fn candidate(ir: &ir::Function, inst: Inst) -> Option<Expression> {
+    let data = ir.dfg.insts[inst];
+    match data.opcode() {
+        Opcode::F32const | Opcode::F64const => Some(Expression::FloatConstant(data)),
+        // A sum of host addresses is part of an addressing mode, and costs nothing where it is.
+        Opcode::Iadd if ir.dfg.ctrl_typevar(inst) == I64 => None,
+        Opcode::Iadd | Opcode::Isub | Opcode::Band | Opcode::Bor | Opcode::Bxor => {
+            Some(Expression::Operation(ir.dfg.node(ir.dfg.first_result(inst))))
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,218 @@
+//! Inlining: a call becomes a copy of its callee, within a budget that keeps the total work linear.
+//!
+//! The copy's sites name the call, so faults keep their backtraces. Its slots keep their addresses,
+//! and the caller's frame grows to hold them, so the caller's check on entry covers them too. A
+//! caller that declines to run may thus decline sooner, which only leaves more to the interpreter.
+
+use crate::ir::graph::{self, Values};
+use crate::ir::pattern::{Node, Patterns};
+use crate::ir::{Builder, FuncIndex, Function, MemoryMap, Module, Overflow};
+use crate::optimise::Change;
+use crate::optimise::analysis::Facts;
+use crate::optimise::analysis::calls::CallGraph;
+use crate::optimise::copy::Copies;
+use cranelift_codegen::entity::{EntitySet, SecondaryMap};
+use cranelift_codegen::ir::{Inst, InstBuilder, Opcode};
+use std::cmp::Reverse;
+
+// Sizes count the instructions that are likely to become machine code.
+
+/// No larger than a call with its set-up, so always worth inlining.
+const TINY: usize = 16;
+const SMALL: usize = 40;
+/// The limit for a call in a loop, or one that is given a stack slot and so may free it.
+const HOT: usize = 150;
+/// The limit for a function with just one call.
+const ONLY_CALL: usize = 400;
+/// How much a caller may grow, besides by half of its own size.
+const GROWTH: usize = 800;
+/// How deep inlined calls may nest. Each level copies the code below it again.
+const MAX_NESTING: usize = 8;
+/// How often a function with several calls of itself is inlined into itself.
+const RECURSIVE_ROUNDS: usize = 3;
+/// The largest frame that inlining makes, so that no address in one wraps.
+const MAX_FRAME: i64 = 1 << 28;
+
+/// What a caller needs to know of a finished function that may be inlined.
+#[derive(Clone, Copy)]
+pub struct Summary {
+    size: usize,
+    has_loop: bool,
+    has_one_call: bool,
+    /// The end of its last slot, if it has any.
+    slots_end: Option<i64>,
+}
+
+pub type Summaries = SecondaryMap<FuncIndex, Option<Summary>>;
+
+impl Summary {
+    pub fn new(function: &Function, index: FuncIndex, graph: &CallGraph) -> Option<Self> {
+        let calls_itself = function.calls().any(|(_, callee)| callee == index);
+        if function.opaque || calls_itself || nesting(function) >= MAX_NESTING {
+            return None;
+        }
+        Some(Self {
+            size: size(function),
+            has_loop: has_loop(function),
+            has_one_call: graph.callers[index].len() == 1,
+            slots_end: slots_end(function),
+        })
+    }
+}
+
+/// The functions in groups, each of which calls only into earlier groups, but for recursion.
+pub fn levels(graph: &CallGraph) -> Vec<Vec<FuncIndex>> {
+    let mut levels = Vec::<Vec<FuncIndex>>::new();
+    let mut level_after = SecondaryMap::<FuncIndex, usize>::new();
+    for &index in &graph.callees_first {
+        let level = graph.callees[index].iter().map(|&callee| level_after[callee]).max().unwrap_or(0);
+        level_after[index] = level + 1;
+        levels.resize(levels.len().max(level + 1), Vec::new());
+        levels[level].push(index);
+    }
+    levels
+}
+
+fn size(function: &Function) -> usize {
+    let opcodes = function.insts().map(|inst| function.ir.dfg.insts[inst].opcode());
+    opcodes
+        .filter(|opcode| !matches!(opcode, Opcode::Iconst | Opcode::Uextend | Opcode::Ireduce | Opcode::Icmp))
+        .count()
+}
+
+/// How deep the calls nest that have been inlined into a function.
+fn nesting(function: &Function) -> usize {
+    let mut depths = Vec::<usize>::with_capacity(function.sites.len());
+    for site in &function.sites {
+        depths.push(site.caller.map_or(0, |caller| depths[caller as usize] + 1));
+    }
+    depths.into_iter().max().unwrap_or(0)
+}
+
+fn has_loop(function: &Function) -> bool {
+    let ir = &function.ir;
+    let mut seen = EntitySet::new();
+    graph::reverse_postorder(ir).into_iter().any(|block| {
+        seen.insert(block);
+        graph::edges(ir, block).any(|edge| seen.contains(edge.target(ir)))
+    })
+}
+
+fn slots_end(function: &Function) -> Option<i64> {
+    function.used_slots().into_iter().map(|slot| function.slots[slot].bytes.end).max()
+}
+
+/// Whether the caller's check on entry can stand for the callee's.
+fn frame_fits(caller: &Function, call: Inst, callee: &Function, slots_end: Option<i64>, memory: &MemoryMap) -> bool {
+    let depth = caller.depth_of(call);
+    let is_covered = match (caller.frame.overflow, callee.frame.overflow) {
+        (Overflow::Declines(_), _) => true,
+        (Overflow::Faults, Overflow::Declines(_)) => false,
+        (Overflow::Faults, Overflow::Faults) => slots_end.is_none_or(|end| depth + end <= memory.stack_slack.into()),
+    };
+    is_covered && depth + callee.frame.extent.end <= MAX_FRAME
+}
+
+struct Candidate {
+    call: Inst,
+    callee: FuncIndex,
+    size: usize,
+    loop_depth: usize,
+}
+
+/// Inlines calls of the functions that have a summary.
+pub fn inline_calls(function: &mut Function, facts: &Facts, module: &Module, summaries: &Summaries) -> Change {
+    if function.opaque || function.is_huge() {
+        return Change::Nothing;
+    }
+    let mut chosen = Vec::new();
+    for (call, callee) in function.calls() {
+        let Some(summary) = summaries[callee] else { continue };
+        let loop_depth = facts.loops(function).depth(graph::block_of(&function.ir, call));
+        if summary.size <= size_limit(function, call, &summary, loop_depth)
+            && frame_fits(function, call, &module.functions[callee], summary.slots_end, facts.memory)
+        {
+            chosen.push(Candidate { call, callee, size: summary.size, loop_depth });
+        }
+    }
+
+    let mut by_merit: Vec<_> = chosen.iter().filter(|candidate| candidate.size > TINY).collect();
+    by_merit.sort_by_key(|candidate| (Reverse(candidate.loop_depth), candidate.size));
+    let mut budget = GROWTH + size(function) / 2;
+    let mut refused = EntitySet::new();
+    for candidate in by_merit {
+        match budget.checked_sub(candidate.size) {
+            Some(rest) => budget = rest,
+            None => _ = refused.insert(candidate.call),
+        }
+    }
+    chosen.retain(|candidate| !refused.contains(candidate.call));
+
+    // Last call first, so that splitting a block never moves an instruction twice.
+    for candidate in chosen.iter().rev() {
+        inline(function, candidate.call, &module.functions[candidate.callee]);
+    }
+    Change::edges_if(!chosen.is_empty())
+}
+
+fn size_limit(function: &Function, call: Inst, callee: &Summary, loop_depth: usize) -> usize {
+    let ir = &function.ir;
+    let is_slot = |&arg| ir.dfg.sum(arg).base.is_some_and(|base| matches!(ir.dfg.node(base), Node::Slot(_)));
+    if ir.layout.is_cold(graph::block_of(ir, call)) {
+        0
+    } else if callee.has_one_call && (loop_depth > 0 || !callee.has_loop) {
+        ONLY_CALL
+    } else if loop_depth > 0 || ir.dfg.inst_args(call).iter().any(is_slot) {
+        HOT
+    } else {
+        SMALL
+    }
+}
+
+/// Inlines a small function into itself, which halves its calls or better.
+pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex) -> Change {
+    let own_calls = |function: &Function| -> Vec<_> {
+        function.calls().filter(|&(_, callee)| callee == index).map(|(call, _)| call).collect()
+    };
+    let count = own_calls(function).len();
+    if count == 0 || size(function) > HOT / 2 {
+        return Change::Nothing;
+    }
+    let original = function.clone();
+    // One call of itself is a loop in disguise, whose depth is what costs.
+    let rounds = if count == 1 { 1 } else { RECURSIVE_ROUNDS };
+    let mut has_changed = false;
+    for _ in 0..rounds {
+        let calls = own_calls(function);
+        let fits = |&call: &Inst| frame_fits(function, call, &original, slots_end(&original), facts.memory);
+        if size(&original) * calls.len() > HOT || !calls.iter().all(fits) {
+            break;
+        }
+        for call in calls {
+            inline(function, call, &original);
+        }
+        has_changed = true;
+    }
+    Change::edges_if(has_changed)
+}
+
+fn inline(function: &mut Function, call: Inst, callee: &Function) {
+    let copies = Copies::of_callee(function, callee, call);
+    let ir = &mut function.ir;
+    let rest = ir.dfg.make_block();
+    let next = ir.layout.next_inst(call).expect("a call does not end a block");
+    ir.layout.split_block(rest, next);
+    let returns = callee.ir.signature.returns.iter();
+    let results: Values = returns.map(|result| ir.dfg.append_block_param(rest, result.value_type)).collect();
+
+    for block in callee.ir.layout.blocks() {
+        let last = graph::terminator(ir, copies.blocks[&block]);
+        if ir.dfg.insts[last].opcode() == Opcode::Return {
+            let values = graph::block_args(ir.dfg.inst_args(last));
+            ir.replace(last).jump(rest, &values);
+        }
+    }
+    let args = graph::block_args(ir.dfg.inst_args(call));
+    Builder::editing(function).before(call).ins().jump(copies.blocks[&callee.entry()], &args);
+    graph::replace_with(&mut function.ir, call, &results);
+}

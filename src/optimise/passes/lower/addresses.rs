@@ -1,0 +1,85 @@
+//! Turns each guest address into a host address: the base of guest memory, plus the address.
+//!
+//! No access needs a check, because every 32-bit offset from the base is reserved, and traps unless
+//! the guest may use it. A small constant is added after widening, where the guest's sum would have
+//! wrapped. The runtime's guards make both sums unmapped in that case; see `runtime::memory`.
+
+use crate::ir::pattern::{Node, Patterns};
+use crate::ir::{Access, Builder, Function, Region};
+use crate::runtime::memory::GRANULE;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{
+    DataFlowGraph, Endianness, ExternalName, GlobalValueData, InstBuilder, MemFlagsData, Opcode, TrapCode, Value,
+};
+use std::ops::RangeInclusive;
+
+/// The runtime's variable that holds the host address of guest address 0.
+pub const MEMORY_BASE: &str = "ckaot_memory_base";
+
+/// The trap codes that guest accesses take in turn, so that nearby ones can be told apart.
+pub const ACCESS_TRAPS: RangeInclusive<u8> = 2..=240;
+
+/// A guard is one granule, and must hold the whole access.
+const MAX_DISPLACEMENT: i64 = GRANULE as i64 - 17;
+
+pub fn to_host(function: &mut Function) {
+    let accesses = function.insts().filter_map(|inst| function.access(inst));
+    let accesses: Vec<_> = accesses.filter(|access| access.region != Region::Host).collect();
+    if accesses.is_empty() {
+        return;
+    }
+    let memory = load_memory_base(function);
+    let mut builder = Builder::editing(function);
+    for (access, code) in accesses.into_iter().zip(ACCESS_TRAPS.cycle()) {
+        rebase(builder.before(access.inst), &access, memory, TrapCode::unwrap_user(code));
+    }
+}
+
+fn load_memory_base(function: &mut Function) -> Value {
+    let name = ExternalName::testcase(MEMORY_BASE);
+    let symbol = GlobalValueData::Symbol { name, offset: 0.into(), colocated: true, tls: false };
+    let variable = function.ir.create_global_value(symbol);
+    let first = function.ir.layout.first_inst(function.entry()).expect("no block is empty");
+    let mut builder = Builder::editing(function);
+    let address = builder.before(first).ins().symbol_value(I64, variable);
+    builder.ins().load(I64, MemFlagsData::trusted().with_readonly().with_can_move(), address, 0)
+}
+
+fn rebase(builder: &mut Builder, access: &Access, memory: Value, code: TrapCode) {
+    let (variable, displacement) = displace(&builder.ir().dfg, access.address);
+    let host = match variable {
+        Some(variable) => {
+            let offset = builder.ins().uextend(I64, variable);
+            builder.ins().iadd(memory, offset)
+        }
+        None => memory,
+    };
+    let mut flags = MemFlagsData::new().with_trap_code(access.may_trap.then_some(code));
+    if access.is_store && access.may_trap {
+        // Cranelift removes a store of what was just loaded, although the store may be the one that
+        // traps. It does not match accesses whose byte orders are spelled differently.
+        flags.set_endianness(Endianness::Little);
+    }
+    let replacement = builder.ir().replace(access.inst);
+    if access.is_store {
+        replacement.store(flags, access.value, host, displacement);
+    } else {
+        replacement.load(access.ty, flags, host, displacement);
+    }
+}
+
+/// An address as a variable part, if it has one, and a displacement.
+fn displace(dfg: &DataFlowGraph, address: Value) -> (Option<Value>, i32) {
+    if let Some(constant @ 0..) = dfg.constant(address) {
+        return (None, constant as i32);
+    }
+    let mut variable = address;
+    let mut displacement = 0;
+    while let Node::WithConst(Opcode::Iadd, inner, amount) = dfg.node(variable)
+        && (displacement + amount).abs() <= MAX_DISPLACEMENT
+    {
+        variable = inner;
+        displacement += amount;
+    }
+    (Some(variable), displacement as i32)
+}

@@ -1,0 +1,66 @@
+//! The passes, one per file. Each opens with what it does, and why that is sound.
+//!
+//! A pass recognises code by what it does, never by its name, and keeps every trap at its site and
+//! in its order. It may assume that every block is reachable and that no operand is an alias.
+
+mod cold;
+mod dead_stores;
+mod forward;
+mod hoist;
+pub(super) mod inline;
+mod locate;
+pub(super) mod lower;
+mod normalise;
+mod promote;
+mod rotate;
+mod select;
+mod simplify;
+mod straighten;
+mod sweep;
+mod switch;
+mod thread;
+mod unroll;
+
+use super::Change;
+use super::analysis::Facts;
+use crate::ir::Function;
+
+/// A pass over one function.
+pub(super) struct Pass {
+    pub name: &'static str,
+    pub run: fn(&mut Function, &Facts) -> Change,
+}
+
+macro_rules! passes {
+    ($($constant:ident = $module:ident,)*) => {
+        $(pub(super) const $constant: Pass = Pass { name: stringify!($module), run: $module::run };)*
+
+        /// What `--skip-pass` can name.
+        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* INLINE, CRANELIFT];
+    };
+}
+
+passes! {
+    SWEEP = sweep,
+    STRAIGHTEN = straighten,
+    SIMPLIFY = simplify,
+    PROMOTE = promote,
+    LOCATE = locate,
+    FORWARD = forward,
+    DEAD_STORES = dead_stores,
+    SWITCH = switch,
+    THREAD = thread,
+    SELECT = select,
+    COLD = cold,
+    ROTATE = rotate,
+    UNROLL = unroll,
+    HOIST = hoist,
+}
+
+/// It cannot be skipped, because other passes depend on it.
+pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
+
+// The names of the steps that need more than one function's facts.
+pub(super) const INLINE: &str = "inline";
+pub(super) const LOWER: &str = "lower";
+pub const CRANELIFT: &str = "cranelift";

@@ -1,0 +1,75 @@
+//! Turns a branch around a little arithmetic into `select`, which cannot be mispredicted.
+//!
+//! Both arms are then always run. That is sound because they hold only pure instructions, which
+//! neither trap nor touch memory, and whose operands are at hand before the branch.
+
+use crate::ir::graph::{self, Edge, Predecessors, Values};
+use crate::ir::pattern::Patterns;
+use crate::ir::{Builder, Function};
+use crate::optimise::Change;
+use crate::optimise::analysis::Facts;
+use cranelift_codegen::ir::{self, Inst, InstBuilder, InstructionData, Opcode, Value};
+
+/// The most instructions, selects included, that may be run in place of the branch.
+const MAX_COST: usize = 6;
+
+/// One side of a branch.
+struct Arm {
+    insts: Vec<Inst>,
+    to_join: Edge,
+}
+
+impl Arm {
+    /// Through the block that an edge leads to if that can be run early, and else the edge alone.
+    fn along(ir: &ir::Function, predecessors: &Predecessors, edge: Edge) -> Self {
+        let block = edge.target(ir);
+        let is_private = predecessors[block].len() == 1 && ir.dfg.num_block_params(block) == 0;
+        if let Some(jump) = graph::jump_from(ir, block).filter(|_| is_private && !ir.layout.is_cold(block)) {
+            let insts = || ir.layout.block_insts(block).filter(|&inst| inst != jump.branch);
+            if insts().all(|inst| ir.dfg.is_pure(inst) && ir.dfg.ctrl_typevar(inst).is_int()) {
+                return Self { insts: insts().collect(), to_join: jump };
+            }
+        }
+        Self { insts: Vec::new(), to_join: edge }
+    }
+}
+
+pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
+    // A change here only removes edges, so a block with one predecessor in this list has no more.
+    let predecessors = facts.predecessors(function);
+    let mut has_changed = false;
+    for &block in facts.order(function).iter().rev() {
+        let ir = &function.ir;
+        let branch = graph::terminator(ir, block);
+        let InstructionData::Brif { arg: condition, .. } = ir.dfg.insts[branch] else { continue };
+        let [yes, no] = [0, 1].map(|index| Arm::along(ir, predecessors, Edge { branch, index }));
+        if yes.to_join.target(ir) == no.to_join.target(ir) && is_cheap(ir, &yes, &no) {
+            flatten(function, branch, condition, &yes, &no);
+            has_changed = true;
+        }
+    }
+    Change::edges_if(has_changed)
+}
+
+fn is_cheap(ir: &ir::Function, yes: &Arm, no: &Arm) -> bool {
+    let is_free =
+        |inst: Inst| matches!(ir.dfg.insts[inst].opcode(), Opcode::Iconst | Opcode::Ireduce | Opcode::Uextend);
+    let work = yes.insts.iter().chain(&no.insts).filter(|&&inst| !is_free(inst)).count();
+    let pairs = yes.to_join.args(ir).into_iter().zip(no.to_join.args(ir));
+    let selected: Values = pairs.filter(|(a, b)| a != b).map(|(a, _)| a).collect();
+    // Most targets have no conditional move for floats.
+    work + selected.len() <= MAX_COST && selected.iter().all(|&value| !ir.dfg.value_type(value).is_float())
+}
+
+fn flatten(function: &mut Function, branch: Inst, condition: Value, yes: &Arm, no: &Arm) {
+    let ir = &mut function.ir;
+    for &inst in yes.insts.iter().chain(&no.insts) {
+        graph::move_before(ir, inst, branch);
+    }
+    let join = yes.to_join.target(ir);
+    let pairs = yes.to_join.args(ir).into_iter().zip(no.to_join.args(ir));
+    let mut builder = Builder::editing(function);
+    builder.before(branch);
+    let args: Values = pairs.map(|(a, b)| if a == b { a } else { builder.ins().select(condition, a, b) }).collect();
+    function.ir.replace(branch).jump(join, &graph::block_args(&args));
+}

@@ -1,0 +1,230 @@
+//! Folds each instruction by the rules in `fold`, computes each value only once, and drops the tests
+//! whose outcome is known.
+//!
+//! Blocks are visited down the dominator tree, so an instruction's operands are already in their
+//! simplest form. A pure instruction gives the same result as an equal one that dominates it, and a
+//! comparison the same as where a dominating branch or check tested it. Cranelift does some of this
+//! too, but only after our other passes have run.
+
+mod fold;
+
+use crate::ir::graph::{self, Edge};
+use crate::ir::pattern::{Node, Patterns};
+use crate::ir::{Builder, Function, MemoryMap};
+use crate::optimise::Change;
+use crate::optimise::analysis::Facts;
+use cranelift_codegen::dominator_tree::DominatorTree;
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
+use cranelift_codegen::ir::{Block, DataFlowGraph, Inst, InstBuilder, InstructionData, Opcode, Type, Value};
+use rustc_hash::FxHashMap;
+
+pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
+    // This pass only removes edges, so what dominated a block still does.
+    let tree = facts.dominators(function);
+    let predecessors = facts.predecessors(function);
+    let entry = function.entry();
+    let mut pass = Simplifier {
+        builder: Builder::editing(function),
+        memory: facts.memory,
+        tree,
+        block: entry,
+        known: FxHashMap::default(),
+        facts: FxHashMap::default(),
+        change: Change::Nothing,
+    };
+    let mut work = vec![entry];
+    while let Some(block) = work.pop() {
+        work.extend(tree.children(block));
+        pass.block = block;
+        // The branch may have had its edges swapped, so the edge's index does not tell its sense.
+        if let [edge] = predecessors[block][..]
+            && let InstructionData::Brif { arg, blocks, .. } = pass.dfg().insts[edge.branch]
+        {
+            pass.learn(arg, blocks[0].block(&pass.dfg().value_lists) == block);
+        }
+        let mut next = pass.builder.ir().layout.first_inst(block);
+        while let Some(inst) = next {
+            next = pass.builder.ir().layout.next_inst(inst);
+            pass.visit(inst);
+        }
+    }
+    pass.change
+}
+
+struct Simplifier<'f> {
+    builder: Builder<'f>,
+    memory: &'f MemoryMap,
+    tree: &'f DominatorTree,
+    block: Block,
+    /// The latest value of each expression, and its block. It is usable where that dominates.
+    known: FxHashMap<(InstructionData, Type), (Value, Block)>,
+    /// Conditions that a branch or a check has settled, from that block down.
+    facts: FxHashMap<Node, (bool, Block)>,
+    change: Change,
+}
+
+impl Simplifier<'_> {
+    fn dfg(&self) -> &DataFlowGraph {
+        &self.builder.function.ir.dfg
+    }
+
+    fn learn(&mut self, condition: Value, holds: bool) {
+        if let Node::Compare(cc, a, b) = self.dfg().node(condition)
+            && self.fact(cc, a, b).is_none()
+        {
+            self.facts.insert(Node::Compare(cc, a, b), (holds, self.block));
+            self.facts.insert(Node::Compare(cc.complement(), a, b), (!holds, self.block));
+        }
+    }
+
+    /// The outcome of a comparison, if it has been tested on the way here.
+    fn fact(&self, cc: IntCC, a: Value, b: Value) -> Option<bool> {
+        let &(holds, block) = self.facts.get(&Node::Compare(cc, a, b))?;
+        self.tree.block_dominates(block, self.block).then_some(holds)
+    }
+
+    fn truth(&self, condition: Value) -> Option<bool> {
+        match self.dfg().node(condition) {
+            Node::Const(constant) => Some(constant != 0),
+            Node::Compare(cc, a, b) => self.fact(cc, a, b),
+            _ => None,
+        }
+    }
+
+    fn visit(&mut self, inst: Inst) {
+        let dfg = &mut self.builder.before(inst).ir().dfg;
+        for index in 0..dfg.inst_args(inst).len() {
+            dfg.inst_args_mut(inst)[index] = dfg.resolve_aliases(dfg.inst_args(inst)[index]);
+        }
+        match dfg.insts[inst] {
+            InstructionData::Brif { arg, .. } => match self.truth(arg) {
+                Some(holds) => {
+                    Edge { branch: inst, index: usize::from(!holds) }.take_always(self.builder.ir());
+                    self.note(Change::Edges);
+                }
+                None => self.simplify_branch(inst, arg),
+            },
+            InstructionData::CondTrap { opcode, arg, .. } => {
+                let passes_if = opcode == Opcode::Trapz;
+                match self.truth(arg) {
+                    Some(holds) if holds == passes_if => {
+                        self.builder.ir().layout.remove_inst(inst);
+                        self.note(Change::Instructions);
+                    }
+                    _ => self.learn(arg, passes_if),
+                }
+            }
+            InstructionData::Load { .. } | InstructionData::Store { .. } => self.locate(inst),
+            InstructionData::Binary { opcode, args: [a, b] } if opcode.can_trap() => {
+                if let Some(value) = self.fold_division(opcode, a, b) {
+                    self.replace(inst, value);
+                }
+            }
+            _ if dfg.is_pure(inst) && dfg.inst_results(inst).len() == 1 => {
+                let value = dfg.first_result(inst);
+                self.settle(value);
+            }
+            _ => {}
+        }
+    }
+
+    /// Branches on a flag itself, rather than on whether it is zero.
+    fn simplify_branch(&mut self, branch: Inst, tested: Value) {
+        let mut condition = self.condition(tested);
+        let negated = match self.dfg().node(condition) {
+            Node::Compare(IntCC::Equal, flag, zero) if self.is_flag(flag) && self.dfg().constant(zero) == Some(0) => {
+                condition = flag;
+                true
+            }
+            _ => false,
+        };
+        if let InstructionData::Brif { arg, blocks, .. } = &mut self.builder.ir().dfg.insts[branch] {
+            *arg = condition;
+            blocks.rotate_left(negated.into());
+        }
+        self.note(Change::instructions_if(condition != tested).max(Change::edges_if(negated)));
+    }
+
+    /// Gives an access the region that its address has turned out to spell.
+    fn locate(&mut self, inst: Inst) {
+        let function = &mut *self.builder.function;
+        let access = function.access(inst).expect("it is an access");
+        if !access.is_fixed()
+            && let Some(region) = function.evident_region(self.memory, &access)
+        {
+            function.set_region(inst, region);
+            self.note(Change::Instructions);
+        }
+    }
+
+    fn note(&mut self, change: Change) {
+        self.change = self.change.max(change);
+    }
+
+    fn replace(&mut self, inst: Inst, value: Value) {
+        graph::replace_with(self.builder.ir(), inst, &[value]);
+        self.note(Change::Instructions);
+    }
+
+    /// The simplest form of a value that a pure instruction has just defined.
+    fn settle(&mut self, value: Value) -> Value {
+        let inst = self.dfg().value_def(value).unwrap_inst();
+        // What this adds goes before the instruction being visited, where all its uses will be.
+        let folded = self.fold(value);
+        let key = (self.dfg().insts[inst], self.dfg().value_type(value));
+        let earlier = || {
+            self.known.get(&key).filter(|(_, block)| self.tree.block_dominates(*block, self.block)).map(|known| known.0)
+        };
+        match folded.or_else(earlier) {
+            Some(simpler) => {
+                self.replace(inst, simpler);
+                simpler
+            }
+            None => {
+                self.known.insert(key, (value, self.block));
+                value
+            }
+        }
+    }
+
+    fn int(&mut self, ty: Type, constant: i64) -> Value {
+        let value = self.builder.int(ty, constant);
+        self.settle(value)
+    }
+
+    fn unary(&mut self, opcode: Opcode, ty: Type, a: Value) -> Value {
+        let (inst, dfg) = self.builder.ins().Unary(opcode, ty, a);
+        let value = dfg.first_result(inst);
+        self.settle(value)
+    }
+
+    fn binary(&mut self, opcode: Opcode, a: Value, b: Value) -> Value {
+        let ty = self.dfg().value_type(a);
+        let (inst, dfg) = self.builder.ins().Binary(opcode, ty, a, b);
+        let value = dfg.first_result(inst);
+        if opcode.can_trap() { value } else { self.settle(value) }
+    }
+
+    fn with_const(&mut self, opcode: Opcode, a: Value, constant: i64) -> Value {
+        let b = self.int(self.dfg().value_type(a), constant);
+        self.binary(opcode, a, b)
+    }
+
+    fn compare(&mut self, cc: IntCC, a: Value, b: Value) -> Value {
+        let value = self.builder.ins().icmp(cc, a, b);
+        self.settle(value)
+    }
+
+    fn compare_with(&mut self, cc: IntCC, a: Value, constant: i64) -> Value {
+        let b = self.int(self.dfg().value_type(a), constant);
+        self.compare(cc, a, b)
+    }
+
+    /// The narrowest value that is zero exactly when this one is.
+    fn condition(&self, value: Value) -> Value {
+        match self.dfg().node(value) {
+            Node::Unary(Opcode::Uextend | Opcode::Sextend, inner) => self.condition(inner),
+            _ => value,
+        }
+    }
+}

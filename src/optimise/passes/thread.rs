@@ -1,0 +1,49 @@
+//! Jump threading: where an edge passes a constant that decides its target's branch, as after a
+//! condition that was turned into 0 or 1, it gets a copy of the target. `simplify` then folds the
+//! copy's branch.
+//!
+//! This pass only copies code, which `duplicate` shows to be sound.
+
+use crate::ir::pattern::{Node, Patterns};
+use crate::ir::{Function, graph};
+use crate::optimise::Change;
+use crate::optimise::analysis::Facts;
+use crate::optimise::duplicate::{Duplicator, is_small};
+use cranelift_codegen::ir::{self, Block, InstructionData, ValueDef};
+
+/// The most instructions in a block that is copied, and the most copies of it.
+const MAX_SIZE: usize = 8;
+const MAX_COPIES: usize = 8;
+
+pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
+    let predecessors = facts.predecessors(function);
+    let loops = facts.loops(function);
+    let mut duplicator = Duplicator::default();
+    for &block in facts.order(function) {
+        let ir = &function.ir;
+        let Some(index) = deciding_param(ir, block) else { continue };
+        // Copying a loop's header would give the loop a second entry.
+        if loops.headed_by(block).is_some() || !is_small(ir, block, MAX_SIZE) {
+            continue;
+        }
+        let deciding = predecessors[block].iter().filter(|edge| ir.dfg.constant(edge.arg(ir, index)).is_some());
+        for edge in deciding.take(MAX_COPIES).collect::<Vec<_>>() {
+            let copy = duplicator.copy(function, &[block]).blocks[&block];
+            edge.retarget(&mut function.ir, copy);
+        }
+    }
+    duplicator.finish(function)
+}
+
+/// The index of the parameter that a block's branch tests, alone or against a constant.
+fn deciding_param(ir: &ir::Function, block: Block) -> Option<usize> {
+    let InstructionData::Brif { arg, .. } = ir.dfg.insts[graph::terminator(ir, block)] else { return None };
+    let tested = match ir.dfg.node(arg) {
+        Node::Compare(_, tested, other) if ir.dfg.constant(other).is_some() => tested,
+        _ => arg,
+    };
+    match ir.dfg.value_def(tested) {
+        ValueDef::Param(own, index) if own == block => Some(index),
+        _ => None,
+    }
+}

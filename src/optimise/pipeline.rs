@@ -1,0 +1,182 @@
+//! The order in which the passes run.
+
+use super::analysis::calls::CallGraph;
+use super::analysis::effects::Effects;
+use super::dump::Dump;
+use super::passes::inline::{self, Summaries, Summary};
+use super::passes::*;
+use super::runner::Runner;
+use super::{Change, Options};
+use crate::ir::print::Legend;
+use crate::ir::{FuncIndex, Function, MemoryMap, Module};
+use anyhow::Result;
+use rayon::prelude::*;
+
+/// A slot may hold the address of another, which then stops escaping.
+const PROMOTE_ROUNDS: usize = 4;
+/// A forwarded value may be an address, which then tells accesses apart.
+const MEMORY_ROUNDS: usize = 2;
+/// One for each of the passes over branches, which take turns.
+const BRANCH_ROUNDS: usize = 3;
+/// A diamond may be the arm of another.
+const SELECT_ROUNDS: usize = 2;
+
+pub struct Optimiser<'a> {
+    pub options: &'a Options,
+    pub(super) legend: Legend<'a>,
+    pub(super) memory: MemoryMap,
+    pub(super) dump: Option<Dump>,
+}
+
+impl<'a> Optimiser<'a> {
+    pub fn new(module: &Module, options: &'a Options, legend: Legend<'a>) -> Result<Self> {
+        let dump = options.dump.as_ref().map(|folder| Dump::new(folder, module)).transpose()?;
+        Ok(Self { options, legend, memory: module.memory.clone(), dump })
+    }
+
+    /// Optimises the module and lowers it to plain Cranelift IR. Functions that are not called lose
+    /// their bodies.
+    pub fn run(&self, module: &mut Module) -> Result<()> {
+        let graph = drop_unused(module);
+        let effects = Effects::new(module, &graph);
+        self.for_each(module, &effects, |runner| {
+            runner.record("lift", Change::Edges)?;
+            clean(runner)
+        })?;
+
+        self.inline(module)?;
+
+        let graph = drop_unused(module);
+        let effects = Effects::new(module, &graph);
+        self.for_each(module, &effects, shape)?;
+
+        let graph = drop_unused(module);
+        let with_frames = lower::needing_frames(module, &graph);
+        self.for_each(module, &effects, |runner| {
+            let index = runner.index;
+            runner.step(LOWER, |function, facts| lower::run(function, facts, index, &with_frames))?;
+            tidy(runner)
+        })
+    }
+
+    /// The last passes, once Cranelift's own optimiser has run.
+    pub fn finish(&self, index: FuncIndex, function: &mut Function) -> Result<()> {
+        let effects = Effects::unknown();
+        let mut runner = Runner::new(self, &effects, index, function);
+        runner.record(CRANELIFT, Change::Instructions)?;
+        if !runner.function.is_huge() {
+            runner.run(&HOIST)?;
+        }
+        Ok(())
+    }
+
+    fn for_each(
+        &self,
+        module: &mut Module,
+        effects: &Effects,
+        steps: impl Fn(&mut Runner) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let bodies: Vec<_> = module.functions.iter_mut().filter(|(_, function)| function.has_body()).collect();
+        let run = |(index, function)| steps(&mut Runner::new(self, effects, index, function));
+        bodies.into_par_iter().with_max_len(1).try_for_each(run)
+    }
+
+    /// Callees come first, so that what is inlined has been cleaned, and is cleaned only once more.
+    fn inline(&self, module: &mut Module) -> Result<()> {
+        let graph = drop_unused(module);
+        let effects = Effects::new(module, &graph);
+        let mut summaries = Summaries::new();
+        for level in inline::levels(&graph) {
+            let take = |&index: &FuncIndex| (index, std::mem::take(&mut module.functions[index]));
+            let mut taken: Vec<_> = level.iter().map(take).collect();
+            taken.par_iter_mut().try_for_each(|(index, function)| -> Result<()> {
+                let mut runner = Runner::new(self, &effects, *index, function);
+                if runner.step(INLINE, |function, facts| inline::inline_calls(function, facts, module, &summaries))? {
+                    clean(&mut runner)?;
+                }
+                if runner.step(INLINE, |function, facts| inline::inline_recursion(function, facts, *index))? {
+                    clean(&mut runner)?;
+                }
+                Ok(())
+            })?;
+            for (index, function) in taken {
+                summaries[index] = Summary::new(&function, index, &graph);
+                module.functions[index] = function;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Empties every function that cannot be reached from an entry, and gives the graph of the rest.
+fn drop_unused(module: &mut Module) -> CallGraph {
+    let graph = CallGraph::new(module);
+    for (_, function) in module.functions.iter_mut().filter(|(index, _)| !graph.is_reachable(*index)) {
+        *function = Function::default();
+    }
+    graph
+}
+
+/// The passes that make a function smaller. They run before and after inlining into it.
+fn clean(runner: &mut Runner) -> Result<()> {
+    settle(runner)?;
+    repeat(runner, PROMOTE_ROUNDS, |runner| runner.run(&PROMOTE))?;
+    repeat(runner, MEMORY_ROUNDS, improve_accesses)?;
+    // In this order, so that a table is not taken apart, nor a flag computed just to be tested.
+    repeat(runner, BRANCH_ROUNDS, |runner| Ok(runner.run(&SWITCH)? || runner.run(&THREAD)? || runner.run(&SELECT)?))?;
+    runner.run(&COLD)?;
+    Ok(())
+}
+
+/// The passes that trade size for speed, once nothing more is inlined.
+fn shape(runner: &mut Runner) -> Result<()> {
+    repeat(runner, SELECT_ROUNDS, |runner| runner.run(&SELECT))?;
+    repeat(runner, 1, |runner| with_normal_loops(runner, |runner| runner.run(&ROTATE)))?;
+    repeat(runner, 1, improve_accesses)?;
+    repeat(runner, 1, |runner| with_normal_loops(runner, |runner| runner.run(&UNROLL)))
+}
+
+fn improve_accesses(runner: &mut Runner) -> Result<bool> {
+    with_normal_loops(runner, |runner| {
+        // A new region calls for no cleaning up, and is used at once.
+        runner.run(&LOCATE)?;
+        let has_forwarded = runner.run(&FORWARD)?;
+        let has_removed = runner.run(&DEAD_STORES)?;
+        Ok(has_forwarded || has_removed)
+    })
+}
+
+/// Runs steps that need the loops in normal form. If they change nothing, neither does this.
+fn with_normal_loops(runner: &mut Runner, steps: impl FnOnce(&mut Runner) -> Result<bool>) -> Result<bool> {
+    let has_new_blocks = runner.normalise_loops()?;
+    let has_changed = steps(runner)?;
+    if has_new_blocks && !has_changed {
+        runner.run(&STRAIGHTEN)?;
+    }
+    Ok(has_changed)
+}
+
+/// Runs steps and cleans up after them, until they change nothing or `rounds` are over.
+fn repeat(runner: &mut Runner, rounds: usize, steps: impl Fn(&mut Runner) -> Result<bool>) -> Result<()> {
+    for _ in 0..rounds {
+        if runner.function.is_huge() || !steps(runner)? {
+            break;
+        }
+        settle(runner)?;
+    }
+    Ok(())
+}
+
+fn settle(runner: &mut Runner) -> Result<()> {
+    tidy(runner)?;
+    if runner.run(&SIMPLIFY)? {
+        tidy(runner)?;
+    }
+    Ok(())
+}
+
+fn tidy(runner: &mut Runner) -> Result<()> {
+    runner.run(&SWEEP)?;
+    runner.run(&STRAIGHTEN)?;
+    Ok(())
+}

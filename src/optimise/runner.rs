@@ -1,0 +1,73 @@
+//! Runs passes over one function: skips them on request, keeps their facts, and checks their work.
+
+use super::analysis::Facts;
+use super::analysis::effects::Effects;
+use super::passes::{NORMALISE, Pass};
+use super::{Change, Optimiser};
+use crate::ir::{FuncIndex, Function, graph, print, verify};
+use anyhow::{Context, Result, ensure};
+
+pub struct Runner<'a> {
+    optimiser: &'a Optimiser<'a>,
+    pub index: FuncIndex,
+    pub function: &'a mut Function,
+    facts: Facts<'a>,
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(optimiser: &'a Optimiser, effects: &'a Effects, index: FuncIndex, function: &'a mut Function) -> Self {
+        Self { optimiser, index, function, facts: Facts::new(&optimiser.memory, effects) }
+    }
+
+    /// Says whether the pass changed anything.
+    pub fn run(&mut self, pass: &Pass) -> Result<bool> {
+        self.step(pass.name, pass.run)
+    }
+
+    pub fn step(&mut self, name: &str, run: impl FnOnce(&mut Function, &Facts) -> Change) -> Result<bool> {
+        if self.optimiser.options.is_skipped(name, &self.function.name) {
+            return Ok(false);
+        }
+        let change = run(self.function, &self.facts);
+        self.record(name, change)?;
+        Ok(change != Change::Nothing)
+    }
+
+    /// Restores what every pass may assume, after a change of any origin.
+    pub fn record(&mut self, name: &str, change: Change) -> Result<()> {
+        if change == Change::Edges {
+            self.facts.forget();
+            graph::remove_unreachable(&mut self.function.ir);
+        }
+        if change != Change::Nothing {
+            self.function.ir.dfg.resolve_all_aliases();
+            if let Some(dump) = &self.optimiser.dump {
+                dump.write(self.index, name, &print::function(self.function, &self.optimiser.legend))?;
+            }
+        }
+        self.verify(name, |function, facts| {
+            verify::function(function, facts.memory)?;
+            facts.verify(function)
+        })
+    }
+
+    /// Puts the loops in normal form, which lasts until an edge changes. Says whether that took any
+    /// new blocks.
+    pub fn normalise_loops(&mut self) -> Result<bool> {
+        let has_changed = self.run(&NORMALISE)?;
+        self.verify(NORMALISE.name, |function, facts| {
+            let loops = facts.loops(function);
+            ensure!(loops.all().all(|it| loops.is_normal(&function.ir, it)), "a loop is not in normal form");
+            Ok(())
+        })?;
+        Ok(has_changed)
+    }
+
+    fn verify(&self, after: &str, check: impl FnOnce(&Function, &Facts) -> Result<()>) -> Result<()> {
+        if !cfg!(debug_assertions) && !self.optimiser.options.verify {
+            return Ok(());
+        }
+        let name = &self.function.name;
+        check(self.function, &self.facts).with_context(|| format!("a bug in ckaot: `{name}` is broken after `{after}`"))
+    }
+}
