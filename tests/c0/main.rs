@@ -1,5 +1,6 @@
 //! C0VM. Programs run interpreted and natively.
 
+#[path = "../support/bc0.rs"]
 mod asm;
 mod errors;
 mod format;

@@ -1,7 +1,10 @@
 //! Writes `.bc0` files, with the opcodes and layout of the specification.
 //!
-//! `fn NAME ARGUMENTS` starts a function, `NAME:` is a label, a number is pushed, `"text` is loaded,
-//! and `call` and `&` take a function of the file or of the libraries.
+//! `fn NAME ARGUMENTS [LOCALS]` starts a function, `NAME:` is a label, a number is pushed, `"text` is
+//! loaded, and `call` and `&` take a function of the file or of the libraries. ` | ` is a line break.
+
+/// The locals of a function that does not say how many it has.
+const DEFAULT_LOCALS: u8 = 8;
 
 const OPCODES: &str = "nop 00 aconst_null 01 bipush 10 vload 15 imload 2E amload 2F cmload 34 vstore 36 imstore 4E
     amstore 4F cmstore 55 pop 57 dup 59 swap 5F iadd 60 aaddf 62 aadds 63 isub 64 imul 68 idiv 6C irem 70 ishl 78
@@ -97,18 +100,32 @@ impl Pools<'_> {
     }
 }
 
-/// The text is the body of `main`, then any other functions. Each has eight locals.
+/// The line that starts a function.
+struct Head<'a> {
+    name: &'a str,
+    arguments: u8,
+    locals: u8,
+}
+
+impl<'a> Head<'a> {
+    fn parse(line: &'a str) -> Self {
+        let words: Vec<_> = line.split(' ').collect();
+        let locals = words.get(3).map_or(DEFAULT_LOCALS, |count| count.parse().expect(line));
+        Self { name: words[1], arguments: words[2].parse().expect(line), locals }
+    }
+}
+
+/// The text is the body of `main`, then any other functions.
 pub fn assemble(text: &str, version: u8, is_64_bit: bool) -> String {
-    let text = crate::support::lines(&format!("main 0 | {text}"));
+    let text = format!("fn main 0 | {text}").replace(" | ", "\n");
     let lines: Vec<_> = text.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
     let functions: Vec<_> = lines.chunk_by(|_, next| !next.starts_with("fn ")).collect();
-    let heads: Vec<_> =
-        functions.iter().map(|lines| lines[0].trim_start_matches("fn ").split_once(' ').unwrap()).collect();
-    let mut pools = Pools { functions: heads.iter().map(|head| head.0).collect(), ..Pools::default() };
+    let heads: Vec<_> = functions.iter().map(|lines| Head::parse(lines[0])).collect();
+    let mut pools = Pools { functions: heads.iter().map(|head| head.name).collect(), ..Pools::default() };
     let mut bodies = String::new();
-    for (lines, (name, arguments)) in functions.iter().zip(heads) {
-        let (code, arguments) = (pools.code(lines[1..].iter().copied()), arguments.parse().unwrap());
-        let counts: &[u8] = if version == 9 { &[0, arguments, 0, 8] } else { &[arguments, 8] };
+    for (lines, Head { name, arguments, locals }) in functions.iter().zip(heads) {
+        let code = pools.code(lines[1..].iter().copied());
+        let counts: &[u8] = if version == 9 { &[0, arguments, 0, locals] } else { &[arguments, locals] };
         bodies += &format!("#<{name}>\n{}{}", hex(&[counts, &half(code.len())].concat()), hex(&code));
     }
     let pool = |bytes: &[u8], size: usize| hex(&[&half(bytes.len() / size), bytes].concat());
