@@ -4,10 +4,23 @@
 #![allow(dead_code)]
 
 use std::ffi::OsStr;
+use std::io::{Read, Seek, Write};
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Output, Stdio};
+use std::time::{Duration, Instant};
 
-pub const CKAOT: &str = env!("CARGO_BIN_EXE_ckaot");
+/// The ckaot under test: the one that Cargo built, unless CKAOT_BINARY names another.
+pub fn binary() -> PathBuf {
+    let path = std::env::var_os("CKAOT_BINARY").unwrap_or_else(|| env!("CARGO_BIN_EXE_ckaot").into());
+    std::path::absolute(path).expect("CKAOT_BINARY is a path")
+}
+
+/// The words of CKAOT_FLAGS. They are given to ckaot when it translates a program to be compared
+/// with the interpreter. `--exact` is tested anyway, and must not be among them.
+pub fn translation_flags() -> Vec<String> {
+    std::env::var("CKAOT_FLAGS").unwrap_or_default().split_whitespace().map(String::from).collect()
+}
 
 pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -19,6 +32,13 @@ pub struct Outcome {
     pub stderr: String,
     /// The exit status, or minus the signal.
     pub status: i32,
+}
+
+impl From<Output> for Outcome {
+    fn from(output: Output) -> Self {
+        let status = output.status.code().unwrap_or_else(|| -output.status.signal().unwrap());
+        Self { stdout: output.stdout, stderr: String::from_utf8_lossy(&output.stderr).into(), status }
+    }
 }
 
 impl Outcome {
@@ -84,12 +104,12 @@ impl Folder {
     }
 
     pub fn ckaot(&self, args: &[&str]) -> Outcome {
-        finish(self.command(CKAOT).args(args), b"")
+        finish(self.command(binary()).args(args), b"")
     }
 
     /// Runs a shell command in which `ckaot` is on the path.
     pub fn shell(&self, script: &str) -> Outcome {
-        let path = format!("{}:{}", Path::new(CKAOT).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let path = format!("{}:{}", binary().parent().unwrap().display(), std::env::var("PATH").unwrap());
         finish(self.command("sh").arg("-c").arg(script).env("PATH", path), b"")
     }
 
@@ -108,12 +128,14 @@ impl Folder {
         [None, Some(&[][..]), Some(&["--exact"])].map(|mode| {
             let mut command = match mode {
                 None => {
-                    let mut command = self.command(CKAOT);
+                    let mut command = self.command(binary());
                     command.arg("run").args(options.flags).arg(file);
                     command
                 }
                 Some(mode) => {
-                    let built = self.ckaot(&[&[file, "-o", "program"], mode, options.flags].concat());
+                    let mut command = self.command(binary());
+                    command.args([file, "-o", "program"]).args(mode).args(options.flags).args(translation_flags());
+                    let built = finish(&mut command, b"");
                     assert_eq!(built.status, 0, "{}", built.stderr);
                     self.command(self.path("program"))
                 }
@@ -139,14 +161,48 @@ pub struct Options<'a> {
     pub stdin: &'a [u8],
 }
 
-pub fn finish(command: &mut Command, stdin: &[u8]) -> Outcome {
-    use std::io::{Seek, Write};
-    use std::os::unix::process::ExitStatusExt;
+fn start(command: &mut Command, stdin: &[u8]) -> Child {
     let mut input = tempfile::tempfile().unwrap();
     input.write_all(stdin).and_then(|()| input.rewind()).unwrap();
-    let output = command.stdin(input).output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-    let status = output.status.code().unwrap_or_else(|| -output.status.signal().unwrap());
-    Outcome { stdout: output.stdout, stderr: String::from_utf8_lossy(&output.stderr).into(), status }
+    command.stdin(input).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command.spawn().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"))
+}
+
+pub fn finish(command: &mut Command, stdin: &[u8]) -> Outcome {
+    start(command, stdin).wait_with_output().unwrap().into()
+}
+
+/// As [`finish`], for a command that may never end. Gives `None` if it had to be killed.
+pub fn finish_within(limit: Duration, command: &mut Command, stdin: &[u8]) -> Option<Outcome> {
+    let mut child = start(command, stdin);
+    let stdout = child.stdout.take().unwrap();
+    let stderr = child.stderr.take().unwrap();
+    let stdout = std::thread::spawn(|| read_bounded(stdout));
+    let stderr = std::thread::spawn(|| read_bounded(stderr));
+    let status = wait_within(limit, &mut child)?;
+    Some(Output { status, stdout: stdout.join().unwrap(), stderr: stderr.join().unwrap() }.into())
+}
+
+fn read_bounded(pipe: impl Read) -> Vec<u8> {
+    /// The pipe is closed after this much, so that endless output cannot fill the memory.
+    const MOST_BYTES: u64 = 16 << 20;
+    let mut bytes = Vec::new();
+    pipe.take(MOST_BYTES).read_to_end(&mut bytes).unwrap();
+    bytes
+}
+
+fn wait_within(limit: Duration, child: &mut Child) -> Option<ExitStatus> {
+    /// Most commands end within milliseconds.
+    const POLL_INTERVAL: Duration = Duration::from_millis(1);
+    let deadline = Instant::now() + limit;
+    while Instant::now() < deadline {
+        if let Some(status) = child.try_wait().unwrap() {
+            return Some(status);
+        }
+        std::thread::sleep(POLL_INTERVAL);
+    }
+    child.kill().and_then(|()| child.wait()).unwrap();
+    None
 }
 
 /// Assembly written on few lines: ` | ` stands for a line break.
