@@ -1,0 +1,9 @@
+//! Everything that is drawn from a seed: programs, and the conventions that they are compiled in.
+
+pub mod c;
+pub mod conventions;
+mod dice;
+pub mod pascal;
+
+/// One program in so many ends in a fault.
+const FAULT_ODDS: i32 = 8;
