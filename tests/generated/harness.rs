@@ -1,0 +1,114 @@
+//! Runs a [`Sample`] in every way, and reports the seeds on which something is wrong.
+
+use crate::support::{self, Folder, Outcome};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+/// A program ends within milliseconds, and is translated within a second or two by a debug build.
+/// The rest is for a busy machine.
+pub const TIME_LIMIT: Duration = Duration::from_secs(30);
+
+/// A program, and what it must do.
+pub struct Sample {
+    /// Its extension tells the machine.
+    pub file_name: String,
+    pub contents: Vec<u8>,
+    pub input: Vec<u8>,
+    pub expected: Expected,
+    /// The flags of each translation that is tested.
+    pub translations: &'static [&'static [&'static str]],
+    /// How it was compiled, for a report.
+    pub conventions: String,
+}
+
+pub struct Expected {
+    pub stdout: Vec<u8>,
+    /// The exit status, or minus the signal.
+    pub status: i32,
+    /// Words that the first line of standard error must have. With none, it must be empty.
+    pub fault: Option<&'static str>,
+}
+
+impl Sample {
+    /// Interprets the program and translates it with each list of flags, and says what is wrong.
+    pub fn check(&self, translations: &[&[&str]]) -> Result<(), String> {
+        let folder = Folder::with(&self.file_name, &self.contents);
+        let interpreted = self.run(folder.command(support::binary()).args(["run", &self.file_name]))?;
+        self.expected.check(&interpreted).map_err(|wrong| format!("the interpreter is not as expected: {wrong}"))?;
+
+        for &flags in translations {
+            let mut translate = folder.command(support::binary());
+            translate.args([&self.file_name, "-o", "program"]).args(flags).args(support::translation_flags());
+            let translated = self.run(&mut translate)?;
+            if translated.status != 0 {
+                return Err(format!("{translate:?} ends with status {}:\n{}", translated.status, translated.stderr));
+            }
+            self.run(&mut folder.command(folder.path("program")))
+                .and_then(|native| compare(&native, &interpreted))
+                .map_err(|wrong| format!("native code with the flags {flags:?} is not as interpreted: {wrong}"))?;
+        }
+        Ok(())
+    }
+
+    fn run(&self, command: &mut Command) -> Result<Outcome, String> {
+        support::finish_within(TIME_LIMIT, command, &self.input)
+            .ok_or_else(|| format!("{command:?} does not end within {TIME_LIMIT:?}"))
+    }
+
+    /// Keeps the program, with its input and expected output beside it, and gives its path.
+    pub fn save(&self) -> PathBuf {
+        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("generated");
+        std::fs::create_dir_all(&folder).unwrap();
+        let write = |suffix, bytes| std::fs::write(folder.join(format!("{}{suffix}", self.file_name)), bytes).unwrap();
+        write("", &self.contents);
+        write(".stdin", &self.input);
+        write(".stdout", &self.expected.stdout);
+        folder.join(&self.file_name)
+    }
+}
+
+impl Expected {
+    fn check(&self, outcome: &Outcome) -> Result<(), String> {
+        let first_line = outcome.stderr.lines().next().unwrap_or("");
+        if !self.fault.map_or(outcome.stderr.is_empty(), |fault| first_line.contains(fault)) {
+            return Err(format!("the fault should be {:?}, but standard error is {:?}", self.fault, outcome.stderr));
+        }
+        compare(outcome, &Outcome { stdout: self.stdout.clone(), status: self.status, stderr: outcome.stderr.clone() })
+    }
+}
+
+/// Describes the first difference.
+fn compare(found: &Outcome, wanted: &Outcome) -> Result<(), String> {
+    if found.stderr != wanted.stderr {
+        return Err(format!("standard error is {:?}, not {:?}", found.stderr, wanted.stderr));
+    }
+    if found.status != wanted.status {
+        return Err(format!("the status is {}, not {}", found.status, wanted.status));
+    }
+    if found.stdout != wanted.stdout {
+        let common = found.stdout.iter().zip(&wanted.stdout).take_while(|(a, b)| a == b);
+        let index = common.filter(|&(&byte, _)| byte == b'\n').count();
+        let line = |outcome: &Outcome| outcome.text().split_inclusive('\n').nth(index).unwrap_or("").to_owned();
+        return Err(format!("line {} of the output is {:?}, not {:?}", index + 1, line(found), line(wanted)));
+    }
+    Ok(())
+}
+
+/// Checks the samples of the first `count` seeds, or of those that CKAOT_SEEDS gives.
+pub fn check_seeds(count: u64, sample: impl Fn(u64) -> Sample) {
+    let keeps_going = std::env::var_os("CKAOT_KEEP_GOING").is_some();
+    let mut failed = Vec::new();
+    for seed in support::seeds(count) {
+        let _case = support::Case(format!("seed {seed}"));
+        let sample = sample(seed);
+        let Err(wrong) = sample.check(sample.translations) else { continue };
+        let path = sample.save();
+        eprintln!("seed {seed}: {wrong}\n  compiled with {}\n  saved as {}", sample.conventions, path.display());
+        failed.push(seed);
+        if !keeps_going {
+            break;
+        }
+    }
+    assert!(failed.is_empty(), "{} failed, with the seeds {failed:?}", failed.len());
+}

@@ -1,0 +1,43 @@
+//! Random programs that look like the work of real compilers. Each must do what is expected of it,
+//! and the same when interpreted and when translated.
+//!
+//! | Variable | Effect |
+//! |---|---|
+//! | `CKAOT_SEEDS=from..to` | Runs these seeds, and not the first few |
+//! | `CKAOT_KEEP_GOING=1` | Goes on after a seed has failed |
+//! | `CKAOT_BINARY=path` | Tests another build of ckaot |
+//! | `CKAOT_FLAGS="..."` | Gives more flags to each translation |
+
+mod harness;
+mod pascal;
+mod random;
+mod samples;
+#[path = "../support/mod.rs"]
+mod support;
+
+use harness::check_seeds;
+
+#[test]
+fn pascal_on_ckpmvm() {
+    check_seeds(40, samples::ckpmvm);
+}
+
+#[test]
+fn pascal_on_c0vm() {
+    check_seeds(15, samples::c0vm);
+}
+
+#[test]
+fn pascal_on_puck() {
+    check_seeds(15, samples::puck);
+}
+
+#[test]
+fn pascal_on_qkbc() {
+    check_seeds(15, samples::qkbc);
+}
+
+#[test]
+fn c_on_ckpmvm() {
+    check_seeds(12, samples::c);
+}
