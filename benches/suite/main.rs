@@ -1,7 +1,7 @@
 //! `cargo bench`: every figure of `docs/performance.md`, as ratios from one run.
 //!
 //! `cargo bench -- WORD...` runs only the tables or programs with one of these words in their names.
-//! `--write` puts the results into the docs.
+//! `--write` puts the results into the docs. `--beside=PATH` adds columns for another build of ckaot.
 
 mod chart;
 mod measure;
@@ -52,7 +52,9 @@ pub fn repository() -> &'static Path {
 fn main() -> Result<()> {
     let (flags, words): (Vec<_>, Vec<_>) = std::env::args().skip(1).partition(|arg| arg.starts_with("--"));
     let writes = flags.iter().any(|flag| flag == "--write");
-    let bench = Bench::new(words, flags.iter().any(|flag| flag == "--native-only"))?;
+    let other_build = flags.iter().find_map(|flag| flag.strip_prefix("--beside=")).map(std::fs::canonicalize);
+    let other_build = other_build.transpose().context("cannot find the other build")?;
+    let bench = Bench::new(words, flags.iter().any(|flag| flag == "--native-only"), other_build)?;
     let mut tables = Vec::new();
     for suite in programs::SUITES {
         let Some((table, results)) = programs::run(&bench, suite)? else { continue };

@@ -12,6 +12,8 @@ pub struct Bench {
     words: Vec<String>,
     /// Leaves out all but `gcc -O2` and native code, for quick rounds of tuning.
     pub native_only: bool,
+    /// Another ckaot, whose native code runs beside ours.
+    pub other_build: Option<PathBuf>,
 }
 
 #[derive(Clone)]
@@ -21,8 +23,8 @@ pub struct Measurement {
 }
 
 impl Bench {
-    pub fn new(words: Vec<String>, native_only: bool) -> Result<Self> {
-        Ok(Self { folder: tempfile::tempdir()?, words, native_only })
+    pub fn new(words: Vec<String>, native_only: bool, other_build: Option<PathBuf>) -> Result<Self> {
+        Ok(Self { folder: tempfile::tempdir()?, words, native_only, other_build })
     }
 
     pub fn wants(&self, name: &str) -> bool {

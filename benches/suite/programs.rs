@@ -41,9 +41,8 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
         let path = |extension| folder.join(format!("{name}.{extension}")).display().to_string();
         let (source, twin) = (path(suite.extension), path("c"));
         let support = suite.support.map(|file| repository().join("benches/support").join(file).display().to_string());
-        bench.run(
-            &[CKAOT, "link", "-o", "bytecode", &source].into_iter().chain(support.as_deref()).collect::<Vec<_>>(),
-        )?;
+        let sources: Vec<_> = [source.as_str()].into_iter().chain(support.as_deref()).collect();
+        bench.run(&[&[CKAOT, "link", "-o", "bytecode"], &sources[..]].concat())?;
 
         let mut ways = Vec::new();
         let mut add = |name, builds: &[&[&str]], run: &[&'static str]| {
@@ -53,6 +52,16 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
         add("native", &[&[CKAOT, "bytecode", "-o", "native"]], &["./native"])?;
         if suite.has_exact && !bench.native_only {
             add("--exact", &[&[CKAOT, "bytecode", "--exact", "-o", "exact"]], &["./exact"])?;
+        }
+        if let Some(other) = bench.other_build.as_ref().map(|path| path.display().to_string()) {
+            add("other native", &[&[&[&other, "-o", "other"], &sources[..]].concat()], &["./other"])?;
+            if suite.has_exact && !bench.native_only {
+                add(
+                    "other --exact",
+                    &[&[&[&other, "--exact", "-o", "other-exact"], &sources[..]].concat()],
+                    &["./other-exact"],
+                )?;
+            }
         }
         if !bench.native_only {
             add("ckaot run", &[], &[CKAOT, "run", "bytecode"])?;
