@@ -15,6 +15,9 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+/// Through how many blocks the type of a word is looked for. Only speed depends on it.
+const MAX_LOOK_BACK: usize = 16;
+
 pub struct WriteBack {
     marker: Inst,
     state: State,
@@ -75,21 +78,29 @@ impl Slots {
 
     /// Any type would store the same bytes. The one that the value already has costs the least.
     fn type_to_store(&self, builder: &Builder, state: &State, offset: i32, may_take_next_word: bool) -> Type {
-        let pieces = state.gather(offset, 8);
-        let Piece { origin, start, len, .. } = pieces[0];
-        let hint = self.hints.get(&start).copied();
-        let natural = match origin {
-            Origin::Value(value) => (start == 0).then(|| builder.type_of(value)),
-            Origin::Home(_) => hint,
-            Origin::Head => {
-                let is_read = |&ty: &Type| self.ssa.is_needed_at(state.head, View { offset: start, ty });
-                [F64, I64, F32, I32].into_iter().find(is_read).or(hint)
-            }
-        };
+        let piece = state.gather(offset, 8)[0];
+        let natural =
+            self.likely_type(builder, state.head, piece, MAX_LOOK_BACK).or(self.hints.get(&piece.start).copied());
         match natural {
             Some(ty) if ty.bytes() == 4 => ty,
-            Some(ty) if ty.bytes() == 8 && len == 8 && may_take_next_word => ty,
+            Some(ty) if ty.bytes() == 8 && piece.len == 8 && may_take_next_word => ty,
             _ => I32,
+        }
+    }
+
+    /// The type in which a piece's first bytes were written, or are read anyway.
+    fn likely_type(&self, builder: &Builder, head: Block, piece: Piece, look_back: usize) -> Option<Type> {
+        match piece.origin {
+            Origin::Value(value) => (piece.start == 0).then(|| builder.type_of(value)),
+            Origin::Home(_) => None,
+            Origin::Head => {
+                let is_read = |&ty: &Type| self.ssa.is_needed_at(head, View { offset: piece.start, ty });
+                let on_first_edge = || {
+                    let state = &self.at_branch[&self.predecessors[head].first()?.branch];
+                    self.likely_type(builder, state.head, state.gather(piece.start, 4)[0], look_back.checked_sub(1)?)
+                };
+                [F64, I64, F32, I32].into_iter().find(is_read).or_else(on_first_edge)
+            }
         }
     }
 

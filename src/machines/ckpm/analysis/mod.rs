@@ -7,6 +7,7 @@
 //! |---|---|
 //! | `heights` | The subroutines, and SP and FP at each instruction |
 //! | `blocks` | A subroutine's basic blocks |
+//! | `bounds` | Bounds on SP and FP, where they depend on the path |
 //! | `frame` | The positions that each subroutine touches |
 //! | `cells` | The `($x)` cells that need no memory |
 //! | `escape` | What pointers can reach of each frame |
@@ -14,6 +15,7 @@
 //! | `plan` | From all of those, how each subroutine is run |
 
 mod blocks;
+mod bounds;
 pub mod cells;
 pub mod escape;
 pub mod frame;
@@ -28,6 +30,7 @@ use super::sweep;
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::Inst;
 use blocks::Blocks;
+use bounds::Bounds;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
@@ -43,6 +46,7 @@ pub struct Survey<'a> {
     pub analysis: &'a Analysis,
     /// For each subroutine.
     blocks: Vec<Blocks>,
+    bounds: Vec<Option<Bounds>>,
     /// The instructions that are in no subroutine, if a computed return might lead to them.
     unexplored: Vec<(u32, Inst)>,
     /// The addresses at which data symbols start.
@@ -62,10 +66,17 @@ impl<'a> Survey<'a> {
         }
         let of_kind = |kind| symbols.iter().filter(move |symbol| symbol.kind == kind);
         let promises = of_kind(Kind::Code).filter(|symbol| symbol.name.starts_with(LONG_JUMP_PROMISE));
+        let blocks: Vec<_> =
+            subroutines.par_iter().map(|subroutine| Blocks::new(image, analysis, subroutine)).collect();
+        let bounds = subroutines
+            .iter()
+            .zip(&blocks)
+            .map(|(subroutine, blocks)| bounds::find(image, analysis, subroutine, blocks));
         Self {
             image,
             analysis,
-            blocks: subroutines.par_iter().map(|subroutine| Blocks::new(image, analysis, subroutine)).collect(),
+            bounds: bounds.collect(),
+            blocks,
             unexplored,
             data_symbols: of_kind(Kind::Data).map(|symbol| image.data_address() + symbol.offset).collect(),
             promising: promises.map(|symbol| symbol.offset).collect(),
@@ -74,6 +85,14 @@ impl<'a> Survey<'a> {
 
     fn subroutines(&self) -> &'a [Subroutine] {
         &self.analysis.subroutines
+    }
+
+    /// The least that SP can be at an instruction of a subroutine.
+    fn lowest_sp(&self, index: usize, at: u32) -> i32 {
+        match &self.bounds[index] {
+            Some(bounds) => bounds[&at].registers.sp,
+            None => self.subroutines()[index].stack_at(at).sp,
+        }
     }
 
     fn promises(&self, index: usize) -> bool {

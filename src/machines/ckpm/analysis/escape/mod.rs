@@ -8,6 +8,7 @@
 //! `words` is the state, `step` the effect of one instruction, `paths` the analysis of a subroutine,
 //! and this file that of the program: a subroutine depends on what its callees may see.
 
+mod interpreted;
 mod paths;
 mod reach;
 mod step;
@@ -181,8 +182,11 @@ pub fn direct_usages(survey: &Survey) -> Vec<Usage> {
 /// Completes the usages, and drops the scratch cells that a computed constant pointer reaches.
 pub fn analyse(survey: &Survey, cells: &mut Cells, usages: &mut [Usage]) {
     let subroutines = survey.subroutines();
+    let may_jump_anywhere = interpreted::has_code_addresses(survey, usages);
     for (index, subroutine) in subroutines.iter().enumerate().filter(|&(index, _)| !survey.promises(index)) {
-        if let Some(&(at, _)) = subroutine.obstacles.first() {
+        if let Some(&(at, _)) = subroutine.obstacles.first()
+            && (may_jump_anywhere || !interpreted::keeps_to_itself(survey, index))
+        {
             open(survey, usages, index, Cause { at, route: Route::Interpreted });
         }
     }
@@ -227,11 +231,8 @@ fn update(survey: &Survey, usages: &mut [Usage], index: usize, findings: Finding
     let sees_more =
         frame.extent.start < usage.frame.extent.start || sees_caller(exposure) > sees_caller(usage.exposure);
 
-    let below_caller = subroutine.callers.iter().find(|call| {
-        let sp = survey.subroutines()[call.caller].stack_at(call.at).sp;
-        sp + frame.extent.start < LINK as i32
-    });
-    if below_caller.is_some() {
+    let lowest_sp = subroutine.callers.iter().map(|call| survey.lowest_sp(call.caller, call.at)).min();
+    if frame.extent.start < 0 && lowest_sp.is_some_and(|sp| sp + frame.extent.start < LINK as i32) {
         exposure.widen(Reach::OPEN, Cause { at: subroutine.entry, route: Route::BelowCaller });
     }
     usage.frame = frame;
