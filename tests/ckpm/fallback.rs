@@ -10,7 +10,7 @@ fn the_report_gives_each_verdict_and_reason() {
         "main: jsr grow | jsr peek | jsr plain | ret | grow: ldc_i_0 | dup | bne grow | pop | ret | peek: ld_i 0,fp | pop | ret | plain: ret",
     );
     insta::assert_snapshot!(folder.ckaot(&["p.ckasm", "--report"]).ok().text(), @r"
-    main   lifted       frame in memory: it calls peek, which may reach all frames below, at main+5
+    main   lifted       frame in memory: it calls grow, which may reach all frames below, at main+0
     grow   interpreted  its stack height or FP varies, at grow+0
     peek   interpreted  it reads its return address or saved FP, at peek+0
     plain  lifted       frame in registers

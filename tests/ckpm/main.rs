@@ -2,6 +2,7 @@
 
 mod assembler;
 mod check;
+mod escape;
 mod fallback;
 mod faults;
 mod format;

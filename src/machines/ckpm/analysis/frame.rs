@@ -25,7 +25,7 @@ pub struct FrameUse {
     pub writes_return_address: bool,
     /// An instruction that loads from above SP.
     pub load_above_sp: Option<u32>,
-    /// The instruction that stores farthest above SP, and how far its last byte is.
+    /// The instruction that stores farthest above SP, and how far its end is from SP afterwards.
     pub store_above_sp: Option<(u32, i32)>,
 }
 
@@ -78,7 +78,7 @@ impl FrameUse {
         for word in (position & !3..bytes.end.min(0)).step_by(4) {
             *self.arguments.entry(word).or_default() |= is_store;
         }
-        let above_sp = bytes.end - registers.sp;
+        let above_sp = bytes.end - registers.low(inst);
         if is_store {
             self.writes_return_address |= overlap(&bytes, &RETURN_ADDRESS);
             if above_sp > self.store_above_sp.map_or(0, |(_, distance)| distance) {

@@ -229,7 +229,7 @@ fn update(survey: &Survey, usages: &mut [Usage], index: usize, findings: Finding
     frame.extent.start = frame.extent.start.min(usage.frame.extent.start);
     let sees_caller = |exposure: Exposure| exposure.reach.scope >= Scope::Caller;
     let sees_more =
-        frame.extent.start < usage.frame.extent.start || sees_caller(exposure) > sees_caller(usage.exposure);
+        frame.extent.start < usage.frame.extent.start || (sees_caller(exposure) && !sees_caller(usage.exposure));
 
     let lowest_sp = subroutine.callers.iter().map(|call| survey.lowest_sp(call.caller, call.at)).min();
     if frame.extent.start < 0 && lowest_sp.is_some_and(|sp| sp + frame.extent.start < LINK as i32) {
