@@ -98,6 +98,18 @@ fn function_pointers() {
 }
 
 #[test]
+fn a_call_finds_its_function_among_many() {
+    // Those that take two arguments leave gaps among the pointers that fit.
+    let functions: String =
+        (0..24).map(|n| format!(" | fn f{n} {} | vload 0 | {n} | iadd | return", 1 + n % 5 / 4)).collect();
+    let chosen: Vec<_> = (0..24).filter(|n| n % 5 != 4).collect();
+    let calls: String = chosen.iter().map(|n| format!("& f{n} | call apply | show | ")).collect();
+    let apply = "fn apply 1 | 100 | vload 0 | invokedynamic | return";
+    let expected: String = chosen.iter().map(|n| format!("{} ", 100 + n)).collect();
+    prints(&format!("{calls} & f4 | pop | 0 | return | {apply}{functions}"), &format!("{expected}0"));
+}
+
+#[test]
 fn a_local_changes_type_and_dead_code_is_ignored() {
     prints("4 | vstore 0 | new 4 | vstore 0 | vload 0 | imload | return | goto end | iadd | FF | end:", "0");
 }

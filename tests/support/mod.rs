@@ -210,20 +210,28 @@ pub fn lines(text: &str) -> String {
     text.replace(" | ", "\n")
 }
 
-/// Runs each sample of a machine every way, against its `expected.json`.
+/// Runs each sample in a folder every way, against its `expected.json`. That gives `stdout`, and may
+/// give `stdin`, a `status` other than 0, and files to link a C program `with`.
 pub fn check_samples(folder: &str) {
-    let folder = repository().join(folder);
-    let expected: serde_json::Value =
-        serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
-    let latin1 = |text: &serde_json::Value| text.as_str().unwrap().chars().map(|c| c as u8).collect::<Vec<_>>();
-    for (name, expected) in expected.as_object().unwrap() {
-        let options = Options { stdin: &latin1(&expected["stdin"]), ..Options::default() };
-        let outcome = Folder::with(name, std::fs::read(folder.join(name)).unwrap()).run(name, &options);
-        assert_eq!(
-            (outcome.stdout, outcome.status.into()),
-            (latin1(&expected["stdout"]), expected["status"].as_i64().unwrap()),
-            "{name}"
-        );
+    let samples = repository().join(folder);
+    let all: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(samples.join("expected.json")).unwrap()).unwrap();
+    let latin1 = |text: &serde_json::Value| text.as_str().unwrap_or("").chars().map(|c| c as u8).collect::<Vec<_>>();
+    for (name, expected) in all.as_object().unwrap() {
+        let _case = Case(name.clone());
+        let folder = Folder::with(name, std::fs::read(samples.join(name)).unwrap());
+        let mut program = name.as_str();
+        if let Some(others) = expected["with"].as_array() {
+            let others: Vec<_> = others.iter().map(|other| other.as_str().unwrap()).collect();
+            for other in &others {
+                folder.write(other, std::fs::read(samples.join(other)).unwrap());
+            }
+            program = "linked.cklf";
+            folder.ckaot(&[&["cc", name, "-o", program], &others[..]].concat()).ok();
+        }
+        let outcome = folder.run(program, &Options { stdin: &latin1(&expected["stdin"]), ..Options::default() });
+        assert_eq!(outcome.stdout, latin1(&expected["stdout"]));
+        assert_eq!(i64::from(outcome.status), expected["status"].as_i64().unwrap_or(0));
     }
 }
 
