@@ -94,3 +94,69 @@ fn region(function: &Function, memory: &MemoryMap, access: &Access) -> Result<()
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ir::{Builder, Place, Slot};
+    use crate::runtime::fault::Fault;
+    use cranelift_codegen::ir::InstBuilder;
+
+    const DATA: u32 = 0x1_0000;
+
+    /// What the verifier says of a function that loads from the data, once `spoil` has been at it.
+    fn complaint(spoil: impl FnOnce(&mut Function, Inst)) -> Option<String> {
+        let mut subject = Function::new("f".into(), &[], &[I32]);
+        let (mut builder, _) = Builder::start(&mut subject, false);
+        builder.at(0);
+        let value = builder.load(I32, Place::Data(DATA));
+        builder.ins().return_(&[value]);
+        let load = subject.ir.dfg.value_def(value).unwrap_inst();
+        spoil(&mut subject, load);
+        let memory = MemoryMap { data: DATA..DATA + 8, stack_slack: 16, ..MemoryMap::default() };
+        function(&subject, &memory).err().map(|error| format!("{error:#}"))
+    }
+
+    #[track_caller]
+    fn assert_complains(words: &str, spoil: impl FnOnce(&mut Function, Inst)) {
+        let complaint = complaint(spoil).expect("it is broken");
+        assert!(complaint.contains(words), "{complaint}");
+    }
+
+    #[test]
+    fn a_region_may_be_lost() {
+        assert_eq!(complaint(|_, _| {}), None);
+        assert_eq!(complaint(|function, load| function.regions[load] = Region::Unknown), None);
+    }
+
+    #[test]
+    fn a_region_must_exist_and_agree_with_the_address() {
+        let data_at = |offset: u32| Region::Data(Span::of((DATA + offset).into(), I32));
+        assert_complains("but its address is in", |function, load| function.regions[load] = data_at(4));
+        assert_complains("there is no data", |function, load| function.regions[load] = data_at(6));
+        assert_complains("its address cannot reach", |function, load| function.regions[load] = Region::Host);
+    }
+
+    #[test]
+    fn a_trap_needs_a_fault() {
+        assert_complains("its site does not say", |function, load| {
+            let mut builder = Builder::editing(function);
+            builder.before(load).at(0);
+            let address = builder.int(I32, 0);
+            builder.load(I32, Place::Pointer(address, Fault::Unmapped));
+            function.sites.iter_mut().for_each(|site| site.fault = None);
+        });
+    }
+
+    #[test]
+    fn the_check_on_entry_must_cover_the_slots() {
+        let slot = |end, is_private| Slot { bytes: Span { start: 8, end }, is_private };
+        assert_complains("past the stack's slack", |function, _| _ = function.add_slot(slot(20, true)));
+        assert_complains("is shared", |function, _| _ = function.add_slot(slot(12, false)));
+    }
+
+    #[test]
+    fn the_rules_of_cranelift_must_hold() {
+        assert_complains("which has no block", |function, load| function.ir.layout.remove_inst(load));
+    }
+}

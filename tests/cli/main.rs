@@ -1,5 +1,6 @@
 //! The command line: outputs, paths, the linker, debuggers and `bench`.
 
+mod passes;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -37,6 +37,20 @@ fn pascal_on_qkbc() {
     check_seeds(15, samples::qkbc);
 }
 
+/// No pass may depend on another for being right.
+#[test]
+fn any_pass_can_be_left_out() {
+    let complaint = support::Folder::new().ckaot(&["p", "--skip-pass", "none"]).stderr;
+    let listed = complaint.split_once("one of ").unwrap().1.lines().next().unwrap();
+    let passes: Vec<_> = listed.split(", ").chain(["all"]).collect();
+    assert!(passes.contains(&"forward"), "{complaint}");
+    for (seed, pass) in (1000..).zip(passes) {
+        for sample in [samples::ckpmvm(seed), samples::qkbc(seed)] {
+            assert_eq!(sample.check(&[&["--skip-pass", pass]]), Ok(()), "{} without `{pass}`", sample.file_name);
+        }
+    }
+}
+
 #[test]
 fn c_on_ckpmvm() {
     check_seeds(12, samples::c);

@@ -64,9 +64,16 @@ pub fn is_same(function: &Function, a: &Access, b: &Access) -> bool {
     a.ty.bytes() == b.ty.bytes() && distance(function, a, b) == Some(0)
 }
 
-/// Whether `outer` accesses every byte that `inner` does.
-pub fn covers(function: &Function, outer: &Access, inner: &Access) -> bool {
-    distance(function, outer, inner).is_some_and(|start| Span::of(0, outer.ty).contains(Span::of(start, inner.ty)))
+/// Whether a later store replaces every byte of an earlier one.
+pub fn overwrites(function: &Function, later: &Access, earlier: &Access) -> bool {
+    // A private slot may yet leave memory, and its stores with it. So they stand in for no others.
+    if let Region::Slot(slot, _) = later.region
+        && function.slots[slot].is_private
+        && !matches!(earlier.region, Region::Slot(same, _) if same == slot)
+    {
+        return false;
+    }
+    distance(function, later, earlier).is_some_and(|start| Span::of(0, later.ty).contains(Span::of(start, earlier.ty)))
 }
 
 /// The value that an address varies with, if it varies at all.

@@ -45,7 +45,8 @@ fn own_effect(function: &Function, inst: Inst) -> Effect {
     }
     let Some(access) = function.access(inst) else { return Effect::Nothing };
     match access.region {
-        // A private slot lies over bytes that the caller has not pushed, or that the call consumes.
+        // A private slot lies over words that the caller has not pushed, and over arguments. Those get
+        // the values that they had, or values that are returned for the caller to store.
         Region::Slot(slot, _) if function.slots[slot].is_private => Effect::Nothing,
         _ if access.is_store => Effect::Writes,
         _ => Effect::Reads,

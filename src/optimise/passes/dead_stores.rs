@@ -19,7 +19,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         for inst in function.ir.layout.block_insts(block).rev() {
             later.retain(|store| !alias::may_observe(function, facts, inst, store));
             let Some(store) = function.access(inst).filter(|access| access.is_store) else { continue };
-            if !store.may_trap && later.iter().any(|other| alias::covers(function, other, &store)) {
+            if !store.may_trap && later.iter().any(|other| alias::overwrites(function, other, &store)) {
                 dead.push(inst);
             } else {
                 later.push_front(store);
