@@ -90,4 +90,21 @@ impl Generator<'_> {
         statements.extend(self.count_through(1..=3, |_| vec![guarded]));
         Some(statements)
     }
+
+    /// A loop reads through the same pointer in each round, and has no rounds if that is nil.
+    pub fn empty_loop_over_nil(&mut self) -> Option<Vec<Statement>> {
+        let source = self.variable_of(Type::Pointer)?;
+        let pointer = self.temporary(Type::Pointer);
+        let rounds = self.temporary(INT);
+        let sum = self.temporary(INT);
+        let body = vec![assign(sum, binary(sum, self.operator(), self.field_of(pointer))), increase(rounds, -1)];
+        Some(vec![
+            assign(pointer, Expression::Nil),
+            assign(rounds, 0),
+            assign(sum, self.operand()),
+            when(self.condition(0), vec![assign(pointer, source), assign(rounds, self.masked(3))]),
+            Statement::While { condition: compare(rounds, Comparison::Greater, 0), body },
+            write(sum),
+        ])
+    }
 }

@@ -35,6 +35,7 @@ impl<'a> Generator<'a> {
         (5, Self::sweep),
         (1, Self::search),
         (1, Self::test_for_nil),
+        (1, Self::empty_loop_over_nil),
     ];
 
     /// The statements of so many recipes.
