@@ -44,19 +44,22 @@ pub fn lift(file: &File, code: &Code) -> Module {
 fn count_predecessors(code: &Code) -> Vec<usize> {
     let mut predecessors = vec![0; code.nodes.len()];
     for node in &code.nodes {
-        let next: &[u32] = match node.op {
-            Op::Return | Op::Athrow => &[],
-            Op::Goto => &[node.target],
-            // Each of these may be reached from several calls, so it counts as a join.
-            Op::InvokeDynamic => {
-                &code.continuations[node.target as usize].iter().flat_map(|way| [way.1; 2]).collect::<Vec<_>>()
+        let mut add = |index: u32, count: usize| predecessors[index as usize] += count;
+        match node.op {
+            Op::Return | Op::Athrow => {}
+            Op::Goto => add(node.target, 1),
+            // The call of each function that fits leads there, so it counts as a join.
+            Op::InvokeDynamic => code.continuations[node.target as usize].iter().for_each(|&(_, next)| add(next, 2)),
+            op if op.operand() == Operand::Branch => {
+                add(node.next, 1);
+                add(node.target, 1);
             }
-            op if op.operand() == Operand::Branch => &[node.next, node.target],
-            _ => &[node.next],
-        };
-        next.iter().for_each(|&index| predecessors[index as usize] += 1);
+            _ => add(node.next, 1),
+        }
     }
-    code.functions.iter().for_each(|function| predecessors[function.nodes.start as usize] += 1);
+    for function in &code.functions {
+        predecessors[function.nodes.start as usize] += 1;
+    }
     predecessors
 }
 
@@ -174,23 +177,26 @@ impl Lifter<'_> {
                 .into_iter()
                 .for_each(|(to, from)| self.copy(to, from)),
             Op::Assert => {
-                let (holds, fine, failed) = (self.low(slot), self.builder.block(), self.builder.cold_block());
+                let holds = self.low(slot);
                 let message = self.whole(slot + 1);
+                let fine = self.builder.block();
+                let failed = self.builder.cold_block();
                 self.builder.ins().brif(holds, fine, &[], failed, &[]);
                 self.builder.switch_to(failed);
                 self.raise(true, message);
                 self.builder.switch_to(fine);
             }
             Op::Imstore | Op::Cmstore | Op::Amstore => {
-                let (address, mut value) =
-                    (self.low(slot), if op == Op::Amstore { self.whole(slot + 1) } else { self.low(slot + 1) });
+                let address = self.low(slot);
+                let mut value = if op == Op::Amstore { self.whole(slot + 1) } else { self.low(slot + 1) };
                 if op == Op::Cmstore {
                     value = self.builder.ins().band_imm_u(value, 0x7f);
                     value = self.builder.ins().ireduce(I8, value);
                 }
-                match op == Op::Amstore && self.pointer_size == 4 {
-                    true => _ = self.runtime(&calls::ckaot_store_pointer, &[address, value]),
-                    false => self.builder.store(value, pointee(address)),
+                if op == Op::Amstore && self.pointer_size == 4 {
+                    self.runtime(&calls::ckaot_store_pointer, &[address, value]);
+                } else {
+                    self.builder.store(value, pointee(address));
                 }
             }
             _ => {}
@@ -204,7 +210,8 @@ impl Lifter<'_> {
     }
 
     fn arithmetic(&mut self, op: Op, slot: u32) -> Value {
-        let (a, b, builder) = (self.low(slot), self.low(slot + 1), &mut self.builder);
+        let [a, b] = [slot, slot + 1].map(|slot| self.low(slot));
+        let builder = &mut self.builder;
         if matches!(op, Op::Shl | Op::Shr) {
             let fits = builder.compare(IntCC::UnsignedLessThan, b, 32);
             builder.fault_unless(fits, Fault::BadShift);
@@ -225,7 +232,8 @@ impl Lifter<'_> {
 
     /// Checks the index above an array or string, and gives it.
     fn index(&mut self, slot: u32, fault: Fault) -> Value {
-        let (index, len) = (self.low(slot + 1), self.high(slot));
+        let index = self.low(slot + 1);
+        let len = self.high(slot);
         let fits = self.builder.ins().icmp(IntCC::UnsignedLessThan, index, len);
         self.builder.fault_unless(fits, fault);
         index
@@ -256,8 +264,8 @@ impl Lifter<'_> {
                 self.builder.add(address, operand.into())
             }
             _ => {
-                let (index, header) =
-                    (self.index(slot, Fault::IndexOutOfBounds), self.builder.add(address, -i64::from(HEADER)));
+                let index = self.index(slot, Fault::IndexOutOfBounds);
+                let header = self.builder.add(address, -i64::from(HEADER));
                 let size = if operand == 0 { self.builder.load(I32, pointee(header)) } else { constant };
                 let offset = self.builder.ins().imul(index, size);
                 self.builder.ins().iadd(address, offset)
@@ -267,7 +275,8 @@ impl Lifter<'_> {
 
     /// `mark` is the high half of a pointer with the instruction's tag.
     fn tag(&mut self, op: Op, slot: u32, mark: u32) -> Value {
-        let (address, mark) = (self.low(slot), self.word(mark));
+        let address = self.low(slot);
+        let mark = self.word(mark);
         if op == Op::AddTag {
             let high = self.builder.ins().select(address, mark, address);
             self.flow.slots.write(&self.builder, 8 * slot as i32 + 4, high);
@@ -290,7 +299,8 @@ impl Lifter<'_> {
             Target::Native(Native::string_length) => self.high(slot),
             Target::Native(Native::char_ord) => self.low(slot),
             Target::Native(Native::string_charat) => {
-                let (index, start) = (self.index(slot, Fault::BadStringIndex), self.low(slot));
+                let index = self.index(slot, Fault::BadStringIndex);
+                let start = self.low(slot);
                 let address = self.builder.ins().iadd(start, index);
                 self.byte(address)
             }

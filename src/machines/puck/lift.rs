@@ -162,7 +162,7 @@ impl Lifter<'_> {
     }
 
     fn value(&mut self, Inst { op, registers: [first, second, third], immediate }: Inst) -> Value {
-        let is_float = (Op::Addf as u8..=Op::Gef as u8).contains(&(op as u8));
+        let is_float = matches!(op, Op::Addf | Op::Subf | Op::Mulf | Op::Divf | Op::Ltf | Op::Lef | Op::Gtf | Op::Gef);
         let [a, b] = [second, third].map(|register| self.read(register, if is_float { F32 } else { I32 }));
         let builder = &mut self.builder;
         match op {
@@ -186,24 +186,20 @@ impl Lifter<'_> {
             Op::Cp => a,
             Op::Addc => builder.add(a, immediate.cast_signed().into()),
             Op::Subc => builder.add(a, immediate.wrapping_neg().cast_signed().into()),
-            Op::Ltf | Op::Lef | Op::Gtf | Op::Gef => {
-                use FloatCC::*;
-                builder.ins().fcmp(
-                    [LessThan, LessThanOrEqual, GreaterThan, GreaterThanOrEqual][op as usize - Op::Ltf as usize],
-                    a,
-                    b,
-                )
-            }
-            Op::Eq | Op::Ne | Op::Lti | Op::Lei | Op::Gti | Op::Gei | Op::Ltu | Op::Leu | Op::Gtu | Op::Geu => {
-                use IntCC::*;
-                let orders = [SignedLessThan, SignedLessThanOrEqual, SignedGreaterThan, SignedGreaterThanOrEqual];
-                builder.ins().icmp(
-                    [&[Equal, NotEqual][..], &orders, &orders.map(IntCC::unsigned)].concat()
-                        [op as usize - Op::Eq as usize],
-                    a,
-                    b,
-                )
-            }
+            Op::Ltf => builder.ins().fcmp(FloatCC::LessThan, a, b),
+            Op::Lef => builder.ins().fcmp(FloatCC::LessThanOrEqual, a, b),
+            Op::Gtf => builder.ins().fcmp(FloatCC::GreaterThan, a, b),
+            Op::Gef => builder.ins().fcmp(FloatCC::GreaterThanOrEqual, a, b),
+            Op::Eq => builder.ins().icmp(IntCC::Equal, a, b),
+            Op::Ne => builder.ins().icmp(IntCC::NotEqual, a, b),
+            Op::Lti => builder.ins().icmp(IntCC::SignedLessThan, a, b),
+            Op::Lei => builder.ins().icmp(IntCC::SignedLessThanOrEqual, a, b),
+            Op::Gti => builder.ins().icmp(IntCC::SignedGreaterThan, a, b),
+            Op::Gei => builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, a, b),
+            Op::Ltu => builder.ins().icmp(IntCC::UnsignedLessThan, a, b),
+            Op::Leu => builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, a, b),
+            Op::Gtu => builder.ins().icmp(IntCC::UnsignedGreaterThan, a, b),
+            Op::Geu => builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, a, b),
             Op::Ldb | Op::Ldhw | Op::Ldw => {
                 let address = builder.add(a, ORIGIN.into());
                 builder.load(width(op), Place::Pointer(address, Fault::Unmapped))

@@ -126,8 +126,10 @@ impl Lifter<'_> {
 
     /// Gives the offset of the next instruction, if the block goes on.
     fn attempt(&mut self, at: u32, inst: Inst) -> Result<Option<u32>, Fault> {
-        let (Inst { op, operands: [operand, argc] }, height) = (inst, self.subroutine.stack_at(at) as i32);
-        let (low, next) = (height - analysis::stack_effect(inst).0 as i32, at + op.size());
+        let Inst { op, operands: [operand, argc] } = inst;
+        let height = self.subroutine.stack_at(at) as i32;
+        let low = height - analysis::stack_effect(inst).0 as i32;
+        let next = at + op.size();
         let position = self.subroutine.position(inst, height.into()).unwrap_or(0) as i32;
         match op {
             Op::nop | Op::pop | Op::pop_n | Op::i32_to_u32 | Op::u32_to_i32 => {}
@@ -141,7 +143,8 @@ impl Lifter<'_> {
             Op::store_local => self.copy(position, low, 1),
             Op::goto => self.flow.jump(&mut self.builder, inst.target(at)),
             Op::goto_if_zero | Op::goto_if_nzero => {
-                let (word, target) = (self.read(low, I32), inst.target(at));
+                let word = self.read(low, I32);
+                let target = inst.target(at);
                 let (yes, no) = if op == Op::goto_if_nzero { (target, next) } else { (next, target) };
                 self.flow.branch(&mut self.builder, word, yes, no);
                 return Ok(None);
@@ -315,7 +318,8 @@ fn floored_rem(builder: &mut Builder, a: Value, b: Value) -> Value {
     let divisor = builder.ins().select(b, b, one);
     let rest = builder.faulting(Fault::DivisionByZero).srem(a, divisor);
     let signs = builder.ins().bxor(rest, b);
-    let (differ, sum) = (builder.compare(IntCC::SignedLessThan, signs, 0), builder.ins().iadd(rest, b));
+    let differ = builder.compare(IntCC::SignedLessThan, signs, 0);
+    let sum = builder.ins().iadd(rest, b);
     let adjusted = builder.ins().select(differ, sum, rest);
     let floored = builder.ins().select(rest, adjusted, rest);
     builder.ins().select(b, floored, a)

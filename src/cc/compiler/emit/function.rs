@@ -25,8 +25,10 @@ pub struct Emitter<'a, 'u> {
     line: (&'a str, u32),
     /// Where each local is, from FP.
     pub positions: Vec<u32>,
-    /// Where the copy of FP is, and the end of the variables that are reached through it.
-    pub frame_pointer: u32,
+    /// Whether the prologue makes room for each local. Any other is pushed with its block.
+    is_reserved: Vec<bool>,
+    /// Where the copy of FP is, if there are variables to be reached through it.
+    pub frame_pointer: Option<u32>,
     arguments: u32,
     result: Class,
     is_main: bool,
@@ -51,7 +53,8 @@ pub fn emit<'a>(
         lines,
         line: ("", 0),
         positions,
-        frame_pointer: 0,
+        is_reserved: vec![false; function.locals.len()],
+        frame_pointer: None,
         arguments: 0,
         result,
         is_main,
@@ -74,8 +77,26 @@ impl Emitter<'_, '_> {
     }
 
     fn prologue(&mut self) {
-        let (function, mut params) = (self.function, self.function.params.clone());
-        // The machine pushes argc before argv.
+        let passed = self.lay_out_arguments();
+        self.code.op(0, self.arguments + LINK, format!("dec_fp {}", self.arguments));
+        let end = self.lay_out_memory();
+        if end > self.code.height {
+            self.code.reserve(end - self.code.height);
+            self.frame_pointer = Some(end);
+            self.code.op(0, 4, "push_fp");
+            for (param, position) in passed {
+                self.take_parameter(param, position);
+            }
+        }
+        if self.is_main {
+            self.call_library("__enter_main", 0, 0);
+        }
+    }
+
+    /// Gives each parameter, and the position at which it is passed.
+    fn lay_out_arguments(&mut self) -> Vec<(LocalId, u32)> {
+        let mut params = self.function.params.clone();
+        // The machine pushes argc before argv, and both whether or not `main` names them.
         if !self.is_main {
             params.reverse();
         }
@@ -83,30 +104,25 @@ impl Emitter<'_, '_> {
             self.positions[param.0] = self.arguments;
             self.arguments += self.size_of(param);
         }
-        self.arguments = if self.is_main { 8 } else { self.arguments };
-        self.code.op(0, self.arguments + LINK, format!("dec_fp {}", self.arguments));
+        if self.is_main {
+            self.arguments = 8;
+        }
+        params.into_iter().map(|param| (param, self.positions[param.0])).collect()
+    }
 
-        let mut crowded = Vec::new();
-        overflow(function, &function.body, 0, &mut crowded);
-        let passed_at: Vec<_> = params.iter().map(|param| self.positions[param.0]).collect();
+    /// Places the variables that are not pushed, and gives their end.
+    fn lay_out_memory(&mut self) -> u32 {
+        let function = self.function;
+        let locals = (0..function.locals.len()).map(LocalId);
+        let mut reserved: Vec<_> = locals.filter(|local| function.locals[local.0].in_memory).collect();
+        overflow(function, &function.body, 0, &mut reserved);
         let mut end = self.code.height;
-        for local in
-            (0..function.locals.len()).map(LocalId).filter(|local| function.locals[local.0].in_memory).chain(crowded)
-        {
+        for local in reserved {
+            self.is_reserved[local.0] = true;
             self.positions[local.0] = end;
             end += self.size_of(local).max(4);
         }
-        if end > self.code.height {
-            self.code.reserve(end - self.code.height);
-            self.frame_pointer = end;
-            self.code.op(0, 4, "push_fp");
-            for (param, position) in params.into_iter().zip(passed_at) {
-                self.take_parameter(param, position);
-            }
-        }
-        if self.is_main {
-            self.call_library("__enter_main", 0, 0);
-        }
+        end
     }
 
     /// Copies a parameter to its place among the variables. The address of an argument itself would
@@ -140,7 +156,7 @@ impl Emitter<'_, '_> {
     /// Emits a block, then `last`, and leaves it to the caller to drop its variables.
     pub fn block(&mut self, block: &Block, last: impl FnOnce(&mut Self)) {
         for &local in &block.locals {
-            if !(1..self.frame_pointer).contains(&self.positions[local.0]) {
+            if !self.is_reserved[local.0] {
                 self.positions[local.0] = self.code.height;
                 self.code.constant(self.function.locals[local.0].ty.class(), 0);
             }

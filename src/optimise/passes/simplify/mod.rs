@@ -29,7 +29,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         tree,
         block: entry,
         known: FxHashMap::default(),
-        facts: FxHashMap::default(),
+        settled: FxHashMap::default(),
         change: Change::Nothing,
     };
     let mut work = vec![entry];
@@ -59,7 +59,7 @@ struct Simplifier<'f> {
     /// The latest value of each expression, and its block. It is usable where that dominates.
     known: FxHashMap<(InstructionData, Type), (Value, Block)>,
     /// Conditions that a branch or a check has settled, from that block down.
-    facts: FxHashMap<Node, (bool, Block)>,
+    settled: FxHashMap<Node, (bool, Block)>,
     change: Change,
 }
 
@@ -70,23 +70,23 @@ impl Simplifier<'_> {
 
     fn learn(&mut self, condition: Value, holds: bool) {
         if let Node::Compare(cc, a, b) = self.dfg().node(condition)
-            && self.fact(cc, a, b).is_none()
+            && self.outcome(cc, a, b).is_none()
         {
-            self.facts.insert(Node::Compare(cc, a, b), (holds, self.block));
-            self.facts.insert(Node::Compare(cc.complement(), a, b), (!holds, self.block));
+            self.settled.insert(Node::Compare(cc, a, b), (holds, self.block));
+            self.settled.insert(Node::Compare(cc.complement(), a, b), (!holds, self.block));
         }
     }
 
     /// The outcome of a comparison, if it has been tested on the way here.
-    fn fact(&self, cc: IntCC, a: Value, b: Value) -> Option<bool> {
-        let &(holds, block) = self.facts.get(&Node::Compare(cc, a, b))?;
+    fn outcome(&self, cc: IntCC, a: Value, b: Value) -> Option<bool> {
+        let &(holds, block) = self.settled.get(&Node::Compare(cc, a, b))?;
         self.tree.block_dominates(block, self.block).then_some(holds)
     }
 
     fn truth(&self, condition: Value) -> Option<bool> {
         match self.dfg().node(condition) {
             Node::Const(constant) => Some(constant != 0),
-            Node::Compare(cc, a, b) => self.fact(cc, a, b),
+            Node::Compare(cc, a, b) => self.outcome(cc, a, b),
             _ => None,
         }
     }
@@ -114,7 +114,7 @@ impl Simplifier<'_> {
                     _ => self.learn(arg, passes_if),
                 }
             }
-            InstructionData::Load { .. } | InstructionData::Store { .. } => self.locate(inst),
+            InstructionData::Load { .. } | InstructionData::Store { .. } => self.note_region(inst),
             InstructionData::Binary { opcode, args: [a, b] } if opcode.can_trap() => {
                 if let Some(value) = self.fold_division(opcode, a, b) {
                     self.replace(inst, value);
@@ -146,7 +146,7 @@ impl Simplifier<'_> {
     }
 
     /// Gives an access the region that its address has turned out to spell.
-    fn locate(&mut self, inst: Inst) {
+    fn note_region(&mut self, inst: Inst) {
         let function = &mut *self.builder.function;
         let access = function.access(inst).expect("it is an access");
         if !access.is_fixed()
