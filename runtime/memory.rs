@@ -45,6 +45,13 @@ pub fn reserve(len: usize) -> Result<*mut u8, NoAddressSpace> {
     }
 }
 
+/// Whether `len` bytes of address space can be had, and the guest's memory too.
+pub fn has_room_beside_guest(len: usize) -> bool {
+    let len = len + TABLES_LEN + RESERVED;
+    // SAFETY: nothing refers to the reservation that has just been made.
+    reserve(len).is_ok_and(|start| unsafe { libc::munmap(start.cast(), len) } == 0)
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
     Read,

@@ -36,7 +36,7 @@ static STACK_GUARD: AtomicUsize = AtomicUsize::new(0);
 /// holds whatever native code can need, and calls between it and an interpreter may fill the upper.
 const STACK_FACTOR: usize = 4;
 /// Room in each part for the runtime's own calls.
-const STACK_SLACK: usize = 64 << 10;
+const RUNTIME_STACK: usize = 64 << 10;
 const GUARD_LEN: usize = 1 << 20;
 const SIGNAL_STACK_LEN: usize = 256 << 10;
 
@@ -104,7 +104,14 @@ impl Process {
             let bytes = (&raw const (*program).bytes).cast::<u8>();
             (args, (*program).code as usize, slice::from_raw_parts(bytes, (*program).len as usize))
         };
-        let bundle = Bundle::take(&mut bytes);
+        let mut bundle = Bundle::take(&mut bytes);
+        // Most runs never recurse that deeply, so a limit on address space need not stop them.
+        let least = bundle.limits.stack_size as usize * STACK_FACTOR;
+        if bundle.native_stack as usize > least
+            && !memory::has_room_beside_guest(bundle.native_stack as usize + 2 * least)
+        {
+            bundle.native_stack = 0;
+        }
         let process = Box::leak(Box::new(Self { bundle, args, code, code_map: bytes, body, on_trap }));
         PROCESS.store(process, Relaxed);
         sys::reset_signals();
@@ -113,7 +120,7 @@ impl Process {
     }
 
     fn stack_len(&self) -> usize {
-        (self.lower_stack_len() + self.least_stack_part() + STACK_SLACK).next_multiple_of(1 << 16)
+        (self.lower_stack_len() + self.least_stack_part() + RUNTIME_STACK).next_multiple_of(1 << 16)
     }
 
     fn least_stack_part(&self) -> usize {
@@ -121,7 +128,7 @@ impl Process {
     }
 
     fn lower_stack_len(&self) -> usize {
-        self.least_stack_part().max(self.bundle.native_stack as usize) + STACK_SLACK
+        self.least_stack_part().max(self.bundle.native_stack as usize) + RUNTIME_STACK
     }
 
     fn spawn(&self) -> Result<core::convert::Infallible, NoAddressSpace> {

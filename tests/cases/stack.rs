@@ -36,13 +36,15 @@ fn in_c(helper: &str, depth: u32) -> String {
     )
 }
 
-#[test]
-fn with_an_inlined_callee_that_has_many_values() {
+fn helper_with_many_values() -> String {
     let loads = repeat(|n| format!("int v{n} = g[{n}];"));
     let sum = repeat(|n| format!(" + v{n}"));
-    check("p.c", |depth| {
-        in_c(&format!("void helper(int n) {{ {loads} g[n & 63] = getchar(); g[0] = 0{sum}; }}"), depth)
-    });
+    format!("void helper(int n) {{ {loads} g[n & 63] = getchar(); g[0] = 0{sum}; }}")
+}
+
+#[test]
+fn with_an_inlined_callee_that_has_many_values() {
+    check("p.c", |depth| in_c(&helper_with_many_values(), depth));
 }
 
 #[test]
@@ -70,6 +72,13 @@ fn with_a_huge_function() {
         )
     };
     check("p.c", program);
+}
+
+#[test]
+fn a_stack_that_cannot_be_reserved_does_not_stop_a_shallow_run() {
+    // The least that is reserved with this guest stack is 6 GiB.
+    let script = "ckaot p.c --stack-size 256M && ulimit -v 7000000 && ./p";
+    assert_eq!(Folder::with("p.c", in_c(&helper_with_many_values(), 10)).shell(script).ok().text(), "10");
 }
 
 #[test]
