@@ -76,7 +76,7 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
         }
 
         let (labels, commands): (Vec<_>, Vec<_>) = ways.into_iter().unzip();
-        let times = bench.race(&commands, 5)?;
+        let times = bench.race(&commands, if bench.other_build.is_some() { 15 } else { 5 })?;
         for (label, time) in labels.iter().zip(&times) {
             ensure!(time.output == times[0].output, "{name}: the output of {label} differs from that of gcc -O2");
         }
