@@ -71,6 +71,62 @@ fn a_copy_of_fp_can_name_a_word_that_is_pushed_later() {
 }
 
 #[test]
+fn a_later_word_is_reached_in_two_steps_as_in_one() {
+    let frame = "main: dec_fp 0 | ldc_i_0 | push_fp | st_i 8,fp | push_b 77";
+    prints(
+        "77",
+        &format!(
+            "{frame} | ld_i 8,fp | ldc_i_0 | st_i 8,fp | push_b 8 | add_i | push_b 4 | add_i | jsr peek | jsr print | pop2 | ret"
+        ),
+    );
+}
+
+#[test]
+fn a_constant_is_known_after_a_loop_that_leaves_it_alone() {
+    let count_down = "push_b 3 | .top: ldc_i_1 | sub_i | dup | bgt .top | pop";
+    let f = format!("f: dec_fp 0 | push_b -12 | {count_down} | push_fp | push_b 8 | add_i | add_i | jsr peek | ret_i");
+    prints("42", &format!("main: push_b 42 | jsr f | jsr print | pop | ret | {f}"));
+}
+
+#[test]
+fn an_address_that_was_stored_can_be_taken_back_from_above_sp() {
+    for take_back in ["inc_sp 4", "ld_i 0,sp"] {
+        let assign = "ldc_i_1 | ldc_i_0 | push_fp | push_b 8 | add_i | st_i 12,fp";
+        prints("9", &format!("main: dec_fp 0 | {assign} | {take_back} | jsr poke | pop | jsr print | ret"));
+    }
+}
+
+#[test]
+fn a_return_may_land_between_a_cells_write_and_its_read() {
+    for skip in [
+        "swap | push_b 10 | add_i | swap | ret",
+        "ld_i 0,fp | push_b 10 | add_i | ld_i 4,fp | ret",
+        "jsr help | ret | help: ld_i -8,fp | push_b 10 | add_i | st_i -8,fp | ret",
+    ] {
+        let main = "push_b 7 | st_i kept | push_i kept | st_i cell | jsr skip | push_i 0 | st_i cell | ld_i (cell)";
+        prints("7", &format!("main: {main} | jsr print | ldc_i_0 | halt | skip: {skip}"));
+    }
+}
+
+#[test]
+fn code_that_only_a_computed_return_reaches_sees_what_its_callee_left() {
+    let hidden = "hidden: jsr leave | ld_i 16,fp | jsr print | ldc_i_0 | halt | leave: push_b 33 | pop | ret";
+    prints(
+        "33",
+        &format!("main: jsr leave | jsr other | push_i hidden | push_fp | dec_fp -8 | ret | {hidden} | other: ret"),
+    );
+}
+
+#[test]
+fn a_callee_that_only_leaves_words_does_not_open_its_callers_frame() {
+    let code = |extra| {
+        format!("main: jsr f | ret | f: jsr odd | ret | odd: ldc_i_0 | ld_i kept | beq .on | {extra} | .on: halt")
+    };
+    assert_eq!(reason(&code("ldc_i_0")), "frame written out around calls, such as that of odd, at f+0");
+    assert_eq!(reason(&code("push_fp")), "frame in memory: it calls odd, which may reach all frames below, at f+0");
+}
+
+#[test]
 fn an_argument_can_be_changed_through_the_callers_pointer() {
     let f = "f: dec_fp 8 | ld_i 4,fp | jsr poke | ld_i 0,fp | ret_i";
     prints("9", &format!("main: dec_fp 0 | ldc_i_1 | push_fp | push_b 8 | add_i | jsr f | jsr print | ret | {f}"));

@@ -26,18 +26,6 @@ pub struct Bound {
 /// By the offset of the instruction.
 pub type Bounds = FxHashMap<u32, Bound>;
 
-impl Subroutine {
-    pub fn has_varying_fp(&self) -> bool {
-        let moves_fp = |&(at, obstacle): &(u32, Obstacle)| matches!(obstacle, Obstacle::Join(other) if other.stack.fp != self.stack_at(at).fp);
-        self.obstacles.iter().any(moves_fp)
-    }
-
-    /// Whether its returns may leave SP elsewhere than the first one does.
-    fn has_uneven_returns(&self) -> bool {
-        self.has_varying_fp() || self.obstacles.iter().any(|(_, obstacle)| matches!(obstacle, Obstacle::ReturnShape(_)))
-    }
-}
-
 impl Bound {
     /// With `gives_up`, a register whose bound gets worse has none.
     fn meet(self, other: Self, gives_up: bool) -> Self {

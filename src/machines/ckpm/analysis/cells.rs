@@ -4,9 +4,8 @@
 //! subroutine ever sees it: no pointer leads to the cell, and each read of it follows a write with
 //! no call, entry or landing place in between.
 
+use super::Survey;
 use super::blocks::Blocks;
-use super::frame::FrameUse;
-use super::{Obstacle, Survey};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Inst, Mode, Op, Ty};
 use rustc_hash::FxHashSet;
@@ -43,14 +42,9 @@ fn touch(inst: Inst) -> Option<(u32, Touch)> {
 }
 
 impl Cells {
-    /// It knows the constant pointers that are pushed. `escape` finds those that are computed.
-    pub fn new<'a>(survey: &Survey, mut frames: impl Iterator<Item = &'a FrameUse>) -> Self {
-        // Where a return address is computed, or code was not explored, control may land anywhere.
-        let computes_return = frames.any(|frame| frame.reads_return_address && frame.writes_return_address);
-        let mut obstacles = survey.subroutines().iter().flat_map(|subroutine| &subroutine.obstacles);
-        if computes_return || obstacles.any(|(_, obstacle)| matches!(obstacle, Obstacle::TooLarge)) {
-            return Self::default();
-        }
+    /// For a program whose returns do not go astray. It knows the constant pointers that are pushed;
+    /// `escape` finds those that are computed.
+    pub fn new(survey: &Survey) -> Self {
         let image = survey.image;
         let explored = survey.blocks.iter().flat_map(Blocks::instructions).map(|located| located.inst);
         let all: Vec<_> = explored.chain(survey.unexplored.iter().map(|&(_, inst)| inst)).collect();
@@ -144,35 +138,45 @@ impl Search<'_> {
         if self.landings.contains(&self.blocks.0[block].instructions[position].at) {
             return None;
         }
-        let mut entered = Vec::from_iter((!self.is_settled_in(block, position)?).then_some(block));
-        let mut next = 0;
-        while let Some(&block) = entered.get(next) {
-            let is_entry = block == 0;
-            if is_entry || entered.len() + self.predecessors[block].len() > MAX_BLOCKS {
-                return None;
-            }
-            for &earlier in &self.predecessors[block] {
-                let len = self.blocks.0[earlier].instructions.len();
-                if !self.is_settled_in(earlier, len)? && !entered.contains(&earlier) {
-                    entered.push(earlier);
+        let mut entered = Vec::new();
+        // The blocks whose first so many instructions are still to be looked at.
+        let mut work = vec![(block, position)];
+        while let Some((block, len)) = work.pop() {
+            match self.last_event(block, len) {
+                Event::Touch => {}
+                Event::Interruption => return None,
+                Event::Start if entered.contains(&block) => {}
+                Event::Start => {
+                    let is_entry = block == 0;
+                    if is_entry || entered.len() + self.predecessors[block].len() > MAX_BLOCKS {
+                        return None;
+                    }
+                    entered.push(block);
+                    work.extend(self.predecessors[block].iter().map(|&it| (it, self.blocks.0[it].instructions.len())));
                 }
             }
-            next += 1;
         }
         Some(entered)
     }
 
-    /// Whether the first `len` instructions of a block write the cell or read it, as far as can be
-    /// relied on at their end. Another read is checked in its own turn.
-    fn is_settled_in(&self, block: usize, len: usize) -> Option<bool> {
+    fn last_event(&self, block: usize, len: usize) -> Event {
         for located in self.blocks.0[block].instructions[..len].iter().rev() {
             if touch(located.inst).is_some_and(|(address, _)| address == self.cell) {
-                return Some(true);
+                return Event::Touch;
             }
             if located.inst.op == Op::Jsr || self.landings.contains(&located.at) {
-                return None;
+                return Event::Interruption;
             }
         }
-        Some(false)
+        Event::Start
     }
+}
+
+/// What the search meets first, on its way back through a block.
+enum Event {
+    /// A write of the cell, or another read, which is checked in its own turn.
+    Touch,
+    /// A call, or a place where a long jump may land.
+    Interruption,
+    Start,
 }

@@ -1,7 +1,7 @@
 //! The positions of its frame that one subroutine touches by itself.
 
 use super::blocks::Blocks;
-use super::escape::Targets;
+use super::targets::Targets;
 use super::{Located, Registers};
 use crate::runtime::ckpm::isa::{LINK, Op, Ty};
 use rustc_hash::FxHashMap;
@@ -21,8 +21,10 @@ pub struct FrameUse {
     /// The type of the first access at each position.
     pub types: FxHashMap<i32, Ty>,
     pub pushes_address: bool,
-    pub reads_return_address: bool,
-    pub writes_return_address: bool,
+    /// Whether it uses the return address in any other way than by returning to it.
+    pub touches_return_address: bool,
+    /// The bytes that `inc_sp` reserves, in all.
+    pub reserved: i64,
     /// An instruction that loads from above SP.
     pub load_above_sp: Option<u32>,
     /// The instruction that stores farthest above SP, and how far its end is from SP afterwards.
@@ -39,7 +41,10 @@ impl FrameUse {
                 frame.access(located, position, ty);
             }
         }
-        if let Some(start) = frame.declared_start.filter(|_| frame.pushes_address) {
+        // A pointer may reach every argument.
+        if frame.pushes_address
+            && let Some(start) = frame.declared_start
+        {
             frame.include(start..start);
         }
         frame.extent = frame.extent.start & !3..(frame.extent.end + 3) & !3;
@@ -49,6 +54,12 @@ impl FrameUse {
     /// Whether `dec_fp` accounts for all that the subroutine is seen to take from its caller.
     pub fn declares_arguments(&self) -> bool {
         self.declared_start.is_some_and(|start| self.extent.start >= start & !3)
+    }
+
+    /// About how many words may hold a value that was pushed or stored.
+    pub fn words_in_use(&self) -> usize {
+        let pushed = (i64::from(self.extent.end) - self.reserved).max(0) / 4;
+        pushed as usize + self.types.len()
     }
 
     fn include(&mut self, range: Range<i32>) {
@@ -61,10 +72,11 @@ impl FrameUse {
         let low = registers.low(inst);
         self.include(low.min(after.sp)..sp.max(after.sp));
         // What is popped may be used.
-        self.reads_return_address |= overlap(&(low..sp), &RETURN_ADDRESS) && !matches!(inst.op, Op::Ret(_));
+        self.touches_return_address |= overlap(&(low..sp), &RETURN_ADDRESS) && !matches!(inst.op, Op::Ret(_));
         match inst.op {
             Op::DecFp => self.declared_start = Some(self.declared_start.unwrap_or(0).min(after.fp)),
             Op::Ret(result) => self.include(fp..fp + result.map_or(0, Ty::size) as i32),
+            Op::IncSp => self.reserved += i64::from(inst.operand.max(0)),
             Op::PushFp | Op::PushSp => self.pushes_address = true,
             _ => {}
         }
@@ -78,17 +90,14 @@ impl FrameUse {
         for word in (position & !3..bytes.end.min(0)).step_by(4) {
             *self.arguments.entry(word).or_default() |= is_store;
         }
+        self.touches_return_address |= overlap(&bytes, &RETURN_ADDRESS);
         let above_sp = bytes.end - registers.low(inst);
         if is_store {
-            self.writes_return_address |= overlap(&bytes, &RETURN_ADDRESS);
             if above_sp > self.store_above_sp.map_or(0, |(_, distance)| distance) {
                 self.store_above_sp = Some((at, above_sp));
             }
-        } else {
-            self.reads_return_address |= overlap(&bytes, &RETURN_ADDRESS);
-            if above_sp > 0 {
-                self.load_above_sp.get_or_insert(at);
-            }
+        } else if above_sp > 0 {
+            self.load_above_sp.get_or_insert(at);
         }
     }
 }

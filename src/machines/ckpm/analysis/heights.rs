@@ -112,6 +112,21 @@ pub struct Located {
 }
 
 impl Subroutine {
+    /// Whether the word at a position below the link words is still there for the caller afterwards.
+    pub fn gives_back(&self, position: i32) -> bool {
+        self.returns.is_some_and(|returns| position < returns.fp)
+    }
+
+    pub fn has_varying_fp(&self) -> bool {
+        let moves_fp = |&(at, obstacle): &(u32, Obstacle)| matches!(obstacle, Obstacle::Join(other) if other.stack.fp != self.stack_at(at).fp);
+        self.obstacles.iter().any(moves_fp)
+    }
+
+    /// Whether its returns may leave SP elsewhere than the first one does.
+    pub fn has_uneven_returns(&self) -> bool {
+        self.has_varying_fp() || self.obstacles.iter().any(|(_, obstacle)| matches!(obstacle, Obstacle::ReturnShape(_)))
+    }
+
     /// Its instructions in the order of their offsets.
     pub fn instructions(&self, image: &Image) -> Vec<Located> {
         let locate =

@@ -8,13 +8,27 @@ use super::bounds::{Bound, Bounds};
 use super::escape::Usage;
 use super::{Located, Survey};
 use crate::runtime::ckpm::isa::{Inst, LINK, Mode, Op};
+use rustc_hash::FxHashSet;
 
-/// For each subroutine that must leave all its words behind: an instruction that may look at them.
-pub fn witnesses(survey: &Survey, usages: &[Usage]) -> Vec<Option<u32>> {
+/// Who must leave all their words behind, each with an instruction that may look at them.
+pub enum Leftovers {
+    OfAll(u32),
+    /// For each subroutine.
+    OfSome(Vec<Option<u32>>),
+}
+
+pub fn find(survey: &Survey, returns_go_astray: bool, usages: &[Usage]) -> Leftovers {
     let subroutines = survey.subroutines();
-    let mut witnesses = vec![None; subroutines.len()];
-    if let Some(&(at, _)) = survey.unexplored.iter().find(|&&(_, inst)| loads_above_sp(inst)) {
-        return vec![Some(at); subroutines.len()];
+    // Subroutines whose leftovers may be seen, with those of all that they call.
+    let mut work = Vec::new();
+    if returns_go_astray {
+        if let Some(&(at, _)) = survey.unexplored.iter().find(|&&(_, inst)| loads_above_sp(inst)) {
+            return Leftovers::OfAll(at);
+        }
+        // Nothing is known of SP there, so any local may be above it.
+        if let Some(&(at, _)) = survey.unexplored.iter().find(|(_, inst)| matches!(inst.op, Op::Load(_, Mode::Frame))) {
+            work.extend(survey.unexplored_calls().map(|(_, callee)| (callee, at)));
+        }
     }
     for (index, usage) in usages.iter().enumerate() {
         let look = match &survey.bounds[index] {
@@ -22,20 +36,22 @@ pub fn witnesses(survey: &Survey, usages: &[Usage]) -> Vec<Option<u32>> {
             None => usage.frame.load_above_sp.map(Look::AtAnyones),
         };
         match (look, hands_over_above_sp(survey, index, usage)) {
-            (Some(Look::AtAnyones(at)), _) | (_, Some(at)) => return vec![Some(at); subroutines.len()],
+            (Some(Look::AtAnyones(at)), _) | (_, Some(at)) => return Leftovers::OfAll(at),
             (Some(Look::AtCallees(at)), None) => {
-                let mut work: Vec<_> = subroutines[index].calls.iter().collect();
-                while let Some(call) = work.pop() {
-                    if witnesses[call.callee].is_none() {
-                        witnesses[call.callee] = Some(at);
-                        work.extend(&subroutines[call.callee].calls);
-                    }
-                }
+                work.extend(subroutines[index].calls.iter().map(|call| (call.callee, at)))
             }
             (None, None) => {}
         }
     }
-    witnesses
+
+    let mut looks = vec![None; subroutines.len()];
+    while let Some((index, at)) = work.pop() {
+        if looks[index].is_none() {
+            looks[index] = Some(at);
+            work.extend(subroutines[index].calls.iter().map(|call| (call.callee, at)));
+        }
+    }
+    Leftovers::OfSome(looks)
 }
 
 /// A load that may be from above SP, by its offset.
@@ -61,14 +77,12 @@ fn hands_over_above_sp(survey: &Survey, index: usize, usage: &Usage) -> Option<u
         return Some(at);
     }
     let blocks = &survey.blocks[index];
-    let reserves_at = |position: i32| {
-        let reserves = |Located { inst, registers, .. }: Located| inst.op == Op::IncSp && registers.sp == position;
-        blocks.instructions().any(reserves)
-    };
+    let reservations = blocks.instructions().filter(|located| located.inst.op == Op::IncSp);
+    let reserved_from: FxHashSet<_> = reservations.map(|located| located.registers.sp).collect();
     let mut pairs = blocks.0.iter().flat_map(|block| block.instructions.array_windows());
     let [drop, _] = pairs.find(|[drop, call]| {
         let drops_past_link = drop.inst.op == Op::DecSp && drop.inst.operand > LINK as i32;
-        drops_past_link && call.inst.op == Op::Jsr && reserves_at(call.registers.sp)
+        drops_past_link && call.inst.op == Op::Jsr && reserved_from.contains(&call.registers.sp)
     })?;
     Some(drop.at)
 }

@@ -9,8 +9,9 @@
 //! | `blocks` | A subroutine's basic blocks |
 //! | `bounds` | Bounds on SP and FP, where they depend on the path |
 //! | `frame` | The positions that each subroutine touches |
+//! | `returns` | Whether a `ret` may go where no analysis has looked |
 //! | `cells` | The `($x)` cells that need no memory |
-//! | `escape` | What pointers can reach of each frame |
+//! | `escape` | What pointers can reach of each frame, and the `targets` of some |
 //! | `leftovers` | Who looks at what another subroutine left above SP |
 //! | `plan` | From all of those, how each subroutine is run |
 
@@ -22,22 +23,25 @@ pub mod frame;
 mod heights;
 mod leftovers;
 pub mod plan;
+mod returns;
+mod targets;
 
 pub use heights::{Analysis, Located, Obstacle, Registers, Return, State, Subroutine};
 
 use super::object::{Kind, Symbol};
 use super::sweep;
 use crate::runtime::ckpm::image::Image;
-use crate::runtime::ckpm::isa::Inst;
+use crate::runtime::ckpm::isa::{Inst, LINK, Op};
 use blocks::Blocks;
 use bounds::Bounds;
+use frame::FrameUse;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 
 /// A code symbol whose name starts so makes a promise about the subroutine that it labels: FP and SP
 /// as it pushes them, and its computed returns, serve only for long jumps. `docs/ckpmvm.md` has the
-/// terms. The name is part of the file format.
+/// terms. The name is part of the file format, so the C compiler spells it out as any other would.
 pub const LONG_JUMP_PROMISE: &[u8] = b"ckaot.long_jump";
 
 /// A linked program with its subroutines, as the later analyses need it.
@@ -95,8 +99,21 @@ impl<'a> Survey<'a> {
         }
     }
 
+    /// Whether a subroutine may access the link words of a caller, or words below those.
+    fn reaches_below_caller(&self, index: usize, frame: &FrameUse) -> bool {
+        let mut callers = self.subroutines()[index].callers.iter();
+        frame.extent.start < 0
+            && callers.any(|call| self.lowest_sp(call.caller, call.at) + frame.extent.start < LINK as i32)
+    }
+
     fn promises(&self, index: usize) -> bool {
         self.promising.contains(&self.subroutines()[index].entry)
+    }
+
+    /// Each `jsr` in unexplored code that leads to a subroutine, with that subroutine.
+    fn unexplored_calls(&self) -> impl Iterator<Item = (u32, usize)> {
+        let calls = self.unexplored.iter().filter(|(_, inst)| inst.op == Op::Jsr);
+        calls.filter_map(|&(at, inst)| Some((at, self.callee(at, inst)?)))
     }
 
     /// The subroutine that a `jsr` calls, unless it leads outside the code or was never reached.

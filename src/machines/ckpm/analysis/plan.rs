@@ -5,17 +5,23 @@
 //! subroutine that passes values in registers only ever calls others that do.
 
 use super::cells::Cells;
-use super::escape::{self, Cause, Scope, Targets, Usage};
+use super::escape::{self, Cause, Scope, Usage};
 use super::frame::FrameUse;
-use super::{Survey, leftovers};
+use super::leftovers::{self, Leftovers};
+use super::targets::Targets;
+use super::{Located, Survey, returns};
 use crate::runtime::ckpm::image::STACK_SLACK;
 use crate::runtime::ckpm::isa::Op;
+use rayon::prelude::*;
 use std::collections::BTreeSet;
 
 /// The most words of arguments that are passed as values.
 const MAX_ARGUMENTS: usize = 64;
 /// The most that positions in use times joins may be: each product may cost a block parameter.
 const MAX_SSA_WORK: usize = 4_000_000;
+/// The most that words in use times saves and joins may be in an open frame, where each word is live
+/// up to the next save, and may cost a store there.
+const MAX_OPEN_WORK: usize = 100_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Convention {
@@ -63,35 +69,53 @@ pub struct Plans {
 }
 
 pub fn plan(survey: &Survey, exact: bool) -> Plans {
-    let mut usages = escape::direct_usages(survey);
-    let mut cells = Cells::default();
-    let whys_for_exactness: Vec<_> = if exact {
-        vec![Some(Why::Exact); usages.len()]
-    } else {
-        cells = Cells::new(survey, usages.iter().map(|usage| &usage.frame));
-        escape::analyse(survey, &mut cells, &mut usages);
-        leftovers::witnesses(survey, &usages).into_iter().map(|at| at.map(Why::Leftovers)).collect()
+    let direct: Vec<_> = survey.blocks.par_iter().map(Usage::direct).collect();
+    if exact {
+        return plan_exactly(survey, direct, Why::Exact);
+    }
+    let frames: Vec<_> = direct.iter().map(|usage| &usage.frame).collect();
+    let returns_go_astray = returns::may_go_astray(survey, &frames);
+    // Control that may land anywhere may land between a cell's write and its read.
+    let mut cells = if returns_go_astray { Cells::default() } else { Cells::new(survey) };
+    let mut usages = direct.clone();
+    escape::analyse(survey, returns_go_astray, &mut cells, &mut usages);
+    let looks_at_leftovers = match leftovers::find(survey, returns_go_astray, &usages) {
+        Leftovers::OfAll(at) => return plan_exactly(survey, direct, Why::Leftovers(at)),
+        Leftovers::OfSome(looks) => looks,
     };
 
     let follows_pointers = following_pointers(survey, &usages);
-    let aliased = aliased_arguments(survey, &usages);
+    let aliased = aliased_arguments(survey, returns_go_astray, &usages);
     let mut plans = Vec::new();
     for (index, usage) in usages.into_iter().enumerate() {
         let mut plan = Plan::new(usage, follows_pointers[index]);
-        if let Some(call) = aliased[index].filter(|_| plan.follows_pointers && !plan.is_open) {
+        // An open frame's arguments are saved and loaded with the rest of it.
+        let caches_arguments = plan.frame.extent.start < 0 && !plan.is_open;
+        if let Some(call) = aliased[index]
+            && caches_arguments
+            && plan.follows_pointers
+        {
             plan.keep_in_memory(0, Why::AliasedArguments(call));
             plan.convention = Convention::Memory;
         }
-        if let Some(why) = whys_for_exactness[index] {
-            plan.why = Some(why);
-            plan.keep_in_memory(plan.frame.extent.end, why);
-            plan.convention = Convention::Memory;
+        if let Some(at) = looks_at_leftovers[index] {
+            plan.make_exact(Why::Leftovers(at));
         }
         plan.apply_limits(survey, index);
         plans.push(plan);
     }
     spread_memory_convention(survey, &mut plans);
     Plans { subroutines: plans, scratch_cells: cells.scratch }
+}
+
+/// With every word and cell in memory, nothing depends on what was found of values.
+fn plan_exactly(survey: &Survey, direct: Vec<Usage>, why: Why) -> Plans {
+    let mut plans: Vec<_> = direct.into_iter().map(|usage| Plan::new(usage, true)).collect();
+    for (index, plan) in plans.iter_mut().enumerate() {
+        plan.make_exact(why);
+        plan.apply_limits(survey, index);
+    }
+    Plans { subroutines: plans, scratch_cells: BTreeSet::new() }
 }
 
 impl Plan {
@@ -101,7 +125,7 @@ impl Plan {
             Scope::Own | Scope::Caller => (exposure.reach.end + 3) & !3,
             // A word above SP is not saved with the others.
             Scope::Open if frame.store_above_sp.is_some() => frame.extent.end,
-            Scope::Open | Scope::Nothing => i32::MIN,
+            Scope::Open | Scope::Nothing => frame.extent.start,
         };
         if scope == Scope::Own {
             // A pointer may read and change every argument.
@@ -123,10 +147,19 @@ impl Plan {
         self.why.get_or_insert(why);
     }
 
+    fn make_exact(&mut self, why: Why) {
+        self.memory_end = self.frame.extent.end;
+        self.why = Some(why);
+        self.convention = Convention::Memory;
+    }
+
     fn apply_limits(&mut self, survey: &Survey, index: usize) {
         let subroutine = &survey.subroutines()[index];
         let joins = subroutine.states.values().filter(|state| state.predecessors > 1).count();
-        if joins * self.frame.types.len() > MAX_SSA_WORK {
+        let may_save = |&located: &Located| located.inst.op == Op::Jsr || self.targets.follows_unknown_pointer(located);
+        let open_work =
+            || (survey.blocks[index].instructions().filter(may_save).count() + joins) * self.frame.words_in_use();
+        if joins * self.frame.types.len() > MAX_SSA_WORK || (self.is_open && open_work() > MAX_OPEN_WORK) {
             self.keep_in_memory(self.frame.extent.end, Why::ManyLocals);
         }
         if self.frame.arguments.len() > MAX_ARGUMENTS {
@@ -161,7 +194,7 @@ fn following_pointers(survey: &Survey, usages: &[Usage]) -> Vec<bool> {
 }
 
 /// For each subroutine: a call that gives it arguments to which a pointer may lead.
-fn aliased_arguments(survey: &Survey, usages: &[Usage]) -> Vec<Option<u32>> {
+fn aliased_arguments(survey: &Survey, returns_go_astray: bool, usages: &[Usage]) -> Vec<Option<u32>> {
     let subroutines = survey.subroutines();
     let mut aliased = vec![None; subroutines.len()];
     for call in subroutines.iter().flat_map(|subroutine| &subroutine.calls) {
@@ -171,13 +204,10 @@ fn aliased_arguments(survey: &Survey, usages: &[Usage]) -> Vec<Option<u32>> {
         }
     }
     // Nothing is known of the frame from which unexplored code calls.
-    for &(at, inst) in survey.unexplored.iter().filter(|(_, inst)| inst.op == Op::Jsr) {
-        if let Some(callee) = survey.callee(at, inst) {
+    if returns_go_astray {
+        for (at, callee) in survey.unexplored_calls() {
             aliased[callee].get_or_insert(at);
         }
-    }
-    for (call, usage) in aliased.iter_mut().zip(usages) {
-        call.take_if(|_| usage.frame.extent.start == 0);
     }
     aliased
 }

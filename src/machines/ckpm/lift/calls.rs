@@ -11,7 +11,10 @@ use crate::runtime::ckpm::image::CODE;
 use crate::runtime::ckpm::isa::{LINK, Ty};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Type, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
+
+/// An address outside the code, at which no return can arrive.
+const NO_RETURN: u32 = u32::MAX;
 
 /// A value that is passed in a register, and its place in the callee's frame.
 #[derive(Clone, Copy)]
@@ -34,7 +37,6 @@ impl Signature {
         if plan.convention != Convention::Registers {
             return signature;
         }
-        let dropped_from = subroutine.returns.map_or(i32::MIN, |returns| returns.fp);
         let mut words = plan.frame.arguments.iter().peekable();
         while let Some((&position, &(mut is_written))) = words.next() {
             let mut ty = plan.frame.types.get(&position).map_or(I32, |ty| ir_type(ty.widened()));
@@ -45,7 +47,7 @@ impl Signature {
                 }
             }
             signature.params.push(Passed { position, ty });
-            if is_written && position < dropped_from {
+            if is_written && subroutine.gives_back(position) {
                 signature.returns.push(Passed { position, ty });
             }
         }
@@ -170,21 +172,34 @@ impl Lifter<'_> {
         }
 
         builder.switch_to(wait);
-        let (return_address, sp) = match subroutine.returns {
+        self.await_return([callee_link, how], next, subroutine, registers, returned);
+        self.builder.switch_to(returned);
+        self.frame.reload(&mut self.builder);
+    }
+
+    /// After a callee's unexpected exit: has the interpreter run until the call returns as planned,
+    /// and goes on at `returned`. If it never does, this frame is gone too.
+    fn await_return(
+        &mut self,
+        exit_words: [Value; 2],
+        next: u32,
+        callee: &Subroutine,
+        registers: Registers,
+        returned: Block,
+    ) {
+        let builder = &mut self.builder;
+        // The return address and SP that are planned for, in the form that `ckaot_await` describes.
+        let (return_address, sp_after) = match callee.returns {
             Some(returns) => (CODE + next, registers.sp + returns.sp()),
-            // No return arrives at an address outside the code.
-            None => (u32::MAX, 0),
+            None => (NO_RETURN, 0),
         };
-        let frame = self.frame.address(builder, 0);
         let call = builder.int(I64, pack(return_address, registers.sp) as i64);
-        let after = builder.int(I64, pack(sp.cast_unsigned(), registers.fp) as i64);
-        let arrived =
-            builder.call(self.context.await_function(), &[callee_link, how, frame, call, after], &[I32], 0)[0];
+        let after = builder.int(I64, pack(sp_after.cast_unsigned(), registers.fp) as i64);
+        let args = [exit_words[0], exit_words[1], self.frame.address(builder, 0), call, after];
+        let has_returned = builder.call(self.context.await_function(), &args, &[I32], 0)[0];
         let unwound = builder.cold_block();
-        builder.ins().brif(arrived, returned, &[], unwound, &[]);
+        builder.ins().brif(has_returned, returned, &[], unwound, &[]);
         builder.switch_to(unwound);
         exit(builder, None, Exit::UNWOUND);
-        builder.switch_to(returned);
-        self.frame.reload(builder);
     }
 }

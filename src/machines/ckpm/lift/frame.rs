@@ -22,7 +22,7 @@ pub struct Frame {
 impl Frame {
     pub fn new(builder: &mut Builder, plan: &Plan) -> Self {
         let extent = plan.frame.extent.clone();
-        let memory_end = plan.memory_end.max(extent.start);
+        let memory_end = plan.memory_end;
         let is_private = plan.convention == Convention::Registers;
         let bytes = Span::from(&(extent.start..if is_private { memory_end } else { extent.end }));
         let needs_slot = bytes.len() > 0 || plan.frame.pushes_address;

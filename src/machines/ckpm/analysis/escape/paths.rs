@@ -5,7 +5,7 @@
 //! be wrong, its findings are thrown away, and the next sweep assumes less. So nothing is concluded
 //! from a value that a word has only in a loop's first round.
 
-use super::reach::{Reach, Scope};
+use super::reach::Reach;
 use super::step::Stepper;
 use super::words::{Spot, Word, Words};
 use super::{Cause, Exposure, Findings, Route, Scene};
@@ -14,7 +14,10 @@ use crate::runtime::ckpm::isa::{Op, Ty};
 use rustc_hash::FxHashSet;
 
 /// After this many sweeps the last one assumes nothing, which bounds the time.
-const MAX_SWEEPS: usize = 12;
+const MAX_SWEEPS: usize = 16;
+/// A chain of variables that copy each other takes a sweep for each. Plain constants seldom matter,
+/// so they get only the first few.
+const SWEEPS_WITH_CONSTANTS: usize = 4;
 /// How many words are carried from one block to the next, which bounds time and space. Plain
 /// constants are the first to go.
 const MAX_WORDS: usize = 128;
@@ -30,54 +33,55 @@ pub fn follow(scene: &Scene, mut exposure: Exposure) -> Findings {
         return Findings::new(exposure);
     }
 
-    let mut varying = Varying::Some(FxHashSet::default());
-    for _ in 0..MAX_SWEEPS {
-        let (findings, also_varying) = sweep(scene, exposure, &varying);
-        if let Varying::Some(spots) = &mut varying
-            && !also_varying.is_empty()
-        {
-            spots.extend(also_varying);
-        } else if findings.exposure.reach.end == exposure.reach.end {
-            return findings;
-        } else {
-            exposure = findings.exposure;
+    let mut trust = Trust::default();
+    for sweeps in 0..MAX_SWEEPS {
+        trust.doubts_constants = sweeps >= SWEEPS_WITH_CONSTANTS;
+        let (findings, varying) = sweep(scene, exposure, &trust);
+        if !varying.is_empty() {
+            trust.varying.extend(varying);
+            continue;
         }
+        // A sweep makes use of the reach's end, and not of its scope.
+        if findings.exposure.reach.end == exposure.reach.end {
+            return findings;
+        }
+        exposure = findings.exposure;
     }
     exposure.widen(Reach::OPEN, Cause { at: scene.subroutine().entry, route: Route::TooIntricate });
-    let (mut findings, _) = sweep(scene, exposure, &Varying::All);
+    let (mut findings, varying) = sweep(scene, exposure, &Trust { doubts_all: true, ..trust });
+    assert!(varying.is_empty(), "nothing was assumed");
     findings.give_up_on_constants(image);
-    debug_assert!(findings.exposure.reach.scope == Scope::Open);
     findings
 }
 
-/// The words that some loop changes.
-enum Varying {
-    Some(FxHashSet<Spot>),
-    All,
+/// Which words a sweep takes to stay the same in a loop.
+#[derive(Default)]
+struct Trust {
+    /// Those that some loop has been seen to change.
+    varying: FxHashSet<Spot>,
+    doubts_constants: bool,
+    doubts_all: bool,
 }
 
-impl Varying {
-    fn contains(&self, spot: Spot) -> bool {
-        match self {
-            Varying::Some(spots) => spots.contains(&spot),
-            Varying::All => true,
-        }
+impl Trust {
+    fn covers(&self, scene: &Scene, spot: Spot, word: Word) -> bool {
+        let is_doubted = self.doubts_all || (self.doubts_constants && is_plain_constant(scene, word));
+        !is_doubted && !self.varying.contains(&spot)
     }
 }
 
 /// Also gives the words that were wrongly taken to stay the same in a loop.
-fn sweep(scene: &Scene, exposure: Exposure, varying: &Varying) -> (Findings, Vec<Spot>) {
+fn sweep(scene: &Scene, exposure: Exposure, trust: &Trust) -> (Findings, Vec<Spot>) {
     let blocks = &scene.blocks().0;
     let findings = Findings::new(exposure);
     let mut stepper = Stepper { scene, assumed: exposure.reach, findings, words: Words::default(), at: 0 };
     let mut at_start: Vec<Option<Words>> = vec![None; blocks.len()];
-    let mut also_varying = Vec::new();
+    let mut varying = Vec::new();
     for (index, block) in blocks.iter().enumerate() {
         stepper.at = block.start;
         stepper.words = at_start[index].take().unwrap_or_default();
         if block.starts_loop {
-            // A counter would cost a sweep to find, and a constant in a variable seldom matters.
-            let lost = stepper.words.retain(|spot, word| !varying.contains(spot) && !is_plain_constant(scene, word));
+            let lost = stepper.words.retain(|spot, word| trust.covers(scene, spot, word));
             stepper.escape(lost, Route::Merged);
             at_start[index] = Some(stepper.words.clone());
         }
@@ -92,7 +96,7 @@ fn sweep(scene: &Scene, exposure: Exposure, varying: &Varying) -> (Findings, Vec
             let lost = match &mut at_start[successor] {
                 Some(assumed) if successor <= index => {
                     let differing = assumed.iter().filter(|&(spot, word)| arriving.get(spot) != Some(word));
-                    also_varying.extend(differing.map(|(spot, _)| spot));
+                    varying.extend(differing.map(|(spot, _)| spot));
                     assumed.lacking_from(&arriving)
                 }
                 Some(known) => known.meet(&arriving),
@@ -104,7 +108,7 @@ fn sweep(scene: &Scene, exposure: Exposure, varying: &Varying) -> (Findings, Vec
             stepper.escape(lost, Route::Merged);
         }
     }
-    (stepper.findings, also_varying)
+    (stepper.findings, varying)
 }
 
 /// Whether a word is a constant that is no address in the data, or just past it.

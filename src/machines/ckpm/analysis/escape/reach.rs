@@ -1,6 +1,6 @@
 //! How far a pointer into a frame reaches. This is the table in `docs/ckpmvm.md`, as code.
 
-use crate::machines::ckpm::analysis::Registers;
+use crate::machines::ckpm::analysis::{Registers, Subroutine};
 use crate::runtime::ckpm::isa::LINK;
 
 /// Each includes those before it.
@@ -20,7 +20,7 @@ pub enum Scope {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Reach {
     pub scope: Scope,
-    /// The position after the last word.
+    /// The position after the last word: below every position for nothing, and above all if open.
     pub end: i32,
 }
 
@@ -59,30 +59,36 @@ impl Address {
         Self { position, fp: registers.fp, pushed: registers.sp, kind }
     }
 
-    fn is_local(self) -> bool {
+    /// Whether it names a local or an operand, or the end of those. If FP has been moved above the
+    /// link words, the words up to it are at offsets that the promise counts as negative.
+    fn is_own(self) -> bool {
         let is_pushed = self.position < self.pushed || self.kind == Kind::EndOfLocals;
         self.position >= LINK as i32 && self.position > self.fp && is_pushed
     }
 
-    /// The address plus a constant, computed when the words up to `pushed_now` are on the stack.
-    pub fn plus(self, amount: i32, pushed_now: i32) -> Self {
-        let position = self.position.wrapping_add(amount);
-        if position == self.pushed && self.is_local() {
-            return Self { position, kind: Kind::EndOfLocals, ..self };
-        }
-        // A copy of the register may be used to name a word that was pushed after it.
-        let pushed = if (self.pushed..pushed_now).contains(&position) { pushed_now } else { self.pushed };
-        Self { position, pushed, kind: Kind::Plain, ..self }
+    /// The position of the first word that was pushed after those that it reaches.
+    pub fn limit(self) -> i32 {
+        self.pushed
     }
 
-    /// `dropped_from` is the position of the lowest argument that the subroutine's return drops.
-    pub fn reach(self, dropped_from: i32) -> Reach {
-        let is_dropped_argument = self.position > self.fp && (dropped_from..0).contains(&self.position);
+    /// The address plus a constant, computed when the words up to `pushed_now` are on the stack.
+    /// `is_fenced` says that the word at its limit is a copy of the register, and so no variable.
+    pub fn plus(self, amount: i32, pushed_now: i32, is_fenced: bool) -> Self {
+        let position = self.position.wrapping_add(amount);
+        let names_later_word = (self.pushed..pushed_now).contains(&position);
+        if position == self.pushed && self.is_own() && (is_fenced || !names_later_word) {
+            return Self { position, kind: Kind::EndOfLocals, ..self };
+        }
+        Self { position, pushed: if names_later_word { pushed_now } else { self.pushed }, kind: Kind::Plain, ..self }
+    }
+
+    pub fn reach(self, subroutine: &Subroutine) -> Reach {
+        let is_argument = self.fp < self.position && self.position < 0;
         if self.kind == Kind::ForLongJump {
             Reach::NOTHING
-        } else if self.is_local() {
+        } else if self.is_own() {
             Reach { scope: Scope::Own, end: self.pushed }
-        } else if is_dropped_argument {
+        } else if is_argument && !subroutine.gives_back(self.position) {
             // Variable arguments are found by walking down from a named one.
             Reach { scope: Scope::Caller, end: self.pushed }
         } else {

@@ -1,10 +1,15 @@
 //! What one instruction does to the known words, and which addresses it lets escape.
+//!
+//! A word that is popped or stored stays known until the block ends, in case `inc_sp` takes it back.
+//! After that it is dead: a reserved word is unspecified, and a program that loads from above SP is
+//! translated without these findings.
 
-use super::reach::{Address, Reach, Scope};
+use super::reach::{Address, Reach};
 use super::words::{Lost, Spot, Word, Words};
-use super::{Cause, Findings, Route, Scene, Target};
+use super::{Cause, Findings, Route, Scene};
 use crate::machines::ckpm::analysis::Located;
 use crate::machines::ckpm::analysis::heights::touches_link;
+use crate::machines::ckpm::analysis::targets::Target;
 use crate::runtime::ckpm::alu;
 use crate::runtime::ckpm::isa::{Arith, Mode, Op, Service, Ty};
 use std::ops::Range;
@@ -25,10 +30,8 @@ pub struct Stepper<'a> {
 
 impl Stepper<'_> {
     pub fn escape(&mut self, lost: Lost, route: Route) {
-        // A subroutine that never returns gives none of its arguments back.
-        let dropped_from = self.scene.subroutine().returns.map_or(i32::MIN, |returns| returns.fp);
         for address in lost {
-            self.findings.exposure.widen(address.reach(dropped_from), Cause { at: self.at, route });
+            self.findings.exposure.widen(address.reach(self.scene.subroutine()), Cause { at: self.at, route });
         }
     }
 
@@ -99,9 +102,7 @@ impl Stepper<'_> {
                 }
                 self.clear(sp..sp + ty.size() as i32);
             }
-            // What these pop is kept until the block ends, in case `inc_sp` takes it back.
-            Op::Pop(_) | Op::DecSp | Op::IncSp | Op::DecFp | Op::Inc(_) | Op::Jmp => {}
-            Op::Branch(_) | Op::Halt => self.clear(low..sp),
+            Op::Pop(_) | Op::DecSp | Op::IncSp | Op::DecFp | Op::Inc(_) | Op::Jmp | Op::Branch(_) | Op::Halt => {}
             Op::Jsr => self.call(located),
             Op::Ret(ty) => {
                 self.forget(sp - ty.map_or(0, Ty::size) as i32..sp, Route::Returned);
@@ -131,9 +132,9 @@ impl Stepper<'_> {
                 alu::binary(arith, Ty::Int, bits(a), bits(b)).map(|result| Constant(result as i32))
             }
             (Arith::Add, Some(Address(address)), Some(Constant(amount)))
-            | (Arith::Add, Some(Constant(amount)), Some(Address(address))) => Some(Address(address.plus(amount, low))),
+            | (Arith::Add, Some(Constant(amount)), Some(Address(address))) => Some(self.displace(address, amount, low)),
             (Arith::Sub, Some(Address(address)), Some(Constant(amount))) => {
-                Some(Address(address.plus(amount.wrapping_neg(), low)))
+                Some(self.displace(address, amount.wrapping_neg(), low))
             }
             (Arith::Sub, Some(Address(a)), Some(Address(b))) => Some(Constant(a.position.wrapping_sub(b.position))),
             // No pointer can be made from the outcome of a comparison.
@@ -142,6 +143,11 @@ impl Stepper<'_> {
         };
         self.clear(operands);
         self.put(Spot::Frame(low), result);
+    }
+
+    fn displace(&self, address: Address, amount: i32, pushed_now: i32) -> Word {
+        let is_fenced = matches!(self.words.get(Spot::Frame(address.limit())), Some(Word::Address(_)));
+        Word::Address(address.plus(amount, pushed_now, is_fenced))
     }
 
     fn load(&mut self, located: Located, ty: Ty, mode: Mode) {
@@ -170,14 +176,12 @@ impl Stepper<'_> {
             Source::Cell(cell) => {
                 let word = self.words.get(Spot::Frame(low));
                 if word.is_none() {
-                    self.forget(operand.clone(), Route::TakenApart);
+                    self.forget(operand, Route::TakenApart);
                 }
-                self.clear(operand);
                 self.put(Spot::Cell(cell), word);
             }
             Source::Frame(position) if ty == ty.widened() && position + ty.size() as i32 <= low => {
                 self.copy(position, low, ty.size());
-                self.clear(operand);
             }
             // It is stored in part, or above SP, where nothing is tracked for long.
             Source::Frame(position) => {
@@ -225,9 +229,7 @@ impl Stepper<'_> {
     fn call(&mut self, Located { at, inst, registers }: Located) {
         let sp = registers.sp;
         let Some(callee) = self.scene.survey.callee(at, inst) else { return };
-        let usage = &self.scene.usages[callee];
-        let seen_from =
-            if usage.exposure.reach.scope >= Scope::Caller { i32::MIN } else { sp + usage.frame.extent.start };
+        let seen_from = self.scene.usages[callee].lowest_seen().map_or(i32::MIN, |lowest| sp + lowest);
         self.forget(seen_from..sp, Route::Passed(callee));
         self.clear(sp..i32::MAX);
         self.unknown_store(sp);

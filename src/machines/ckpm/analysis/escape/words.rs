@@ -81,7 +81,7 @@ impl Words {
         addresses(words.into_iter().map(|(_, word)| word))
     }
 
-    /// The bytes are overwritten, or popped for good. Only an address that is left in part is lost.
+    /// The bytes are overwritten, or used up by arithmetic. Only an address that is left in part is lost.
     #[must_use]
     pub fn clear(&mut self, bytes: Range<i32>) -> Lost {
         let words = self.overlapping(&bytes);

@@ -1,0 +1,124 @@
+//! The analysis of all subroutines, in rounds until each has heard all that concerns it.
+//!
+//! A subroutine depends on how far down its callees look, and on which cells are scratch cells. Both
+//! only ever get worse, as does its own exposure, so the rounds settle.
+
+use super::{Cause, Exposure, Findings, Reach, Route, Scene, Scope, Usage, paths};
+use crate::machines::ckpm::analysis::cells::Cells;
+use crate::machines::ckpm::analysis::frame::FrameUse;
+use crate::machines::ckpm::analysis::{Obstacle, Subroutine, Survey};
+use rayon::prelude::*;
+use std::collections::BTreeSet;
+
+/// After this many rounds, a subroutine that is still unsettled gets an open frame.
+const MAX_ROUNDS: usize = 16;
+
+struct Program<'a> {
+    survey: &'a Survey<'a>,
+    cells: &'a mut Cells,
+    usages: &'a mut [Usage],
+    /// The subroutines that are to be followed again.
+    stale: BTreeSet<usize>,
+}
+
+/// Completes the usages, and drops the scratch cells that a computed constant pointer reaches.
+pub fn analyse(survey: &Survey, returns_go_astray: bool, cells: &mut Cells, usages: &mut [Usage]) {
+    let subroutines = survey.subroutines();
+    let mut program = Program { survey, cells, usages, stale: (0..subroutines.len()).collect() };
+    for (index, subroutine) in subroutines.iter().enumerate() {
+        if let Some(&(at, _)) = subroutine.obstacles.first()
+            && !survey.promises(index)
+            && (returns_go_astray || !only_leaves_words(subroutine, &program.usages[index].frame))
+        {
+            program.open(index, Cause { at, route: Route::Interpreted });
+        }
+    }
+
+    let mut rounds = 0;
+    while !program.stale.is_empty() {
+        if rounds >= MAX_ROUNDS {
+            // The findings for an open frame do not depend on its callees.
+            for index in program.stale.clone() {
+                program.open(index, Cause { at: subroutines[index].entry, route: Route::TooIntricate });
+            }
+        }
+        program.round();
+        rounds += 1;
+    }
+}
+
+/// Values are not followed with any certainty through an interpreted subroutine. But if only its
+/// height is odd, and no return goes astray, then it sees no link word. Unless it pushes FP or SP,
+/// it then has no way to get a frame's address.
+fn only_leaves_words(subroutine: &Subroutine, frame: &FrameUse) -> bool {
+    let is_about_height =
+        |(_, obstacle): &(u32, Obstacle)| matches!(obstacle, Obstacle::Join(_) | Obstacle::ReturnHeight(_));
+    subroutine.obstacles.iter().all(is_about_height) && !frame.pushes_address
+}
+
+impl Program<'_> {
+    fn round(&mut self) {
+        let stale = std::mem::take(&mut self.stale);
+        let follow = |&index: &usize| {
+            let scene = Scene { survey: self.survey, cells: self.cells, usages: self.usages, index };
+            let findings = paths::follow(&scene, self.usages[index].exposure);
+            let frame = FrameUse::new(scene.blocks(), &findings.targets);
+            (findings, frame)
+        };
+        let results: Vec<_> = stale.par_iter().map(follow).collect();
+        for (index, (findings, frame)) in stale.into_iter().zip(results) {
+            if findings.lowest_pointer.is_some_and(|pointer| self.cells.drop_reached_by(self.survey, pointer)) {
+                self.stale.extend(0..self.usages.len());
+            }
+            self.record(index, findings, frame);
+        }
+    }
+
+    fn record(&mut self, index: usize, Findings { exposure, targets, .. }: Findings, mut frame: FrameUse) {
+        let usage = &mut self.usages[index];
+        let seen_before = usage.lowest_seen();
+        frame.extent.start = frame.extent.start.min(usage.frame.extent.start);
+        usage.frame = frame;
+        usage.targets = targets;
+
+        let Exposure { reach, cause } = self.widened_by_frame(index, exposure);
+        match cause {
+            Some(cause) if reach.scope == Scope::Open => self.open(index, cause),
+            Some(cause) => self.usages[index].exposure.widen(reach, cause),
+            None => {}
+        }
+        if self.usages[index].lowest_seen() != seen_before {
+            self.stale.extend(self.survey.subroutines()[index].callers.iter().map(|call| call.caller));
+        }
+    }
+
+    /// Adds what follows from the positions that a subroutine accesses.
+    fn widened_by_frame(&self, index: usize, mut exposure: Exposure) -> Exposure {
+        let frame = &self.usages[index].frame;
+        // Without a `dec_fp` that covers them, any of the caller's words may be arguments.
+        if exposure.reach.scope == Scope::Own && !frame.declares_arguments() {
+            exposure.reach.scope = Scope::Caller;
+        }
+        // It may find its caller's saved FP there, or words that the caller does not know it passes.
+        if self.survey.reaches_below_caller(index, frame) {
+            let entry = self.survey.subroutines()[index].entry;
+            exposure.widen(Reach::OPEN, Cause { at: entry, route: Route::BelowCaller });
+        }
+        exposure
+    }
+
+    /// Opens a frame, and so every frame that can lie below it.
+    fn open(&mut self, index: usize, cause: Cause) {
+        let mut work = vec![(index, cause)];
+        while let Some((index, cause)) = work.pop() {
+            let exposure = &mut self.usages[index].exposure;
+            if exposure.reach.scope != Scope::Open {
+                exposure.widen(Reach::OPEN, cause);
+                self.stale.insert(index);
+                for call in &self.survey.subroutines()[index].callers {
+                    work.push((call.caller, Cause { at: call.at, route: Route::Calls(index) }));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! Where the accesses through `($x)` cells are known to go. `escape` finds that out.
+
+use super::Located;
+use crate::runtime::ckpm::isa::{Mode, Op, Ty};
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Target {
+    Frame(i32),
+    /// To a constant address, and so into no frame.
+    Elsewhere,
+}
+
+/// For one subroutine, by the offset of the instruction.
+#[derive(Clone, Default)]
+pub struct Targets(FxHashMap<u32, Target>);
+
+impl Targets {
+    pub fn insert(&mut self, at: u32, target: Target) {
+        self.0.insert(at, target);
+    }
+
+    /// The position and type of an access to the subroutine's own frame, in any mode.
+    pub fn frame_access(&self, Located { at, inst, registers }: Located) -> Option<(i32, Ty)> {
+        match (inst.op, self.0.get(&at)) {
+            (Op::Load(ty, _) | Op::Store(ty, _), Some(&Target::Frame(position))) => Some((position, ty)),
+            _ => registers.frame_access(inst),
+        }
+    }
+
+    /// Whether an instruction itself accesses memory through a pointer that may lead anywhere.
+    pub fn follows_unknown_pointer(&self, Located { at, inst, .. }: Located) -> bool {
+        match inst.op {
+            Op::Load(_, Mode::Indirect) | Op::Store(_, Mode::Indirect) => !self.0.contains_key(&at),
+            Op::Service(service) => service.takes_pointer(),
+            _ => false,
+        }
+    }
+}
