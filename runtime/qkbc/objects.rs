@@ -13,7 +13,9 @@ use alloc::vec::Vec;
 
 pub const STATICS: u32 = GRANULE;
 pub const MAX_STATICS: usize = 1 << 24;
-pub const TABLE: u32 = STATICS + 4 * MAX_STATICS as u32;
+/// An entry outside the table that is always zero. Native code reads it for a word that is no heap pointer.
+pub const DEAD_ENTRY: u32 = STATICS + 4 * MAX_STATICS as u32;
+pub const TABLE: u32 = DEAD_ENTRY + GRANULE;
 /// The bits that a heap pointer may have.
 pub const POINTER_BITS: u32 = (1 << 28) - 8;
 const HEAP: u32 = TABLE + POINTER_BITS + 8;

@@ -8,7 +8,7 @@ use crate::runtime::fault::Fault;
 use crate::runtime::places::Places;
 use crate::runtime::qkbc::entry::{self, NO_RESULT, TOP_LEVEL, calls};
 use crate::runtime::qkbc::isa::{Inst, Op};
-use crate::runtime::qkbc::objects::{Image, POINTER_BITS, STATICS, TABLE};
+use crate::runtime::qkbc::objects::{DEAD_ENTRY, Image, POINTER_BITS, STATICS, TABLE};
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
@@ -277,15 +277,15 @@ impl Lifter<'_> {
         let done = builder.block();
         let result = builder.param(done, I32);
 
-        // The mask keeps any word within the table, and a word that it changes has no elements.
+        // Any word leads to an entry that is mapped, as the loads of a record require.
         let stray = builder.ins().band_imm_u(pointer, i64::from(!POINTER_BITS));
-        let entry = builder.ins().band_imm_u(pointer, i64::from(POINTER_BITS));
+        let in_table = builder.add(pointer, TABLE.into());
+        let dead = builder.int(I32, DEAD_ENTRY.into());
+        let entry = builder.ins().select(stray, dead, in_table);
         let [start, len] = [0, 4].map(|offset| {
-            let address = builder.add(entry, (TABLE + offset).into());
+            let address = builder.add(entry, offset);
             builder.load(I32, Place::Record(address))
         });
-        let zero = builder.int(I32, 0);
-        let len = builder.ins().select(stray, zero, len);
         let fits = builder.ins().icmp(IntCC::UnsignedLessThan, index, len);
         builder.ins().brif(fits, in_block, &[], other, &[]);
 
