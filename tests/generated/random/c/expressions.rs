@@ -55,7 +55,7 @@ impl Generator<'_> {
         if self.dice.one_in(2) {
             self.dice.pick(["2", "3", "7", "8", "10", "(-5)", "10u", "1000000007"]).into()
         } else {
-            format!("({} + 1)", self.masked(15))
+            format!("OPAQUE({} + 1)", self.masked(15))
         }
     }
 

@@ -12,7 +12,12 @@ static int fault(const char *kind) {
 }
 #define DIVISOR(value) ((value) ? (value) : fault("division by zero"))
 #define FOLLOW(pointer) (*((pointer) ? (pointer) : (fault("access to unmapped memory"), (pointer))))
+/* gcc turns -(a / b) into a / -b if it sees that b is small, which traps for INT_MIN and 1. */
+static int OPAQUE(int value) {
+    return value;
+}
 #else
+#define OPAQUE(value) (value)
 #define DIVISOR(value) (value)
 #define FOLLOW(pointer) (*(pointer))
 #endif
