@@ -104,19 +104,23 @@ impl Process {
             let bytes = (&raw const (*program).bytes).cast::<u8>();
             (args, (*program).code as usize, slice::from_raw_parts(bytes, (*program).len as usize))
         };
-        let mut bundle = Bundle::take(&mut bytes);
-        // Most runs never recurse that deeply, so a limit on address space need not stop them.
-        let least = bundle.limits.stack_size as usize * STACK_FACTOR;
-        if bundle.native_stack as usize > least
-            && !memory::has_room_beside_guest(bundle.native_stack as usize + 2 * least)
-        {
-            bundle.native_stack = 0;
-        }
+        let bundle = Bundle::take(&mut bytes);
         let process = Box::leak(Box::new(Self { bundle, args, code, code_map: bytes, body, on_trap }));
+        process.fit_stack_to_address_space();
         PROCESS.store(process, Relaxed);
         sys::reset_signals();
         let Err(error) = process.spawn();
         give_up(&error)
+    }
+
+    /// Settles for the least stack if there is no room for all that native code can need. Most runs
+    /// never recurse that deeply, so a limit on address space need not stop them.
+    fn fit_stack_to_address_space(&mut self) {
+        let wanted = self.bundle.native_stack as usize;
+        let least = self.least_stack_part();
+        if wanted > least && !memory::has_room_beside_guest(wanted + 2 * least) {
+            self.bundle.native_stack = 0;
+        }
     }
 
     fn stack_len(&self) -> usize {
