@@ -83,6 +83,7 @@ pub(super) struct Awaited {
 impl Awaited {
     pub(super) fn ends_at(&mut self, machine: &mut Machine, Returned(base): Returned) -> bool {
         self.arrived = (machine.pc, machine.sp, machine.fp) == self.registers;
+        machine.natives().last_return = Returned(base);
         if let Some(waiting) = machine.natives().waiting.last_mut() {
             waiting.taken_over |= base <= self.callee_frame;
         }
@@ -94,6 +95,8 @@ impl Awaited {
 pub(super) struct Natives {
     process: &'static Process,
     waiting: Vec<Waiting>,
+    /// After [`Exit::UNWOUND`], each frame below is judged by the return that ended the one above.
+    last_return: Returned,
 }
 
 /// What a backtrace needs of an `await` in progress.
@@ -131,7 +134,7 @@ impl Machine {
     fn absorb(&mut self, exit: Exit, frame: u32) -> Result<Option<Returned>, Stop> {
         let (address, fp) = unpack(exit.how);
         if exit.how == Exit::UNWOUND {
-            return Ok(Some(Returned(self.sp)));
+            return Ok(Some(self.natives().last_return));
         }
         self.pc = (address & !RETURNED) - CODE;
         if address & RETURNED == 0 {
@@ -178,7 +181,7 @@ fn run(process: &'static Process) -> Result<u8, NoAddressSpace> {
     let mut machine = Box::new(Machine::new(image, &process.bundle.limits, &process.args)?);
     machine.memory.map(machine.stack.end.next_multiple_of(GRANULE), stack_slack, &[], Access::Write)?;
     process.attach(&machine.memory);
-    machine.natives = Some(Natives { process, waiting: Vec::new() });
+    machine.natives = Some(Natives { process, waiting: Vec::new(), last_return: Returned(0) });
     let stop = machine.enter_native().and_then(|_| machine.interpret(None)).expect_err("nothing is awaited");
     Ok(machine.conclude_interpreted(stop))
 }

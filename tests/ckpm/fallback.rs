@@ -1,6 +1,6 @@
 //! Code that cannot be lifted, mixed with code that can; and frames that are seen from outside.
 
-use crate::{prints, source};
+use crate::{prints, run, source};
 
 const CELL: &str = ".data | cell: .int 0 | .code";
 
@@ -114,6 +114,15 @@ fn a_long_jump_can_be_repeated_without_end() {
             "{CELL} | main: push_i 3000000 | .again: jsr catch | ldc_i_1 | sub_i | dup | bgt .again | jsr print | ret | {catch} | {throw}"
         ),
     );
+}
+
+#[test]
+fn a_long_jump_with_a_result_leaves_no_call_in_the_backtrace() {
+    let catch = "catch: push_fp | st_i cell | jsr middle | ldc_i_0 | ret_i | middle: jsr throw | ret";
+    // The first `ret` loads FP, and the second returns from `catch` in its place.
+    let throw = "throw: push_i .on | ld_i cell | ret | .on: ld_i 0,fp | ld_i 4,fp | ldc_i_0 | ret_i";
+    let outcome = run(&format!("{CELL} | main: ldc_i_1 | jsr catch | div_i | ret_i | {catch} | {throw}"));
+    assert_eq!(outcome.stderr, "fault: division by zero at main+6\n");
 }
 
 #[test]
