@@ -2,10 +2,16 @@
 //!
 //! `cargo bench -- WORD...` runs only the tables or programs with one of these words in their names.
 //! `--write` puts the results into the docs. `--beside=PATH` adds columns for another build of ckaot.
+//! `--keep=FOLDER` leaves the programs there, for a profiler.
 
 mod chart;
 mod measure;
+// The benchmarks use a part of it.
+#[allow(dead_code)]
+#[path = "../../tests/generated/pascal/mod.rs"]
+mod pascal;
 mod programs;
+mod styles;
 mod translation;
 
 use anyhow::{Context, Result};
@@ -49,12 +55,20 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
+pub fn geometric_mean(ratios: &[f64]) -> f64 {
+    (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
+}
+
 fn main() -> Result<()> {
     let (flags, words): (Vec<_>, Vec<_>) = std::env::args().skip(1).partition(|arg| arg.starts_with("--"));
     let writes = flags.iter().any(|flag| flag == "--write");
     let other_build = flags.iter().find_map(|flag| flag.strip_prefix("--beside=")).map(std::fs::canonicalize);
     let other_build = other_build.transpose().context("cannot find the other build")?;
-    let bench = Bench::new(words, flags.iter().any(|flag| flag == "--native-only"), other_build)?;
+    let temporary = tempfile::tempdir()?;
+    let folder = flags.iter().find_map(|flag| flag.strip_prefix("--keep=")).map_or(temporary.path(), Path::new);
+    std::fs::create_dir_all(folder)?;
+    let native_only = flags.iter().any(|flag| flag == "--native-only");
+    let bench = Bench { folder: folder.canonicalize()?, words, native_only, other_build };
     let mut tables = Vec::new();
     for suite in programs::SUITES {
         let Some((table, results)) = programs::run(&bench, suite)? else { continue };
@@ -63,6 +77,7 @@ fn main() -> Result<()> {
         }
         tables.push(table);
     }
+    tables.extend(styles::run(&bench)?);
     tables.extend(translation::run(&bench)?);
     if writes {
         let path = repository().join("docs/performance.md");

@@ -1,5 +1,6 @@
-//! Timing commands in a temporary folder.
+//! Timing commands in a folder of their own.
 
+use crate::repository;
 use anyhow::{Context, Result, ensure};
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
@@ -8,8 +9,8 @@ use std::time::Instant;
 pub const CKAOT: &str = env!("CARGO_BIN_EXE_ckaot");
 
 pub struct Bench {
-    folder: tempfile::TempDir,
-    words: Vec<String>,
+    pub folder: PathBuf,
+    pub words: Vec<String>,
     /// Leaves out all but `gcc -O2` and native code, for quick rounds of tuning.
     pub native_only: bool,
     /// Another ckaot, whose native code runs beside ours.
@@ -23,23 +24,30 @@ pub struct Measurement {
 }
 
 impl Bench {
-    pub fn new(words: Vec<String>, native_only: bool, other_build: Option<PathBuf>) -> Result<Self> {
-        Ok(Self { folder: tempfile::tempdir()?, words, native_only, other_build })
-    }
-
     pub fn wants(&self, name: &str) -> bool {
         self.words.is_empty() || self.words.iter().any(|word| word == name)
     }
 
+    /// The stems of the files in a folder of `benches/` that are wanted for a table, in order.
+    pub fn programs(&self, table: &str, folder: &str, extension: &str) -> Result<Vec<String>> {
+        let mut names = Vec::new();
+        for entry in std::fs::read_dir(repository().join("benches").join(folder))? {
+            let file = entry?.file_name().to_string_lossy().into_owned();
+            let name = file.strip_suffix(&format!(".{extension}"));
+            names.extend(name.filter(|name| self.wants(table) || self.wants(name)).map(String::from));
+        }
+        names.sort();
+        Ok(names)
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
-        self.folder.path().join(name)
+        self.folder.join(name)
     }
 
     pub fn run(&self, words: &[&str]) -> Result<Measurement> {
         let program = if words[0].starts_with("./") { self.path(words[0]) } else { words[0].into() };
         let start = Instant::now();
-        let output =
-            Command::new(program).args(&words[1..]).current_dir(self.folder.path()).stdin(Stdio::null()).output();
+        let output = Command::new(program).args(&words[1..]).current_dir(&self.folder).stdin(Stdio::null()).output();
         let (seconds, output) =
             (start.elapsed().as_secs_f64(), output.with_context(|| format!("cannot run {words:?}"))?);
         ensure!(output.status.success(), "{words:?} failed: {}", String::from_utf8_lossy(&output.stderr));

@@ -1,7 +1,7 @@
 //! Programs against `gcc -O2` on the same C, or on a twin in C.
 
 use crate::measure::{Bench, CKAOT};
-use crate::{Table, repository};
+use crate::{Table, geometric_mean, repository};
 use anyhow::{Result, ensure};
 
 /// A folder of `benches/`.
@@ -26,13 +26,7 @@ pub type Results = Vec<(String, Vec<(&'static str, f64)>)>;
 
 pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
     let folder = repository().join("benches").join(suite.name);
-    let mut names = Vec::new();
-    for entry in std::fs::read_dir(&folder)? {
-        let name =
-            entry?.file_name().to_string_lossy().strip_suffix(&format!(".{}", suite.extension)).map(String::from);
-        names.extend(name.filter(|name| bench.wants(suite.name) || bench.wants(name)));
-    }
-    names.sort();
+    let names = bench.programs(suite.name, suite.name, suite.extension)?;
     let is_c = suite.extension == "c" && !bench.native_only;
     let has_wasmtime = is_c && bench.run(&["wasmtime", "--version"]).is_ok();
 
@@ -88,8 +82,7 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
     }
 
     let Some(mut table) = table else { return Ok(None) };
-    let mean =
-        |way: usize| (results.iter().map(|(_, ratios)| ratios[way].1.ln()).sum::<f64>() / results.len() as f64).exp();
+    let mean = |way: usize| geometric_mean(&results.iter().map(|(_, ratios)| ratios[way].1).collect::<Vec<_>>());
     let means: Vec<_> = results[0].1.iter().enumerate().map(|(way, &(label, _))| (label, mean(way))).collect();
     table.push(row("**Geometric mean**", "1".into(), &means));
     results.push(("geometric mean".into(), means));
