@@ -129,11 +129,6 @@ impl Service {
         }
     }
 
-    /// Whether it reads or writes memory at an address that it is given.
-    pub const fn takes_pointer(self) -> bool {
-        matches!(self, Service::Fopen | Service::Read | Service::Write)
-    }
-
     pub const fn has_result(self) -> bool {
         !matches!(self, Service::Del)
     }

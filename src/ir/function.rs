@@ -37,8 +37,8 @@ pub struct Frame {
 /// What happens when a frame does not fit on the stack.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Overflow {
-    /// A fault, if the frame starts past the stack's end. Its slots must be private, and no further
-    /// from its address than [`MemoryMap::stack_slack`](super::MemoryMap::stack_slack).
+    /// A fault, if the frame starts past the stack's end. Its slots must end no further from its
+    /// address than [`MemoryMap::stack_slack`](super::MemoryMap::stack_slack).
     Faults,
     /// Unless all of the extent lies in the stack, the function does nothing and returns these two
     /// words. It always takes the frame's address.

@@ -37,7 +37,6 @@ fn slots(function: &Function, memory: &MemoryMap) -> Result<()> {
     for (index, slot) in &function.slots {
         ensure!(function.frame.extent.contains(slot.bytes), "{index} lies outside the frame");
         if function.frame.overflow == Overflow::Faults {
-            ensure!(slot.is_private, "{index} is shared, but nobody else has the frame");
             ensure!(slot.bytes.end <= memory.stack_slack.into(), "{index} may lie past the stack's slack");
         }
     }
@@ -150,9 +149,8 @@ mod tests {
 
     #[test]
     fn the_check_on_entry_must_cover_the_slots() {
-        let slot = |end, is_private| Slot { bytes: Span { start: 8, end }, is_private };
-        assert_complains("past the stack's slack", |function, _| _ = function.add_slot(slot(20, true)));
-        assert_complains("is shared", |function, _| _ = function.add_slot(slot(12, false)));
+        let slot = Slot { bytes: Span { start: 8, end: 20 }, is_private: true };
+        assert_complains("past the stack's slack", |function, _| _ = function.add_slot(slot));
     }
 
     #[test]

@@ -22,7 +22,7 @@ fn each_kind_of_finding() {
         ("error underflow main+0", "jsr print | ldc_i_0 | halt"),
         ("error outside-code main+1", "ldc_i_0 | beq -50 | ret"),
         ("error unassigned-opcode main+0", ".byte 7"),
-        ("warning link-words main+0", "ld_i 4,fp | ret_i"),
+        ("warning link-words main+1", "ldc_i_0 | st_i 4,fp | ret"),
         ("warning computed-jump main+6", "push_i main | push_fp | ret"),
         ("warning unequal-fp main+7", "ldc_i_0 | beq .join | dec_fp 4 | .join: ret"),
         ("warning return-shape main+6", "ldc_i_0 | beq .other | ldc_i_0 | ret_i | .other: ret"),

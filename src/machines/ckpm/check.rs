@@ -104,7 +104,6 @@ impl Checker<'_> {
                 Some(Finding { paths, ..warning("return-shape", "two returns leave the caller different stacks")? })
             }
             Obstacle::ReturnAbove => warning("return-shape", "this returns with FP above the return address"),
-            Obstacle::ReadsLink => warning("link-words", "this reads the return address or saved FP"),
             Obstacle::WritesLink => warning("link-words", "this rewrites the return address or saved FP"),
             Obstacle::TooLarge => {
                 warning("too-large", "the frame, or the code shared with other subroutines, is too large to follow")

@@ -46,6 +46,7 @@ impl Reporter<'_> {
             }
             Why::ManyArguments => "arguments in memory: there are very many".into(),
             Why::ManyLocals => "frame in memory: it has very many locals and branches".into(),
+            Why::Large => "frame written out around calls: it is very large".into(),
             Why::Calls(callee, at) => {
                 format!("frame written out around calls, such as that of {}, at {}", self.name(callee), place(at))
             }
@@ -71,6 +72,7 @@ impl Reporter<'_> {
             Route::TooIntricate => "its addresses are too many to follow".into(),
             Route::Interpreted => "it is interpreted".into(),
             Route::BelowCaller => "it accesses its caller's link words, or words below them".into(),
+            Route::SavedFp(callee) => format!("its saved FP is read by {}", self.name(callee)),
             Route::Calls(callee) => format!("it calls {}, which may reach all frames below", self.name(callee)),
         }
     }

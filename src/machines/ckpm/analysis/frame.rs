@@ -9,12 +9,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 const RETURN_ADDRESS: Range<i32> = 0..4;
+const SAVED_FP: i32 = 4;
 
 #[derive(Clone, Default)]
 pub struct FrameUse {
     /// Every position that is touched lies in this range, whose ends are aligned.
     pub extent: Range<i32>,
-    /// The aligned words below the link that are accessed, and whether each is written.
+    /// The aligned words up to the saved FP that are accessed, and whether each is written.
     pub arguments: BTreeMap<i32, bool>,
     /// The lowest FP that a `dec_fp` gives, if there is one. The arguments start there.
     pub declared_start: Option<i32>,
@@ -56,6 +57,14 @@ impl FrameUse {
         self.declared_start.is_some_and(|start| self.extent.start >= start & !3)
     }
 
+    pub fn reads_link(&self) -> bool {
+        self.arguments.range(RETURN_ADDRESS.start..).next().is_some()
+    }
+
+    pub fn reads_saved_fp(&self) -> bool {
+        self.arguments.contains_key(&SAVED_FP)
+    }
+
     /// About how many words may hold a value that was pushed or stored.
     pub fn words_in_use(&self) -> usize {
         let pushed = (i64::from(self.extent.end) - self.reserved).max(0) / 4;
@@ -87,7 +96,7 @@ impl FrameUse {
         let is_store = matches!(inst.op, Op::Store(..));
         self.include(bytes.clone());
         self.types.entry(position).or_insert(ty);
-        for word in (position & !3..bytes.end.min(0)).step_by(4) {
+        for word in (position & !3..bytes.end.min(LINK as i32)).step_by(4) {
             *self.arguments.entry(word).or_default() |= is_store;
         }
         self.touches_return_address |= overlap(&bytes, &RETURN_ADDRESS);

@@ -82,7 +82,6 @@ pub enum Obstacle {
     /// A `ret` has FP above the link words.
     ReturnAbove,
     Underflow,
-    ReadsLink,
     WritesLink,
     TooLarge,
 }
@@ -95,7 +94,6 @@ impl Obstacle {
             Obstacle::ReturnShape(_) => "its returns leave different stacks",
             Obstacle::ReturnAbove => "it returns with FP above its link words",
             Obstacle::Underflow => "it pops its link words",
-            Obstacle::ReadsLink => "it reads its return address or saved FP",
             Obstacle::WritesLink => "it rewrites its return address or saved FP",
             Obstacle::TooLarge => "its frame, or the code that it shares with others, is too large",
         };
@@ -185,9 +183,9 @@ impl StackCode for Image {
         if stack.low(inst).min(next.sp) < LINK as i32 && stack.height() >= 0 {
             subroutine.obstacles.push((at, Obstacle::Underflow));
         }
-        if stack.frame_access(inst).is_some_and(|(position, ty)| touches_link(position, ty)) {
-            let obstacle = if matches!(inst.op, Op::Load(..)) { Obstacle::ReadsLink } else { Obstacle::WritesLink };
-            subroutine.obstacles.push((at, obstacle));
+        let is_store = matches!(inst.op, Op::Store(..));
+        if is_store && stack.frame_access(inst).is_some_and(|(position, ty)| touches_link(position, ty)) {
+            subroutine.obstacles.push((at, Obstacle::WritesLink));
         }
 
         let mut successors = SmallVec::new();

@@ -1,8 +1,9 @@
 //! Deciding how each subroutine is run.
 //!
-//! Anything that may look at its caller's words needs them in guest memory, where the interpreter
-//! would have them. So the need for [`Convention::Memory`] spreads from callees to callers, and a
-//! subroutine that passes values in registers only ever calls others that do.
+//! Whatever a pointer or a callee may look at must be in guest memory by then, where the interpreter
+//! would have it. That concerns frames, and not calls: a subroutine whose frame is in memory can
+//! still take values in registers. Only where the interpreter may have to take over is the whole call
+//! made in memory, so the need for [`Convention::Memory`] spreads from callees to callers.
 
 use super::cells::Cells;
 use super::escape::{self, Cause, Scope, Usage};
@@ -12,6 +13,7 @@ use super::targets::Targets;
 use super::{Located, Survey, returns};
 use crate::runtime::ckpm::image::STACK_SLACK;
 use crate::runtime::ckpm::isa::Op;
+use crate::runtime::exports::Effect;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 
@@ -25,7 +27,7 @@ const MAX_OPEN_WORK: usize = 100_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Convention {
-    /// Arguments and results are native values, and no other subroutine looks at the frame.
+    /// The call is a native one, and returns to its caller.
     Registers,
     /// The frame is brought up to date before each call of this kind, and the return is checked.
     Memory,
@@ -43,6 +45,7 @@ pub enum Why {
     AliasedArguments(u32),
     ManyArguments,
     ManyLocals,
+    Large,
     /// It calls the subroutine with this index, at this offset.
     Calls(usize, u32),
 }
@@ -58,8 +61,16 @@ pub struct Plan {
     /// Whether any unknown pointer may lead to any word of the frame. The SSA values are then saved
     /// before each use of such a pointer, and loaded again after it.
     pub is_open: bool,
-    /// Whether it or a callee may follow an unknown pointer.
-    pub follows_pointers: bool,
+    /// Whether the words above SP are saved with the others.
+    pub keeps_leftovers: bool,
+    /// The most that it and its callees do through unknown pointers.
+    pub effect: Effect,
+    /// Whether it finds its arguments in memory, and may change any word of its caller's there.
+    pub shares_callers_words: bool,
+    /// Whether a pointer that was made in another frame may lead to its arguments.
+    pub has_aliased_arguments: bool,
+    /// Whether the SSA values are ever saved.
+    pub has_home: bool,
 }
 
 pub struct Plans {
@@ -84,19 +95,19 @@ pub fn plan(survey: &Survey, exact: bool) -> Plans {
         Leftovers::OfSome(looks) => looks,
     };
 
-    let follows_pointers = following_pointers(survey, &usages);
+    let effects = effects(survey, &usages);
     let aliased = aliased_arguments(survey, returns_go_astray, &usages);
     let mut plans = Vec::new();
     for (index, usage) in usages.into_iter().enumerate() {
-        let mut plan = Plan::new(usage, follows_pointers[index]);
+        let mut plan = Plan::new(usage, effects[index]);
         // An open frame's arguments are saved and loaded with the rest of it.
-        let caches_arguments = plan.frame.extent.start < 0 && !plan.is_open;
+        let caches_arguments = plan.frame.extent.start < 0 && !plan.is_open && !plan.shares_callers_words;
         if let Some(call) = aliased[index]
             && caches_arguments
-            && plan.follows_pointers
+            && plan.effect != Effect::Nothing
         {
             plan.keep_in_memory(0, Why::AliasedArguments(call));
-            plan.convention = Convention::Memory;
+            plan.has_aliased_arguments = true;
         }
         if let Some(at) = looks_at_leftovers[index] {
             plan.make_exact(Why::Leftovers(at));
@@ -105,13 +116,16 @@ pub fn plan(survey: &Survey, exact: bool) -> Plans {
         plans.push(plan);
     }
     spread_memory_convention(survey, &mut plans);
+    find_homes(survey, &mut plans);
     Plans { subroutines: plans, scratch_cells: cells.scratch }
 }
 
-/// With every word and cell in memory, nothing depends on what was found of values.
+/// With every frame open and every cell in memory, nothing depends on what was found of values.
 fn plan_exactly(survey: &Survey, direct: Vec<Usage>, why: Why) -> Plans {
-    let mut plans: Vec<_> = direct.into_iter().map(|usage| Plan::new(usage, true)).collect();
+    let mut plans: Vec<_> = direct.into_iter().map(|usage| Plan::new(usage, Effect::Writes)).collect();
     for (index, plan) in plans.iter_mut().enumerate() {
+        plan.is_open = true;
+        plan.has_home = true;
         plan.make_exact(why);
         plan.apply_limits(survey, index);
     }
@@ -119,12 +133,10 @@ fn plan_exactly(survey: &Survey, direct: Vec<Usage>, why: Why) -> Plans {
 }
 
 impl Plan {
-    fn new(Usage { mut frame, exposure, targets }: Usage, follows_pointers: bool) -> Self {
+    fn new(Usage { mut frame, exposure, targets }: Usage, effect: Effect) -> Self {
         let scope = exposure.reach.scope;
         let memory_end = match scope {
             Scope::Own | Scope::Caller => (exposure.reach.end + 3) & !3,
-            // A word above SP is not saved with the others.
-            Scope::Open if frame.store_above_sp.is_some() => frame.extent.end,
             Scope::Open | Scope::Nothing => frame.extent.start,
         };
         if scope == Scope::Own {
@@ -132,14 +144,34 @@ impl Plan {
             frame.arguments.extend((frame.extent.start..0).step_by(4).take(MAX_ARGUMENTS + 1).map(|word| (word, true)));
         }
         Self {
-            convention: if scope >= Scope::Caller { Convention::Memory } else { Convention::Registers },
+            convention: Convention::Registers,
+            keeps_leftovers: frame.store_above_sp.is_some(),
             why: exposure.cause.map(|cause| Why::Escapes(scope, cause)),
             frame,
             targets,
             memory_end,
             is_open: scope == Scope::Open,
-            follows_pointers,
+            effect,
+            shares_callers_words: scope == Scope::Caller,
+            has_aliased_arguments: false,
+            has_home: false,
         }
+    }
+
+    /// The most that a call of this subroutine does to the frame of `caller`.
+    pub fn effect_on(&self, caller: &Plan) -> Effect {
+        if self.convention != Convention::Registers || self.shares_callers_words {
+            Effect::Writes
+        } else if caller.is_open {
+            self.effect
+        } else {
+            Effect::Nothing
+        }
+    }
+
+    /// Whether its caller puts its link words and arguments in memory, where a pointer may find them.
+    pub fn is_linked_in_memory(&self) -> bool {
+        self.is_open && self.effect != Effect::Nothing
     }
 
     fn keep_in_memory(&mut self, end: i32, why: Why) {
@@ -148,7 +180,7 @@ impl Plan {
     }
 
     fn make_exact(&mut self, why: Why) {
-        self.memory_end = self.frame.extent.end;
+        self.keeps_leftovers = true;
         self.why = Some(why);
         self.convention = Convention::Memory;
     }
@@ -156,7 +188,8 @@ impl Plan {
     fn apply_limits(&mut self, survey: &Survey, index: usize) {
         let subroutine = &survey.subroutines()[index];
         let joins = subroutine.states.values().filter(|state| state.predecessors > 1).count();
-        let may_save = |&located: &Located| located.inst.op == Op::Jsr || self.targets.follows_unknown_pointer(located);
+        let may_save =
+            |&located: &Located| located.inst.op == Op::Jsr || self.targets.effect_of(located) != Effect::Nothing;
         let open_work =
             || (survey.blocks[index].instructions().filter(may_save).count() + joins) * self.frame.words_in_use();
         if joins * self.frame.types.len() > MAX_SSA_WORK || (self.is_open && open_work() > MAX_OPEN_WORK) {
@@ -164,10 +197,12 @@ impl Plan {
         }
         if self.frame.arguments.len() > MAX_ARGUMENTS {
             self.why.get_or_insert(Why::ManyArguments);
-            self.convention = Convention::Memory;
+            self.shares_callers_words = true;
+            self.memory_end = self.memory_end.max(0);
         }
-        // Only this convention checks that the whole frame fits.
-        if self.memory_end > STACK_SLACK as i32 {
+        // Only this convention checks that the whole frame fits, and that a return goes where it should.
+        if self.frame.extent.end > STACK_SLACK as i32 || survey.reaches_below_caller(index, &self.frame) {
+            self.why.get_or_insert(Why::Large);
             self.convention = Convention::Memory;
         }
         if !subroutine.obstacles.is_empty() {
@@ -176,21 +211,25 @@ impl Plan {
     }
 }
 
-fn following_pointers(survey: &Survey, usages: &[Usage]) -> Vec<bool> {
+/// For each subroutine: the most that it and its callees do through unknown pointers.
+fn effects(survey: &Survey, usages: &[Usage]) -> Vec<Effect> {
     let subroutines = survey.subroutines();
-    let follows_itself = |&index: &usize| {
-        let mut instructions = survey.blocks[index].instructions();
-        !subroutines[index].obstacles.is_empty()
-            || instructions.any(|located| usages[index].targets.follows_unknown_pointer(located))
+    let own_effect = |index: usize| {
+        if !subroutines[index].obstacles.is_empty() {
+            return Effect::Writes;
+        }
+        let instructions = survey.blocks[index].instructions();
+        instructions.map(|located| usages[index].targets.effect_of(located)).max().unwrap_or_default()
     };
-    let mut follows = vec![false; subroutines.len()];
-    let mut work: Vec<_> = (0..subroutines.len()).filter(follows_itself).collect();
-    while let Some(index) = work.pop() {
-        if !std::mem::replace(&mut follows[index], true) {
-            work.extend(subroutines[index].callers.iter().map(|call| call.caller));
+    let mut effects = vec![Effect::Nothing; subroutines.len()];
+    let mut work: Vec<_> = (0..subroutines.len()).map(|index| (index, own_effect(index))).collect();
+    while let Some((index, effect)) = work.pop() {
+        if effects[index] < effect {
+            effects[index] = effect;
+            work.extend(subroutines[index].callers.iter().map(|call| (call.caller, effect)));
         }
     }
-    follows
+    effects
 }
 
 /// For each subroutine: a call that gives it arguments to which a pointer may lead.
@@ -223,5 +262,15 @@ fn spread_memory_convention(survey: &Survey, plans: &mut [Plan]) {
                 work.push(call.caller);
             }
         }
+    }
+}
+
+fn find_homes(survey: &Survey, plans: &mut [Plan]) {
+    for (index, subroutine) in survey.subroutines().iter().enumerate() {
+        let looking =
+            subroutine.calls.iter().find(|call| plans[call.callee].effect_on(&plans[index]) != Effect::Nothing);
+        let plan = &mut plans[index];
+        plan.has_home = looking.is_some() || plan.is_open || plan.convention == Convention::Memory;
+        plan.why = plan.why.or(looking.map(|call| Why::Calls(call.callee, call.at)));
     }
 }

@@ -1,7 +1,8 @@
 //! Where the accesses through `($x)` cells are known to go. `escape` finds that out.
 
 use super::Located;
-use crate::runtime::ckpm::isa::{Mode, Op, Ty};
+use crate::runtime::ckpm::isa::{Mode, Op, Service, Ty};
+use crate::runtime::exports::Effect;
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,12 +29,13 @@ impl Targets {
         }
     }
 
-    /// Whether an instruction itself accesses memory through a pointer that may lead anywhere.
-    pub fn follows_unknown_pointer(&self, Located { at, inst, .. }: Located) -> bool {
+    /// What an instruction itself does through a pointer that may lead anywhere.
+    pub fn effect_of(&self, Located { at, inst, .. }: Located) -> Effect {
         match inst.op {
-            Op::Load(_, Mode::Indirect) | Op::Store(_, Mode::Indirect) => !self.0.contains_key(&at),
-            Op::Service(service) => service.takes_pointer(),
-            _ => false,
+            _ if self.0.contains_key(&at) => Effect::Nothing,
+            Op::Load(_, Mode::Indirect) | Op::Service(Service::Write | Service::Fopen) => Effect::Reads,
+            Op::Store(_, Mode::Indirect) | Op::Service(Service::Read) => Effect::Writes,
+            _ => Effect::Nothing,
         }
     }
 }

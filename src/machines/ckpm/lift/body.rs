@@ -29,7 +29,9 @@ pub struct Lifter<'a> {
 #[derive(Clone, Copy)]
 enum Operand {
     Position(i32),
-    Memory(Place),
+    /// In no frame that a program may count on.
+    Elsewhere(Place),
+    Anywhere(Place),
 }
 
 pub fn lift(context: &Context, index: usize) -> Function {
@@ -137,7 +139,7 @@ impl Lifter<'_> {
             Op::Load(ty, mode) => match self.operand(located, ty, mode) {
                 Operand::Position(position) if ty == ty.widened() => self.copy(low, position, ty),
                 operand => {
-                    let value = self.in_sight_of(located, low, Effect::Reads, |this| this.load(operand, ty));
+                    let value = self.load(operand, ty, low);
                     let value = arith::widen(&mut self.builder, value);
                     self.write(low, value);
                 }
@@ -147,14 +149,14 @@ impl Lifter<'_> {
                 operand => {
                     let value = self.read(low, ir_type(ty.widened()));
                     let value = if ty == ty.widened() { value } else { self.builder.ins().ireduce(ir_type(ty), value) };
-                    self.in_sight_of(located, low, Effect::Writes, |this| this.store(operand, value));
+                    self.store(operand, value, low);
                 }
             },
             Op::Inc(ty) => {
                 let operand = self.absolute(inst.operand.cast_unsigned(), ty);
-                let value = self.load(operand, ty);
+                let value = self.load(operand, ty, low);
                 let value = self.builder.add(value, 1);
-                self.store(operand, value);
+                self.store(operand, value, low);
             }
             Op::Dup(ty) => self.copy(registers.sp, low, ty),
             Op::Swap(ty) => {
@@ -169,15 +171,14 @@ impl Lifter<'_> {
         }
     }
 
-    /// Emits an instruction's access. If its pointer may lead into this frame, it finds the words
-    /// below `end` in memory, and what it does to them is seen afterwards.
-    fn in_sight_of<T>(&mut self, located: Located, end: i32, effect: Effect, emit: impl FnOnce(&mut Self) -> T) -> T {
-        let may_reach_frame = self.plan.is_open && self.plan.targets.follows_unknown_pointer(located);
-        if may_reach_frame {
+    /// Emits what has this effect through a pointer. If that may lead into this frame, it finds the
+    /// words below `end` in memory, and what it does to them is seen afterwards.
+    fn in_sight_of<T>(&mut self, effect: Effect, end: i32, emit: impl FnOnce(&mut Self) -> T) -> T {
+        if self.plan.is_open && effect != Effect::Nothing {
             self.frame.save(&mut self.builder, end);
         }
         let result = emit(self);
-        if may_reach_frame && effect == Effect::Writes {
+        if self.plan.is_open && effect == Effect::Writes {
             self.frame.reload(&mut self.builder);
         }
         result
@@ -187,9 +188,9 @@ impl Lifter<'_> {
         if let Some(&position) = self.context.cells.get(&address) {
             Operand::Position(position)
         } else if self.context.image.is_data(address, ty.size()) {
-            Operand::Memory(Place::Data(address))
+            Operand::Elsewhere(Place::Data(address))
         } else {
-            Operand::Memory(Place::Pointer(self.builder.int(I32, address.into()), Fault::Unmapped))
+            Operand::Anywhere(Place::Pointer(self.builder.int(I32, address.into()), Fault::Unmapped))
         }
     }
 
@@ -200,22 +201,30 @@ impl Lifter<'_> {
             None if mode == Mode::Absolute => self.absolute(address, ty),
             None => {
                 let cell = self.absolute(address, Ty::Int);
-                Operand::Memory(Place::Pointer(self.load(cell, Ty::Int), Fault::Unmapped))
+                let place = Place::Pointer(self.load(cell, Ty::Int, located.registers.sp), Fault::Unmapped);
+                match self.plan.targets.effect_of(located) {
+                    Effect::Nothing => Operand::Elsewhere(place),
+                    Effect::Reads | Effect::Writes => Operand::Anywhere(place),
+                }
             }
         }
     }
 
-    fn load(&mut self, operand: Operand, ty: Ty) -> Value {
+    /// The frame has words up to `end`.
+    fn load(&mut self, operand: Operand, ty: Ty, end: i32) -> Value {
+        let ty = ir_type(ty);
         match operand {
-            Operand::Position(position) => self.read(position, ir_type(ty)),
-            Operand::Memory(place) => self.builder.load(ir_type(ty), place),
+            Operand::Position(position) => self.read(position, ty),
+            Operand::Elsewhere(place) => self.builder.load(ty, place),
+            Operand::Anywhere(place) => self.in_sight_of(Effect::Reads, end, |this| this.builder.load(ty, place)),
         }
     }
 
-    fn store(&mut self, operand: Operand, value: Value) {
+    fn store(&mut self, operand: Operand, value: Value, end: i32) {
         match operand {
             Operand::Position(position) => self.write(position, value),
-            Operand::Memory(place) => self.builder.store(value, place),
+            Operand::Elsewhere(place) => self.builder.store(value, place),
+            Operand::Anywhere(place) => self.in_sight_of(Effect::Writes, end, |this| this.builder.store(value, place)),
         }
     }
 
@@ -232,7 +241,7 @@ impl Lifter<'_> {
         };
         let args: Vec<_> = (0..service.arguments() as i32).map(|index| self.read(low + 4 * index, I32)).collect();
         let call = |this: &mut Self| this.builder.call_fallible(export, &args, faults);
-        let result = self.in_sight_of(located, located.registers.sp, export.effect, call);
+        let result = self.in_sight_of(export.effect, located.registers.sp, call);
         if service.has_result() {
             self.write(low, result);
         }

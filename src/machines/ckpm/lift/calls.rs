@@ -9,6 +9,7 @@ use crate::machines::ckpm::analysis::{Registers, Subroutine};
 use crate::runtime::ckpm::entry::{Exit, pack};
 use crate::runtime::ckpm::image::CODE;
 use crate::runtime::ckpm::isa::{LINK, Ty};
+use crate::runtime::exports::Effect;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
@@ -26,6 +27,7 @@ pub struct Passed {
 /// What a subroutine takes and gives in registers.
 #[derive(Default)]
 pub struct Signature {
+    /// The arguments and link words that it reads.
     pub params: Vec<Passed>,
     /// The arguments that it may change and does not drop, then its result.
     pub returns: Vec<Passed>,
@@ -37,7 +39,8 @@ impl Signature {
         if plan.convention != Convention::Registers {
             return signature;
         }
-        let mut words = plan.frame.arguments.iter().peekable();
+        let is_passed = |&(&position, _): &(&i32, &bool)| position >= 0 || !plan.shares_callers_words;
+        let mut words = plan.frame.arguments.iter().filter(is_passed).peekable();
         while let Some((&position, &(mut is_written))) = words.next() {
             let mut ty = plan.frame.types.get(&position).map_or(I32, |ty| ir_type(ty.widened()));
             if ty.bytes() == 8 {
@@ -88,6 +91,9 @@ impl Lifter<'_> {
         for (param, &value) in self.context.signatures[self.index].params.iter().zip(params) {
             self.write(param.position, value);
         }
+        if self.plan.is_linked_in_memory() {
+            self.frame.flow.slots.mark_saved();
+        }
     }
 
     pub fn ret(&mut self, at: u32, result: Option<Ty>, registers: Registers) {
@@ -111,7 +117,7 @@ impl Lifter<'_> {
     /// A `jsr` that returns to the offset `next`. Says whether it can.
     pub fn call(&mut self, next: u32, callee: usize, registers: Registers) -> bool {
         match self.context.plans[callee].convention {
-            Convention::Registers => self.call_in_registers(callee, registers.sp),
+            Convention::Registers => self.call_in_registers(next, callee, registers),
             Convention::Memory | Convention::Interpreted => self.call_in_memory(next, callee, registers),
         }
         let returns = self.context.analysis.subroutines[callee].returns.is_some();
@@ -121,15 +127,26 @@ impl Lifter<'_> {
         returns
     }
 
-    fn call_in_registers(&mut self, callee: usize, sp: i32) {
+    fn call_in_registers(&mut self, next: u32, callee: usize, Registers { sp, fp }: Registers) {
+        let plan = &self.context.plans[callee];
         let signature = &self.context.signatures[callee];
+        let takes_link = plan.is_linked_in_memory() || plan.frame.reads_link();
+        if takes_link {
+            let return_address = self.builder.int(I32, (CODE + next).into());
+            self.write(sp, return_address);
+        }
+        if plan.is_linked_in_memory() || plan.frame.reads_saved_fp() {
+            let saved_fp = self.frame.address(&mut self.builder, fp);
+            self.write(sp + 4, saved_fp);
+        }
         let args: Vec<_> = signature.params.iter().map(|param| self.read(sp + param.position, param.ty)).collect();
-        let may_reach_frame = self.plan.is_open && self.context.plans[callee].follows_pointers;
-        if may_reach_frame {
-            self.frame.save(&mut self.builder, sp);
+
+        let effect = plan.effect_on(self.plan);
+        if effect != Effect::Nothing {
+            self.frame.save(&mut self.builder, if takes_link { sp + LINK as i32 } else { sp });
         }
         let results = self.builder.call(function_index(callee), &args, &signature.return_types(), sp.cast_unsigned());
-        if may_reach_frame {
+        if effect == Effect::Writes {
             self.frame.reload(&mut self.builder);
         }
         for (result, value) in signature.returns.iter().zip(results) {

@@ -2,7 +2,7 @@
 
 use super::ir_type;
 use crate::ir::{Builder, Flow, Place, Slot, Span};
-use crate::machines::ckpm::analysis::plan::{Convention, Plan};
+use crate::machines::ckpm::analysis::plan::Plan;
 use cranelift_codegen::ir::types::I8;
 use cranelift_codegen::ir::{StackSlot, Type, Value};
 use std::ops::Range;
@@ -17,20 +17,22 @@ pub struct Frame {
     slot: Option<StackSlot>,
     extent: Range<i32>,
     memory_end: i32,
+    keeps_leftovers: bool,
 }
 
 impl Frame {
     pub fn new(builder: &mut Builder, plan: &Plan) -> Self {
         let extent = plan.frame.extent.clone();
         let memory_end = plan.memory_end;
-        let is_private = plan.convention == Convention::Registers;
-        let bytes = Span::from(&(extent.start..if is_private { memory_end } else { extent.end }));
+        let is_private = !(plan.has_home || plan.shares_callers_words || plan.has_aliased_arguments);
+        let bytes = Span::from(&(extent.start..if plan.has_home { extent.end } else { memory_end }));
         let needs_slot = bytes.len() > 0 || plan.frame.pushes_address;
         let slot = needs_slot.then(|| builder.function.add_slot(Slot { bytes, is_private }));
         builder.function.frame.extent = Span::from(&extent);
 
-        let mut frame = Self { flow: Flow::new(builder), slot, extent, memory_end };
-        if !is_private {
+        let mut frame =
+            Self { flow: Flow::new(builder), slot, extent, memory_end, keeps_leftovers: plan.keeps_leftovers };
+        if plan.has_home {
             let hints = plan.frame.types.iter().map(|(&position, &ty)| (position, ir_type(ty))).collect();
             frame.flow.slots.set_home(frame.place(0), hints);
             frame.reload(builder);
@@ -47,8 +49,9 @@ impl Frame {
         builder.address(self.place(position))
     }
 
-    /// Brings memory up to date below `end`. The words above it are taken to be dead.
+    /// Brings memory up to date below `end`. The words above it are dead, unless leftovers are kept.
     pub fn save(&mut self, builder: &mut Builder, end: i32) {
+        let end = if self.keeps_leftovers { self.extent.end } else { end };
         self.flow.slots.write_back(builder, self.memory_end..end);
         self.flow.slots.mark_saved();
     }

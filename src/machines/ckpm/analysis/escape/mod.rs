@@ -46,6 +46,8 @@ pub enum Route {
     Interpreted,
     /// It accesses its caller's link words, or words below those.
     BelowCaller,
+    /// It calls the subroutine with this index, which reads its saved FP.
+    SavedFp(usize),
     /// It calls the subroutine with this index, whose frame is open.
     Calls(usize),
 }

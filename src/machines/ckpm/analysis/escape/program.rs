@@ -87,8 +87,14 @@ impl Program<'_> {
             Some(cause) => self.usages[index].exposure.widen(reach, cause),
             None => {}
         }
+        let callers = &self.survey.subroutines()[index].callers;
         if self.usages[index].lowest_seen() != seen_before {
-            self.stale.extend(self.survey.subroutines()[index].callers.iter().map(|call| call.caller));
+            self.stale.extend(callers.iter().map(|call| call.caller));
+        }
+        if self.usages[index].frame.reads_saved_fp() {
+            for call in callers {
+                self.open(call.caller, Cause { at: call.at, route: Route::SavedFp(index) });
+            }
         }
     }
 

@@ -209,7 +209,8 @@ impl Stepper<'_> {
         }
         match self.words.get(Spot::Cell(address)) {
             Some(Word::Address(Address { position, .. }))
-                if (-MAX_DISTANCE..registers.sp + MAX_DISTANCE).contains(&position) && !touches_link(position, ty) =>
+                if (-MAX_DISTANCE..registers.sp + MAX_DISTANCE).contains(&position)
+                    && !(matches!(inst.op, Op::Store(..)) && touches_link(position, ty)) =>
             {
                 self.findings.targets.insert(at, Target::Frame(position));
                 Source::Frame(position)
