@@ -252,7 +252,7 @@ fn the_report_says_what_put_a_frame_in_memory_and_where() {
         format!("{LOCAL} | swap | pop | ret_i"),
         "ldc_i_0 | push_fp | push_b 8 | add_i | jsr poke | ret_i".into(),
         "push_fp | jsr peek | ret_i".into(),
-        "push_fp | st_i cell | ld_i (cell) | ret_i".into(),
+        "push_fp | st_i cell | ldc_i_0 | st_i (cell) | ldc_i_0 | ret_i".into(),
         "jsr g | ret | g: push_fp | st_i kept | ret".into(),
         "jsr g | ret | g: ldc_i_0 | push_fp | push_b 8 | add_i | jsr poke | pop | ret".into(),
         "ld_i 0,sp | ret_i".into(),

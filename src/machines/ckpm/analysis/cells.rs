@@ -1,13 +1,14 @@
 //! Finding the `($x)` cells that are mere scratch registers.
 //!
-//! Code follows a pointer by storing it in a cell first. That store can go if nothing but the same
-//! subroutine ever sees it: no pointer leads to the cell, and each read of it follows a write with
-//! no call, entry or landing place in between.
+//! Code follows a pointer by storing it in a cell first. The cell is a *scratch* cell if each read
+//! of it follows a write by the same subroutine, with no call, entry or landing place in between.
+//! Its value is then an SSA value. If no pointer leads to it, it needs no memory at all. Otherwise
+//! it is *exposed*, and its writes go to memory too.
 
 use super::Survey;
 use super::blocks::Blocks;
 use crate::runtime::ckpm::image::Image;
-use crate::runtime::ckpm::isa::{Inst, Mode, Op, Ty};
+use crate::runtime::ckpm::isa::{Inst, Mode, Op, Service, Ty};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 
@@ -18,6 +19,10 @@ const MAX_BLOCKS: usize = 64;
 pub struct Cells {
     /// The address of each.
     pub scratch: BTreeSet<u32>,
+    /// Those of them that a pointer may reach.
+    pub exposed: BTreeSet<u32>,
+    /// Those that a store through a pointer could change before a read, if they were exposed.
+    fragile: FxHashSet<u32>,
     /// The starts of the blocks in which one may be read before it is written.
     pub live_into: FxHashSet<u32>,
 }
@@ -57,9 +62,6 @@ impl Cells {
         {
             cells.scratch.extend(Some(inst.operand.cast_unsigned()).filter(|&cell| image.is_data(cell, 4)));
         }
-        if let Some(lowest) = pushed().filter(|&address| image.is_data(address, 1)).min() {
-            cells.drop_reached_by(survey, lowest);
-        }
         for &inst in &all {
             cells.drop_misused_by(inst);
         }
@@ -73,16 +75,31 @@ impl Cells {
         for blocks in &survey.blocks {
             cells.keep_local(blocks, &landings);
         }
+        if let Some(lowest) = pushed().filter(|&address| image.is_data(address, 1)).min() {
+            cells.expose_to(survey, lowest);
+        }
         cells
     }
 
-    /// Drops the cells that a constant pointer can reach: all from the start of its symbol up. Says
-    /// whether there were any.
-    pub fn drop_reached_by(&mut self, survey: &Survey, pointer: u32) -> bool {
+    /// Exposes the cells that a constant pointer can reach: all from the start of its symbol up. Says
+    /// whether that is news.
+    pub fn expose_to(&mut self, survey: &Survey, pointer: u32) -> bool {
         let symbol = survey.data_symbols.range(..=pointer).next_back().copied().unwrap_or(0);
-        let count = self.scratch.len();
-        self.scratch.retain(|&cell| cell + 4 <= symbol);
-        self.scratch.len() < count
+        let reached = self.scratch.range(symbol.saturating_sub(3)..).copied();
+        let news: Vec<_> = reached.filter(|cell| !self.exposed.contains(cell)).collect();
+        for cell in &news {
+            if self.fragile.contains(cell) {
+                self.scratch.remove(cell);
+            } else {
+                self.exposed.insert(*cell);
+            }
+        }
+        !news.is_empty()
+    }
+
+    /// Whether an access of `size` bytes at a constant address has a byte in an exposed cell.
+    pub fn is_exposed_to(&self, address: u32, size: u32) -> bool {
+        self.exposed.range(address.saturating_sub(3)..address.saturating_add(size)).next().is_some()
     }
 
     fn drop_misused_by(&mut self, inst: Inst) {
@@ -109,11 +126,12 @@ impl Cells {
                 else {
                     continue;
                 };
-                let search = Search { blocks, predecessors: &predecessors, landings, cell };
+                let mut search = Search { blocks, predecessors: &predecessors, landings, cell, has_met_store: false };
                 match search.blocks_entered_with_value(index, position) {
                     Some(entered) => self.live_into.extend(entered.into_iter().map(|index| blocks.0[index].start)),
                     None => _ = self.scratch.remove(&cell),
                 }
+                self.fragile.extend(search.has_met_store.then_some(cell));
             }
         }
     }
@@ -130,11 +148,13 @@ struct Search<'a> {
     predecessors: &'a [Vec<usize>],
     landings: &'a FxHashSet<u32>,
     cell: u32,
+    /// Whether a store through a pointer lies on the way.
+    has_met_store: bool,
 }
 
 impl Search<'_> {
     /// Gives `None` if the value may come from elsewhere.
-    fn blocks_entered_with_value(&self, block: usize, position: usize) -> Option<Vec<usize>> {
+    fn blocks_entered_with_value(&mut self, block: usize, position: usize) -> Option<Vec<usize>> {
         if self.landings.contains(&self.blocks.0[block].instructions[position].at) {
             return None;
         }
@@ -159,8 +179,9 @@ impl Search<'_> {
         Some(entered)
     }
 
-    fn last_event(&self, block: usize, len: usize) -> Event {
+    fn last_event(&mut self, block: usize, len: usize) -> Event {
         for located in self.blocks.0[block].instructions[..len].iter().rev() {
+            self.has_met_store |= matches!(located.inst.op, Op::Store(_, Mode::Indirect) | Op::Service(Service::Read));
             if touch(located.inst).is_some_and(|(address, _)| address == self.cell) {
                 return Event::Touch;
             }

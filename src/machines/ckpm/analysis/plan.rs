@@ -15,7 +15,6 @@ use crate::runtime::ckpm::image::STACK_SLACK;
 use crate::runtime::ckpm::isa::Op;
 use crate::runtime::exports::Effect;
 use rayon::prelude::*;
-use std::collections::BTreeSet;
 
 /// The most words of arguments that are passed as values.
 const MAX_ARGUMENTS: usize = 64;
@@ -75,8 +74,7 @@ pub struct Plan {
 
 pub struct Plans {
     pub subroutines: Vec<Plan>,
-    /// The addresses of the cells that need no memory.
-    pub scratch_cells: BTreeSet<u32>,
+    pub cells: Cells,
 }
 
 pub fn plan(survey: &Survey, exact: bool) -> Plans {
@@ -117,7 +115,7 @@ pub fn plan(survey: &Survey, exact: bool) -> Plans {
     }
     spread_memory_convention(survey, &mut plans);
     find_homes(survey, &mut plans);
-    Plans { subroutines: plans, scratch_cells: cells.scratch }
+    Plans { subroutines: plans, cells }
 }
 
 /// With every frame open and every cell in memory, nothing depends on what was found of values.
@@ -129,11 +127,11 @@ fn plan_exactly(survey: &Survey, direct: Vec<Usage>, why: Why) -> Plans {
         plan.make_exact(why);
         plan.apply_limits(survey, index);
     }
-    Plans { subroutines: plans, scratch_cells: BTreeSet::new() }
+    Plans { subroutines: plans, cells: Cells::default() }
 }
 
 impl Plan {
-    fn new(Usage { mut frame, exposure, targets }: Usage, effect: Effect) -> Self {
+    fn new(Usage { mut frame, exposure, targets, .. }: Usage, effect: Effect) -> Self {
         let scope = exposure.reach.scope;
         let memory_end = match scope {
             Scope::Own | Scope::Caller => (exposure.reach.end + 3) & !3,

@@ -10,6 +10,9 @@ pub enum Target {
     Frame(i32),
     /// To a constant address, and so into no frame.
     Elsewhere,
+    /// It puts an address in the frame into a cell that nothing looks at while the frame lives. After
+    /// that the address is a number which no program may count on, so the store need not be made.
+    Nowhere,
 }
 
 /// For one subroutine, by the offset of the instruction.
@@ -27,6 +30,10 @@ impl Targets {
             (Op::Load(ty, _) | Op::Store(ty, _), Some(&Target::Frame(position))) => Some((position, ty)),
             _ => registers.frame_access(inst),
         }
+    }
+
+    pub fn is_needless_store(&self, at: u32) -> bool {
+        self.0.get(&at) == Some(&Target::Nowhere)
     }
 
     /// What an instruction itself does through a pointer that may lead anywhere.

@@ -144,6 +144,12 @@ impl Lifter<'_> {
                     self.write(low, value);
                 }
             },
+            Op::Store(_, Mode::Absolute) if self.is_seen_in_cell(located) => {
+                let cell = inst.operand.cast_unsigned();
+                let pointer = self.read(low, I32);
+                self.write(self.context.cell_positions[&cell], pointer);
+                self.builder.store(pointer, Place::Data(cell));
+            }
             Op::Store(ty, mode) => match self.operand(located, ty, mode) {
                 Operand::Position(position) if ty == ty.widened() => self.copy(position, low, ty),
                 operand => {
@@ -171,6 +177,11 @@ impl Lifter<'_> {
         }
     }
 
+    /// Whether a store is to a scratch cell, and must be made in memory too.
+    fn is_seen_in_cell(&self, Located { at, inst, .. }: Located) -> bool {
+        self.context.cells.exposed.contains(&inst.operand.cast_unsigned()) && !self.plan.targets.is_needless_store(at)
+    }
+
     /// Emits what has this effect through a pointer. If that may lead into this frame, it finds the
     /// words below `end` in memory, and what it does to them is seen afterwards.
     fn in_sight_of<T>(&mut self, effect: Effect, end: i32, emit: impl FnOnce(&mut Self) -> T) -> T {
@@ -185,7 +196,7 @@ impl Lifter<'_> {
     }
 
     fn absolute(&mut self, address: u32, ty: Ty) -> Operand {
-        if let Some(&position) = self.context.cells.get(&address) {
+        if let Some(&position) = self.context.cell_positions.get(&address) {
             Operand::Position(position)
         } else if self.context.image.is_data(address, ty.size()) {
             Operand::Elsewhere(Place::Data(address))

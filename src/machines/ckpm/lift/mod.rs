@@ -13,6 +13,7 @@ mod glue;
 mod square_root;
 
 use super::analysis::Analysis;
+use super::analysis::cells::Cells;
 use super::analysis::plan::{Convention, Plan, Plans};
 use crate::ir::{FuncIndex, Function, MemoryMap, Module};
 use crate::runtime::Limits;
@@ -33,8 +34,9 @@ struct Context<'a> {
     plans: &'a [Plan],
     /// Meaningful for the subroutines that pass values in registers.
     signatures: Vec<Signature>,
+    cells: &'a Cells,
     /// The position that stands for each scratch cell.
-    cells: FxHashMap<u32, i32>,
+    cell_positions: FxHashMap<u32, i32>,
     square_root: Option<SquareRoot>,
 }
 
@@ -84,14 +86,23 @@ fn ir_type(ty: Ty) -> Type {
 pub fn lift(
     image: &Image,
     analysis: &Analysis,
-    Plans { subroutines: plans, scratch_cells }: &Plans,
+    Plans { subroutines: plans, cells }: &Plans,
     places: &Places,
     limits: &Limits,
     square_root: Option<SquareRoot>,
 ) -> Module {
     let signatures = analysis.subroutines.iter().zip(plans).map(|(subroutine, plan)| Signature::new(subroutine, plan));
-    let cells = scratch_cells.iter().copied().zip((frame::CELLS..).step_by(8)).collect();
-    let context = Context { image, analysis, places, plans, signatures: signatures.collect(), cells, square_root };
+    let cell_positions = cells.scratch.iter().copied().zip((frame::CELLS..).step_by(8)).collect();
+    let context = Context {
+        image,
+        analysis,
+        places,
+        plans,
+        signatures: signatures.collect(),
+        cells,
+        cell_positions,
+        square_root,
+    };
 
     let lift = |index: usize| match plans[index].convention {
         Convention::Interpreted => Function::default(),

@@ -6,12 +6,13 @@
 //! *escapes*, and from then on any unknown pointer may lead to what that address [reaches](Reach).
 //!
 //! `words` is the state, `step` the effect of one instruction, `paths` the analysis of a subroutine,
-//! and `program` that of them all.
+//! and `program` that of them all. `watch` says who may find an address that is left in a cell.
 
 mod paths;
 mod program;
 mod reach;
 mod step;
+mod watch;
 mod words;
 
 pub use program::analyse;
@@ -23,6 +24,7 @@ use super::frame::FrameUse;
 use super::targets::Targets;
 use super::{Subroutine, Survey};
 use crate::runtime::ckpm::image::Image;
+use watch::Watch;
 
 /// The way in which an address escaped, or why one may have.
 #[derive(Clone, Copy)]
@@ -39,6 +41,8 @@ pub enum Route {
     Merged,
     /// It is in a word that another pointer may read.
     Exposed,
+    /// It is in a cell that another pointer may read.
+    LeftInCell,
     /// It leads to the link words, or far from the frame.
     Followed,
     TooIntricate,
@@ -108,13 +112,15 @@ pub struct Usage {
     pub frame: FrameUse,
     pub exposure: Exposure,
     pub targets: Targets,
+    /// What it and its callees may look at.
+    watch: Watch,
 }
 
 impl Usage {
     /// What is known before any value is followed.
     pub fn direct(blocks: &Blocks) -> Self {
         let targets = Targets::default();
-        Self { frame: FrameUse::new(blocks, &targets), exposure: Exposure::NONE, targets }
+        Self { frame: FrameUse::new(blocks, &targets), exposure: Exposure::NONE, targets, watch: Watch::Nothing }
     }
 
     /// The lowest position that the subroutine may access, unless that may be any of its caller's.

@@ -1,8 +1,9 @@
 //! The analysis of all subroutines, in rounds until each has heard all that concerns it.
 //!
-//! A subroutine depends on how far down its callees look, and on which cells are scratch cells. Both
-//! only ever get worse, as does its own exposure, so the rounds settle.
+//! A subroutine depends on how far down and at which cells its callees look, and on which cells are
+//! scratch cells. These only ever get worse, as does its own exposure, so the rounds settle.
 
+use super::watch::Watch;
 use super::{Cause, Exposure, Findings, Reach, Route, Scene, Scope, Usage, paths};
 use crate::machines::ckpm::analysis::cells::Cells;
 use crate::machines::ckpm::analysis::frame::FrameUse;
@@ -21,7 +22,7 @@ struct Program<'a> {
     stale: BTreeSet<usize>,
 }
 
-/// Completes the usages, and drops the scratch cells that a computed constant pointer reaches.
+/// Completes the usages, and exposes the cells that a computed constant pointer reaches.
 pub fn analyse(survey: &Survey, returns_go_astray: bool, cells: &mut Cells, usages: &mut [Usage]) {
     let subroutines = survey.subroutines();
     let mut program = Program { survey, cells, usages, stale: (0..subroutines.len()).collect() };
@@ -67,7 +68,7 @@ impl Program<'_> {
         };
         let results: Vec<_> = stale.par_iter().map(follow).collect();
         for (index, (findings, frame)) in stale.into_iter().zip(results) {
-            if findings.lowest_pointer.is_some_and(|pointer| self.cells.drop_reached_by(self.survey, pointer)) {
+            if findings.lowest_pointer.is_some_and(|pointer| self.cells.expose_to(self.survey, pointer)) {
                 self.stale.extend(0..self.usages.len());
             }
             self.record(index, findings, frame);
@@ -80,6 +81,7 @@ impl Program<'_> {
         frame.extent.start = frame.extent.start.min(usage.frame.extent.start);
         usage.frame = frame;
         usage.targets = targets;
+        self.spread_watch(index);
 
         let Exposure { reach, cause } = self.widened_by_frame(index, exposure);
         match cause {
@@ -94,6 +96,25 @@ impl Program<'_> {
         if self.usages[index].frame.reads_saved_fp() {
             for call in callers {
                 self.open(call.caller, Cause { at: call.at, route: Route::SavedFp(index) });
+            }
+        }
+    }
+
+    /// Has a subroutine's callers watch what it does. The addresses that they leave in cells may escape.
+    fn spread_watch(&mut self, index: usize) {
+        let subroutines = self.survey.subroutines();
+        let own = if subroutines[index].obstacles.is_empty() {
+            Watch::of(&self.survey.blocks[index], &self.usages[index].targets)
+        } else {
+            Watch::All
+        };
+        let mut work = vec![index];
+        while let Some(index) = work.pop() {
+            let usage = &mut self.usages[index];
+            if usage.watch.union(own) != usage.watch {
+                usage.watch = usage.watch.union(own);
+                self.stale.extend((usage.frame.pushes_address && !self.cells.exposed.is_empty()).then_some(index));
+                work.extend(subroutines[index].callers.iter().map(|call| call.caller));
             }
         }
     }

@@ -178,6 +178,9 @@ impl Stepper<'_> {
                 if word.is_none() {
                     self.forget(operand, Route::TakenApart);
                 }
+                if let Some(Word::Address(address)) = word {
+                    self.leave_in_cell(address, cell);
+                }
                 self.put(Spot::Cell(cell), word);
             }
             Source::Frame(position) if ty == ty.widened() && position + ty.size() as i32 <= low => {
@@ -193,6 +196,14 @@ impl Stepper<'_> {
                 self.forget(operand, Route::Stored);
                 self.unknown_store(low);
             }
+        }
+    }
+
+    fn leave_in_cell(&mut self, address: Address, cell: u32) {
+        if self.scene.cells.exposed.contains(&cell) && self.scene.usages[self.scene.index].watch.includes(cell) {
+            self.escape(Lost::from_slice(&[address]), Route::LeftInCell);
+        } else {
+            self.findings.targets.insert(self.at, Target::Nowhere);
         }
     }
 
@@ -219,11 +230,11 @@ impl Stepper<'_> {
                 self.findings.exposure.widen(Reach::OPEN, Cause { at, route: Route::Followed });
                 Source::Unknown
             }
-            Some(Word::Constant(_)) => {
+            Some(Word::Constant(pointer)) if !self.scene.cells.is_exposed_to(pointer.cast_unsigned(), ty.size()) => {
                 self.findings.targets.insert(at, Target::Elsewhere);
                 Source::Elsewhere
             }
-            None => Source::Unknown,
+            Some(Word::Constant(_)) | None => Source::Unknown,
         }
     }
 
