@@ -6,6 +6,7 @@ use super::fuse::Translation;
 use super::image::{CODE, EXIT, Image};
 use super::isa::{LINK, Service};
 use super::quick::Quick;
+use super::step::Returned;
 use crate::runtime::Limits;
 use crate::runtime::fault::{self, Backtrace, Fault, Stop};
 use crate::runtime::files::Files;
@@ -85,23 +86,28 @@ impl Machine {
         })
     }
 
-    /// Runs until the program stops, or until a return that native code is waiting for.
-    pub(super) fn interpret(&mut self, awaited: Option<&mut Awaited>) -> Result<(), Stop> {
-        let mut awaited = awaited;
+    /// Runs until the program stops, or until a return that native code is waiting for. `returned` is
+    /// a return that has just happened.
+    pub(super) fn interpret(
+        &mut self,
+        mut returned: Option<Returned>,
+        mut awaited: Option<&mut Awaited>,
+    ) -> Result<(), Stop> {
         loop {
-            self.run_quickly();
-            if self
-                .step()?
-                .is_some_and(|returned| awaited.as_mut().is_some_and(|awaited| awaited.ends_at(self, returned)))
-            {
-                return Ok(());
+            while let Some(last) = returned {
+                if awaited.as_mut().is_some_and(|awaited| awaited.ends_at(self, last)) {
+                    return Ok(());
+                }
+                returned = self.land()?;
             }
+            self.run_quickly();
+            returned = self.step()?;
         }
     }
 
     /// Interprets the whole program, and gives its exit status.
     pub fn run(mut self, places: &Places) -> u8 {
-        let stop = self.interpret(None).expect_err("nothing is awaited");
+        let stop = self.interpret(None, None).expect_err("nothing is awaited");
         self.conclude(stop, places)
     }
 

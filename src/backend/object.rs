@@ -38,7 +38,7 @@ pub fn write_object(code: &Code, target: &Target, limits: Limits, program: Vec<u
         let mut relocations = Vec::new();
         for reloc in &function.relocations {
             let name = match reloc.referent {
-                Referent::Callee(Callee::Function(index)) => ids[&index].into(),
+                Referent::Callee(Callee::Function(index) | Callee::Displaced(index)) => ids[&index].into(),
                 Referent::Callee(Callee::Runtime(export)) => {
                     object.declare_function(export.name, Linkage::Import, &any)?.into()
                 }

@@ -35,6 +35,8 @@ pub enum Place {
     Pointer(Value, Fault),
     /// At an offset in a slot.
     Slot(StackSlot, i32),
+    /// At an offset from an address. It has been checked to lie in the [stack](Region::Stack).
+    Stack { base: Value, offset: i32, floor: i32 },
     /// At an address in the static data.
     Data(u32),
     /// See [`Region::Heap`].
@@ -43,6 +45,18 @@ pub enum Place {
     Record(Value),
     /// At an offset from a host address, in the host's byte order.
     Host(Value, i32),
+}
+
+impl Place {
+    /// The place so many bytes further on, for one that is given by an offset.
+    pub fn plus(self, bytes: i32) -> Self {
+        match self {
+            Place::Slot(slot, offset) => Place::Slot(slot, offset + bytes),
+            Place::Stack { base, offset, floor } => Place::Stack { base, offset: offset + bytes, floor },
+            Place::Host(base, offset) => Place::Host(base, offset + bytes),
+            Place::Pointer(..) | Place::Data(_) | Place::Heap(_) | Place::Record(_) => unreachable!("it has no offset"),
+        }
+    }
 }
 
 /// Inserts one instruction. It implements Cranelift's [`InstBuilder`].
@@ -265,6 +279,19 @@ impl<'f> Builder<'f> {
         if self.type_of(value) == ty { value } else { self.ins().bitcast(ty, MemFlagsData::new(), value) }
     }
 
+    /// The low and the high half of an `i64`.
+    pub fn halves(&mut self, whole: Value) -> [Value; 2] {
+        let high = self.ins().ushr_imm_u(whole, 32);
+        [whole, high].map(|half| self.ins().ireduce(I32, half))
+    }
+
+    /// The `i64` that has this low and this high half.
+    pub fn join_halves(&mut self, halves: [Value; 2]) -> Value {
+        let [low, high] = halves.map(|half| self.ins().uextend(I64, half));
+        let high = self.ins().ishl_imm_u(high, 32);
+        self.ins().bor(low, high)
+    }
+
     /// Signed division that wraps, and faults on a zero divisor.
     pub fn wrapping_div(&mut self, a: Value, b: Value) -> Value {
         // `sdiv` would trap on MIN / -1, so -1 is kept away from it.
@@ -299,8 +326,12 @@ impl<'f> Builder<'f> {
 
     /// Calls a function of the module, whose frame lies `depth` bytes above this one's.
     pub fn call(&mut self, callee: FuncIndex, args: &[Value], returns: &[Type], depth: u32) -> SmallVec<[Value; 2]> {
+        self.call_as(Callee::Function(callee), args, returns, depth)
+    }
+
+    pub fn call_as(&mut self, callee: Callee, args: &[Value], returns: &[Type], depth: u32) -> SmallVec<[Value; 2]> {
         let params: Vec<_> = args.iter().map(|&arg| self.type_of(arg)).collect();
-        let reference = self.function.reference(Callee::Function(callee), || signature(&params, returns));
+        let reference = self.function.reference(callee, || signature(&params, returns));
         let call = match self.offset {
             Some(offset) => self.with_site(Site { depth, ..Site::at(offset) }).call(reference, args),
             None => {
@@ -326,7 +357,7 @@ impl<'f> Builder<'f> {
         match place {
             Place::Pointer(address, _) | Place::Heap(address) | Place::Record(address) => address,
             Place::Data(address) => self.int(I32, address.into()),
-            Place::Host(base, offset) => self.add(base, offset.into()),
+            Place::Host(base, offset) | Place::Stack { base, offset, .. } => self.add(base, offset.into()),
             Place::Slot(slot, offset) => {
                 let start = self.ins().stack_addr(I32, slot, 0);
                 self.add(start, offset.into())
@@ -341,6 +372,7 @@ impl<'f> Builder<'f> {
             Place::Pointer(_, fault) => return emit(self.faulting(fault), MemFlagsData::new(), address),
             Place::Slot(slot, offset) => Region::Slot(slot, Span::of(offset.into(), ty)),
             Place::Data(address) => Region::Data(Span::of(address.into(), ty)),
+            Place::Stack { floor, .. } => Region::Stack(floor.into()),
             Place::Heap(_) => Region::Heap,
             Place::Record(_) => Region::Record,
             Place::Host(..) => Region::Host,

@@ -18,7 +18,10 @@ const HUGE_INSTS: usize = 40_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Callee {
+    /// Its frame lies at a fixed [depth](Site::depth).
     Function(FuncIndex),
+    /// The address of its frame follows its arguments. That is at least the call's depth.
+    Displaced(FuncIndex),
     Runtime(&'static Export),
 }
 
@@ -165,7 +168,7 @@ impl Function {
     /// Each call of a function of the module.
     pub fn calls(&self) -> impl Iterator<Item = (Inst, FuncIndex)> {
         self.insts().filter_map(|inst| match self.called_by(inst)? {
-            Callee::Function(index) => Some((inst, index)),
+            Callee::Function(index) | Callee::Displaced(index) => Some((inst, index)),
             Callee::Runtime(_) => None,
         })
     }

@@ -86,6 +86,8 @@ pub enum Region {
     Unknown,
     /// Within these bytes of a slot, counted from its start.
     Slot(StackSlot, Span),
+    /// In the stack, at or above this byte of the function's frame.
+    Stack(i64),
     /// Within these addresses of [`MemoryMap::data`].
     Data(Span),
     /// Within these addresses of [`MemoryMap::code`].
@@ -104,6 +106,7 @@ impl fmt::Display for Region {
         match self {
             Region::Unknown => f.write_str("unknown"),
             Region::Slot(slot, bytes) => write!(f, "{slot} {bytes}"),
+            Region::Stack(floor) => write!(f, "stack {floor}.."),
             Region::Data(bytes) => write!(f, "data {bytes}"),
             Region::Code(bytes) => write!(f, "code {bytes}"),
             Region::Heap => f.write_str("heap"),
@@ -135,7 +138,7 @@ impl Access {
             Region::Slot(_, bytes) | Region::Data(bytes) | Region::Code(bytes) => {
                 bytes.len() == i64::from(self.ty.bytes())
             }
-            Region::Unknown | Region::Heap | Region::Record | Region::Host => false,
+            Region::Unknown | Region::Stack(_) | Region::Heap | Region::Record | Region::Host => false,
         }
     }
 }

@@ -17,7 +17,7 @@ impl Legend<'_> {
     pub fn name(&self, callee: Callee) -> &str {
         match callee {
             Callee::Runtime(export) => export.name,
-            Callee::Function(index) => &self.names[index],
+            Callee::Function(index) | Callee::Displaced(index) => &self.names[index],
         }
     }
 }

@@ -77,7 +77,7 @@ fn region(function: &Function, memory: &MemoryMap, access: &Access) -> Result<()
     let (slot, bytes) = match region {
         Region::Slot(slot, bytes) => (Some(slot), bytes),
         Region::Data(bytes) | Region::Code(bytes) => (None, bytes),
-        Region::Unknown | Region::Heap | Region::Record | Region::Host => return Ok(()),
+        Region::Unknown | Region::Stack(_) | Region::Heap | Region::Record | Region::Host => return Ok(()),
     };
     ensure!(slot.is_none_or(|slot| function.slots.is_valid(slot)), "its slot does not exist");
     ensure!(bytes.contains(Span::of(bytes.start, access.ty)), "it does not fit in {region}");

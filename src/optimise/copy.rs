@@ -131,6 +131,7 @@ impl<'a> Importer<'a> {
         }
         self.into.regions[new] = match self.from.regions[inst] {
             Region::Slot(slot, bytes) => Region::Slot(self.slot(slot), bytes),
+            Region::Stack(floor) => Region::Stack(floor + self.depth),
             region => region,
         };
         new

@@ -91,6 +91,8 @@ pub struct Subroutine<C: StackCode> {
     /// The calls that it makes, and those that are made of it.
     pub calls: Vec<Call>,
     pub callers: Vec<Call>,
+    /// For some calls, by their offsets: where else they may return to.
+    pub detours: FxHashMap<u32, Vec<u32>>,
     /// Its first return, or `None` if it never returns.
     pub returns: Option<C::Return>,
     /// Each with the offset of its instruction.
@@ -111,6 +113,12 @@ impl<C: StackCode> Subroutine<C> {
     }
 }
 
+/// Another place to which a call may return, and the stack there.
+pub struct Detour<S> {
+    pub call: Call,
+    pub to: Point<S>,
+}
+
 pub struct Heights<C: StackCode> {
     /// The roots come first, in their order.
     pub subroutines: Vec<Subroutine<C>>,
@@ -119,34 +127,51 @@ pub struct Heights<C: StackCode> {
 
 impl<C: StackCode> Heights<C> {
     pub fn new(code: &C, roots: impl IntoIterator<Item = C::Key>) -> Self {
-        let mut explorer = Explorer {
-            code,
-            found: Self { subroutines: Vec::new(), indices: FxHashMap::default() },
-            work: Vec::new(),
-            budget: BUDGET_PER_BYTE * code.len() + BUDGET_MARGIN,
-        };
+        let mut heights = Self { subroutines: Vec::new(), indices: FxHashMap::default() };
+        heights.add_roots(code, roots);
+        heights
+    }
+
+    pub fn add_roots(&mut self, code: &C, roots: impl IntoIterator<Item = C::Key>) {
+        let mut explorer = Explorer::new(code, self);
         for root in roots {
             explorer.subroutine(root);
         }
-        // The first root is explored first, so that it is the last to run out of budget.
-        explorer.work.reverse();
-        while let Some((index, at)) = explorer.work.pop() {
-            explorer.step(index, at);
+        explorer.finish();
+    }
+
+    pub fn add_detours(&mut self, code: &C, detours: impl IntoIterator<Item = Detour<C::Stack>>) {
+        let mut explorer = Explorer::new(code, self);
+        for Detour { call, to } in detours {
+            explorer.found.subroutines[call.caller].detours.entry(call.at).or_default().push(to.at);
+            explorer.reach(call.caller, to, Some(call.at));
         }
-        explorer.found
+        explorer.finish();
     }
 }
 
 struct Explorer<'a, C: StackCode> {
     code: &'a C,
-    found: Heights<C>,
+    found: &'a mut Heights<C>,
     /// The subroutines and offsets that have a state, but have not been looked at.
     work: Vec<(usize, u32)>,
     /// How many more instructions may be looked at.
     budget: usize,
 }
 
-impl<C: StackCode> Explorer<'_, C> {
+impl<'a, C: StackCode> Explorer<'a, C> {
+    fn new(code: &'a C, found: &'a mut Heights<C>) -> Self {
+        Self { code, found, work: Vec::new(), budget: BUDGET_PER_BYTE * code.len() + BUDGET_MARGIN }
+    }
+
+    fn finish(mut self) {
+        // What was added first is explored first, so that it is the last to run out of budget.
+        self.work.reverse();
+        while let Some((index, at)) = self.work.pop() {
+            self.step(index, at);
+        }
+    }
+
     fn subroutine(&mut self, key: C::Key) -> usize {
         if let Some(&index) = self.found.indices.get(&key) {
             return index;
@@ -160,6 +185,7 @@ impl<C: StackCode> Explorer<'_, C> {
             states: FxHashMap::default(),
             calls: Vec::new(),
             callers: Vec::new(),
+            detours: FxHashMap::default(),
             returns: None,
             obstacles: Vec::new(),
             faults: Vec::new(),

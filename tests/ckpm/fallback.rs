@@ -11,7 +11,7 @@ fn the_report_gives_each_verdict_and_reason() {
     );
     insta::assert_snapshot!(folder.ckaot(&["p.ckasm", "--report"]).ok().text(), @r"
     main   lifted       frame in memory: it calls grow, which may reach all frames below, at main+0
-    grow   interpreted  its stack height or FP varies, at grow+0
+    grow   lifted       its stack height or FP varies, at grow+0
     peek   lifted       frame in registers
     plain  lifted       frame in registers
     ");

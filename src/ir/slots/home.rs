@@ -3,6 +3,8 @@
 //! A write-back stores only the words that may have changed. Which those are depends on paths that
 //! are lifted later, so each is a marker until the function is finished. A reload is a marker too:
 //! a word is loaded there only if something turns out to read it.
+//!
+//! The home is the place of offset 0. It may move, as long as no changed word is left unsaved then.
 
 use super::Slots;
 use super::pieces::{Origin, Piece, State};
@@ -20,23 +22,23 @@ const MAX_LOOK_BACK: usize = 16;
 
 pub struct WriteBack {
     marker: Inst,
+    home: Place,
     state: State,
     range: Range<i32>,
 }
 
 impl Slots {
-    /// Says where offset 0 is in memory, and what type each offset is likely to hold.
-    pub fn set_home(&mut self, home: Place, hints: FxHashMap<i32, Type>) {
-        self.reader.home = Some(home);
+    /// Says what type each offset is likely to hold.
+    pub fn set_hints(&mut self, hints: FxHashMap<i32, Type>) {
         self.hints = hints;
     }
 
     /// Stores the aligned words of `range` that have changed. The caller may go on as if it had
     /// not, as after an exit on a side path; otherwise it calls `mark_saved` or `reload`.
-    pub fn write_back(&mut self, builder: &mut Builder, range: Range<i32>) {
+    pub fn write_back(&mut self, builder: &mut Builder, home: Place, range: Range<i32>) {
         if !range.is_empty() {
             let marker = builder.ins().nop();
-            self.write_backs.push(WriteBack { marker, state: self.current.clone(), range });
+            self.write_backs.push(WriteBack { marker, home, state: self.current.clone(), range });
         }
     }
 
@@ -46,9 +48,11 @@ impl Slots {
     }
 
     /// Like `mark_saved`, after which the slots in `range` hold what their home does now.
-    pub fn reload(&mut self, builder: &mut Builder, range: Range<i32>) {
+    pub fn reload(&mut self, builder: &mut Builder, home: Place, range: Range<i32>) {
         if !range.is_empty() {
-            let origin = Origin::Home(builder.ins().nop());
+            let marker = builder.ins().nop();
+            self.reader.homes.insert(marker, home);
+            let origin = Origin::Home(marker);
             let len = range.end - range.start;
             self.current.put(range.start, Piece { origin, start: range.start, len, is_new: false });
         }
@@ -58,7 +62,7 @@ impl Slots {
     pub(super) fn emit_write_backs(&mut self, builder: &mut Builder) {
         let Some(end) = self.write_backs.iter().map(|point| point.range.end).max() else { return };
         let changed = self.changed_at_heads(end);
-        for WriteBack { marker, state, range } in std::mem::take(&mut self.write_backs) {
+        for WriteBack { marker, home, state, range } in std::mem::take(&mut self.write_backs) {
             let mut words = BTreeSet::from_iter(state.new_words(range.end));
             if !state.was_saved {
                 words.extend(changed[state.head].range(..range.end));
@@ -71,7 +75,7 @@ impl Slots {
                     words.pop_first();
                 }
                 let value = self.reader.read(&mut self.ssa, builder, &state, View { offset, ty });
-                builder.store(value, self.reader.place(offset));
+                builder.store(value, home.plus(offset));
             }
         }
     }

@@ -14,20 +14,12 @@ pub struct View {
 
 #[derive(Default)]
 pub struct Reader {
-    /// Where offset 0 is, if the slots have a home in memory.
-    pub home: Option<Place>,
+    /// Where offset 0 is at each reload.
+    pub homes: FxHashMap<Inst, Place>,
     loads: FxHashMap<(Inst, View), Value>,
 }
 
 impl Reader {
-    pub fn place(&self, offset: i32) -> Place {
-        match self.home {
-            Some(Place::Slot(slot, start)) => Place::Slot(slot, start + offset),
-            Some(Place::Host(base, start)) => Place::Host(base, start + offset),
-            _ => unreachable!("the slots have a home, in a stack slot or with the host"),
-        }
-    }
-
     /// Bits are reinterpreted, split or joined only where the view disagrees with what was written.
     pub fn read(&mut self, ssa: &mut Ssa<View>, builder: &mut Builder, state: &State, view: View) -> Value {
         let View { offset, ty } = view;
@@ -57,7 +49,7 @@ impl Reader {
             Origin::Head if head == builder.function.entry() => builder.constant(ty, 0),
             Origin::Head => ssa.at_start(builder, head, view, ty),
             Origin::Home(point) => {
-                let place = self.place(piece.start);
+                let place = self.homes[&point].plus(piece.start);
                 let load = || builder.just_before(point, |builder| builder.load(ty, place));
                 *self.loads.entry((point, view)).or_insert_with(load)
             }

@@ -66,9 +66,8 @@ impl Checker<'_> {
     }
 
     fn obstacle(&self, at: u32, obstacle: Obstacle) -> Option<Finding> {
-        const INTERPRETED: &str = "so the subroutine will be interpreted";
-        let warning =
-            |kind, what: &str| Some(self.finding(Severity::Warning, kind, at, format!("{what}, {INTERPRETED}")));
+        const SLOWER: &str = "so native code will be slower";
+        let warning = |kind, what: &str| Some(self.finding(Severity::Warning, kind, at, format!("{what}, {SLOWER}")));
         match obstacle {
             Obstacle::Join(other) => Some(self.join(at, other)),
             // Past a join that is reported, the heights are those of just one of its paths.
@@ -121,7 +120,7 @@ impl Checker<'_> {
         let breaks_return = first.stack.sp != other.stack.sp && self.joins() == 1 && self.subroutine.returns.is_some();
         let (severity, outcome) = match breaks_return {
             true => (Severity::Error, "one of these paths returns with the wrong stack"),
-            false => (Severity::Warning, "the subroutine will be interpreted"),
+            false => (Severity::Warning, "native code will be slower"),
         };
         let message = format!("{what} at a join: {} and {} bytes, so {outcome}", values[0], values[1]);
         let paths = [(first, values[0]), (other, values[1])]

@@ -20,13 +20,12 @@ pub use compiler::{Compiler, Linkage};
 use crate::input::Input;
 use crate::program::{File, Finding, Lifted, Listing, Machine, Program, Purpose, Run};
 use crate::runtime::Limits;
-use crate::runtime::ckpm::entry::Translated;
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::Op;
 use crate::runtime::ckpm::machine::Machine as Interpreter;
 use crate::runtime::places::Places;
 use crate::runtime::wire::Wire;
-use analysis::{Analysis, LONG_JUMP_PROMISE, Survey};
+use analysis::{Analysis, Entry, LONG_JUMP_PROMISE, Survey};
 use anyhow::{Result, ensure};
 use object::{Kind, Object, Symbol};
 use rayon::prelude::*;
@@ -126,7 +125,7 @@ impl Linked {
     }
 
     fn analyse(&self) -> Analysis {
-        Analysis::new(&self.image, self.roots())
+        Analysis::new(&self.image, self.roots().map(Entry::Called))
     }
 }
 
@@ -201,15 +200,15 @@ impl Program for Linked {
     }
 
     fn lift(&self, limits: &Limits, exact: bool) -> Result<Lifted> {
-        let analysis = self.analyse();
         let places = self.places();
-        let plans = analysis::plan::plan(&Survey::new(&self.image, &self.object.symbols, &analysis), exact);
+        let survey = Survey::new(&self.image, &self.object.symbols, self.analyse());
+        let plans = analysis::plan::plan(&survey, exact);
         let square_root = self.square_root.map(lift::SquareRoot::new);
-        let module = lift::lift(&self.image, &analysis, &plans, &places, limits, square_root);
+        let (module, translated) = lift::lift(&survey, &plans, &places, limits, square_root);
         Ok(Lifted {
-            program: Translated { image: self.image.clone(), stack_slack: module.memory.stack_slack }.to_wire(),
             module,
-            report: report::verdicts(&analysis, &plans.subroutines, &places),
+            program: translated.to_wire(),
+            report: report::verdicts(&survey.analysis, &plans.subroutines, &places),
             warnings: Vec::new(),
         })
     }

@@ -15,8 +15,10 @@ pub fn verdicts(analysis: &Analysis, plans: &[Plan], places: &Places) -> Vec<Ver
         name: places.name(subroutine.entry),
         lifted: plan.convention != Convention::Interpreted,
         reason: match (subroutine.obstacles.first(), plan.why) {
+            _ if subroutine.is_landing() => "frame in memory: a computed return may land here".into(),
             (Some(&(at, obstacle)), _) => obstacle.describe(at, places),
             (None, Some(why)) => reporter.explain(why),
+            (None, None) if plan.convention == Convention::Memory => "frame written out around calls".into(),
             (None, None) => "frame in registers".into(),
         },
     };
@@ -71,7 +73,7 @@ impl Reporter<'_> {
             Route::LeftInCell => format!("{pointer} is put in a cell that a pointer into the data may read"),
             Route::Followed => "a pointer changes its link words, or leads far outside it".into(),
             Route::TooIntricate => "its addresses are too many to follow".into(),
-            Route::Interpreted => "it is interpreted".into(),
+            Route::Irregular => "its SP, FP or link words are not as usual".into(),
             Route::BelowCaller => "it accesses its caller's link words, or words below them".into(),
             Route::SavedFp(callee) => format!("its saved FP is read by {}", self.name(callee)),
             Route::Calls(callee) => format!("it calls {}, which may reach all frames below", self.name(callee)),

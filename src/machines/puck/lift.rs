@@ -92,8 +92,7 @@ impl Lifter<'_> {
         let entry = builder.int(I64, self.region.entry.into());
         builder.ins().return_(&[entry]);
         builder.switch_to(body);
-        self.flow.slots.set_home(Place::Host(self.shared, 0), Default::default());
-        self.flow.slots.reload(builder, REGISTERS);
+        self.flow.slots.reload(builder, Place::Host(self.shared, 0), REGISTERS);
     }
 
     fn word(&mut self, value: u32) -> Value {
@@ -117,7 +116,7 @@ impl Lifter<'_> {
     }
 
     fn write_back(&mut self) {
-        self.flow.slots.write_back(&mut self.builder, REGISTERS);
+        self.flow.slots.write_back(&mut self.builder, Place::Host(self.shared, 0), REGISTERS);
     }
 
     /// Leaves the function, for whoever called it to go on at an address.
@@ -269,7 +268,7 @@ impl Lifter<'_> {
         unless_returned(builder, exit);
         builder.ins().return_(&[exit]);
         builder.switch_to(returned);
-        self.flow.slots.reload(builder, REGISTERS);
+        self.flow.slots.reload(builder, Place::Host(self.shared, 0), REGISTERS);
     }
 }
 

@@ -51,11 +51,14 @@ pub fn may_overlap(function: &Function, a: &Access, b: &Access) -> bool {
         (Unknown, _) | (_, Unknown) => true,
         // Slots are parts of one frame, and those of two inlined calls may take the same bytes.
         (Slot(x, a), Slot(y, b)) => in_frame(function, x, a).overlaps(in_frame(function, y, b)),
+        (Slot(slot, bytes), Stack(floor)) | (Stack(floor), Slot(slot, bytes)) => {
+            in_frame(function, slot, bytes).end > floor
+        }
         (Data(a), Data(b)) | (Code(a), Code(b)) => a.overlaps(b),
-        // Nothing tells blocks or records apart.
-        (Heap, Heap) | (Record, Record) => true,
+        // Nothing tells operands, blocks or records apart.
+        (Stack(_), Stack(_)) | (Heap, Heap) | (Record, Record) => true,
         // The stack, the data, the code, the heap and the records each have addresses of their own.
-        (Slot(..) | Data(_) | Code(_) | Heap | Record, _) => false,
+        (Slot(..) | Stack(_) | Data(_) | Code(_) | Heap | Record, _) => false,
     }
 }
 
@@ -89,14 +92,14 @@ pub fn may_speculate(load: &Access) -> bool {
         // places was found from the bounds that an index has here.
         Region::Slot(..) | Region::Data(_) | Region::Code(_) => load.is_fixed(),
         Region::Record => true,
-        Region::Unknown | Region::Heap | Region::Host => false,
+        Region::Unknown | Region::Stack(_) | Region::Heap | Region::Host => false,
     }
 }
 
 fn effect_of(function: &Function, facts: &Facts, inst: Inst) -> Effect {
     match function.called_by(inst) {
         Some(Callee::Runtime(export)) => export.effect,
-        Some(Callee::Function(callee)) => facts.effects.of(callee),
+        Some(Callee::Function(callee) | Callee::Displaced(callee)) => facts.effects.of(callee),
         None => Effect::Nothing,
     }
 }

@@ -6,7 +6,7 @@
 
 use crate::ir::graph::{self, Values};
 use crate::ir::pattern::{Node, Patterns};
-use crate::ir::{Builder, FuncIndex, Function, MemoryMap, Module, Overflow};
+use crate::ir::{Builder, Callee, FuncIndex, Function, MemoryMap, Module, Overflow};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::calls::CallGraph;
@@ -104,6 +104,10 @@ fn slots_end(function: &Function) -> Option<i64> {
 
 /// Whether the caller's check on entry can stand for the callee's.
 fn frame_fits(caller: &Function, call: Inst, callee: &Function, slots_end: Option<i64>, memory: &MemoryMap) -> bool {
+    if matches!(caller.called_by(call), Some(Callee::Displaced(_))) {
+        // Nothing in the copy may depend on where its frame is.
+        return callee.frame.overflow == Overflow::Faults && slots_end.is_none() && callee.calls().next().is_none();
+    }
     let depth = caller.depth_of(call);
     let is_covered = match (caller.frame.overflow, callee.frame.overflow) {
         (Overflow::Declines(_), _) => true,
@@ -212,7 +216,8 @@ fn inline(function: &mut Function, call: Inst, callee: &Function) {
             ir.replace(last).jump(rest, &values);
         }
     }
-    let args = graph::block_args(ir.dfg.inst_args(call));
+    // A displaced call has one more.
+    let args = graph::block_args(&ir.dfg.inst_args(call)[..callee.ir.signature.params.len()]);
     Builder::editing(function).before(call).ins().jump(copies.blocks[&callee.entry()], &args);
     graph::replace_with(&mut function.ir, call, &results);
 }

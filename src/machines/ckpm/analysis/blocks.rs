@@ -60,12 +60,22 @@ impl Blocks {
         Self(blocks)
     }
 
+    pub fn predecessors(&self) -> Vec<Vec<usize>> {
+        let mut predecessors = vec![Vec::new(); self.0.len()];
+        for (index, block) in self.0.iter().enumerate() {
+            for &successor in &block.successors {
+                predecessors[successor].push(index);
+            }
+        }
+        predecessors
+    }
+
     pub fn instructions(&self) -> impl Iterator<Item = Located> {
         self.0.iter().flat_map(|block| block.instructions.iter().copied())
     }
 }
 
-/// The instructions from `start` up to a fork or a join, and the offsets that follow them.
+/// The instructions from `start` up to a fork, a join or a call that leaves SP in doubt, and the offsets that follow them.
 fn straight_run(
     image: &Image,
     analysis: &Analysis,
@@ -77,20 +87,27 @@ fn straight_run(
     loop {
         let Ok(inst) = image.decode(at) else { return (instructions, SmallVec::new()) };
         instructions.push(Located { at, inst, registers: subroutine.stack_at(at) });
-        let mut next = successors(image, analysis, at, inst);
+        let callee = analysis.callee(image, at, inst).map(|index| &analysis.subroutines[index]);
+        let mut next = successors(image, callee, at, inst);
+        next.extend(subroutine.detours.get(&at).into_iter().flatten().copied());
         // What was too large to explore has no state.
         next.retain(|next| subroutine.states.contains_key(next));
         match next[..] {
-            [only] if subroutine.states[&only].predecessors == 1 => at = only,
+            [only]
+                if subroutine.states[&only].predecessors == 1
+                    && !callee.is_some_and(Subroutine::has_uneven_returns) =>
+            {
+                at = only
+            }
             _ => return (instructions, next),
         }
     }
 }
 
-fn successors(image: &Image, analysis: &Analysis, at: u32, inst: Inst) -> SmallVec<[u32; 2]> {
+fn successors(image: &Image, callee: Option<&Subroutine>, at: u32, inst: Inst) -> SmallVec<[u32; 2]> {
     let target = inst.op.is_transfer().then(|| image.target(at, inst).ok()).flatten();
     let goes_on = match inst.op {
-        Op::Jsr => target.is_some_and(|entry| analysis.subroutines[analysis.indices[&entry]].returns.is_some()),
+        Op::Jsr => callee.is_some_and(|callee| callee.returns.is_some()),
         op => op.continues(),
     };
     let jump = target.filter(|_| inst.op != Op::Jsr);

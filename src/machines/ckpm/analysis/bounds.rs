@@ -1,12 +1,12 @@
-//! Bounds on SP and FP, in a subroutine where they depend on the path.
+//! Bounds on SP and FP, in a subroutine where they depend on the path and no check keeps SP up.
 //!
 //! `heights` gives such a subroutine the registers of the first path to each instruction, which are
 //! only a guess. These bounds hold on every path.
 
 use super::blocks::Blocks;
-use super::{Analysis, Located, Obstacle, Registers, Subroutine};
+use super::{Analysis, Located, Registers};
 use crate::runtime::ckpm::image::Image;
-use crate::runtime::ckpm::isa::{LINK, Op};
+use crate::runtime::ckpm::isa::LINK;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -40,9 +40,8 @@ impl Bound {
     }
 
     fn after(self, image: &Image, analysis: &Analysis, Located { at, inst, .. }: Located) -> Self {
-        let entry = image.target(at, inst).ok().filter(|_| inst.op == Op::Jsr);
         let mut registers = self.registers;
-        match entry.map(|entry| &analysis.subroutines[analysis.indices[&entry]]) {
+        match analysis.callee(image, at, inst).map(|index| &analysis.subroutines[index]) {
             Some(callee) if callee.has_uneven_returns() => registers.sp = -UNBOUNDED,
             Some(callee) => registers.sp += callee.returns.map_or(0, |returns| returns.sp()),
             None => registers = registers.after(inst),
@@ -53,12 +52,7 @@ impl Bound {
     }
 }
 
-/// Gives `None` if the registers are the same on every path, and so are known exactly.
-pub fn find(image: &Image, analysis: &Analysis, subroutine: &Subroutine, Blocks(blocks): &Blocks) -> Option<Bounds> {
-    let has_join = subroutine.obstacles.iter().any(|(_, obstacle)| matches!(obstacle, Obstacle::Join(_)));
-    if !has_join && !subroutine.calls.iter().any(|call| analysis.subroutines[call.callee].has_uneven_returns()) {
-        return None;
-    }
+pub fn find(image: &Image, analysis: &Analysis, Blocks(blocks): &Blocks) -> Bounds {
     let mut bounds = Bounds::default();
     let mut at_start = vec![None; blocks.len()];
     at_start[0] = Some(Bound { registers: Registers { sp: LINK as i32, fp: 0 }, peak: LINK as i32 });
@@ -79,5 +73,5 @@ pub fn find(image: &Image, analysis: &Analysis, subroutine: &Subroutine, Blocks(
             }
         }
     }
-    Some(bounds)
+    bounds
 }

@@ -114,12 +114,7 @@ impl Cells {
 
     /// Drops each cell that a subroutine may read before it has written it.
     fn keep_local(&mut self, blocks: &Blocks, landings: &FxHashSet<u32>) {
-        let mut predecessors = vec![Vec::new(); blocks.0.len()];
-        for (index, block) in blocks.0.iter().enumerate() {
-            for &successor in &block.successors {
-                predecessors[successor].push(index);
-            }
-        }
+        let predecessors = blocks.predecessors();
         for (index, block) in blocks.0.iter().enumerate() {
             for (position, located) in block.instructions.iter().enumerate() {
                 let Some((cell, Touch::Read)) = touch(located.inst).filter(|(cell, _)| self.scratch.contains(cell))

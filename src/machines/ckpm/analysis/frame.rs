@@ -1,9 +1,10 @@
 //! The positions of its frame that one subroutine touches by itself.
 
 use super::blocks::Blocks;
+use super::drift::Drift;
 use super::targets::Targets;
 use super::{Located, Registers};
-use crate::runtime::ckpm::isa::{LINK, Op, Ty};
+use crate::runtime::ckpm::isa::{LINK, Mode, Op, Ty};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -22,8 +23,8 @@ pub struct FrameUse {
     /// The type of the first access at each position.
     pub types: FxHashMap<i32, Ty>,
     pub pushes_address: bool,
-    /// Whether it uses the return address in any other way than by returning to it.
-    pub touches_return_address: bool,
+    /// Whether it pops or overwrites the return address, other than by returning to it.
+    pub moves_return_address: bool,
     /// The bytes that `inc_sp` reserves, in all.
     pub reserved: i64,
     /// An instruction that loads from above SP.
@@ -33,13 +34,22 @@ pub struct FrameUse {
 }
 
 impl FrameUse {
-    /// `targets` tells which accesses through a cell go to a known position.
-    pub fn new(blocks: &Blocks, targets: &Targets) -> Self {
+    /// `targets` tells which accesses through a cell go to a known position. Where SP drifts,
+    /// operands count only for the end of the extent: their positions are nominal.
+    pub fn new(blocks: &Blocks, drift: Option<&Drift>, targets: &Targets) -> Self {
         let mut frame = Self { extent: 0..LINK as i32, ..Self::default() };
         for located in blocks.instructions() {
-            frame.instruction(located);
+            let drifts = drift.is_some_and(|drift| drift.points.contains_key(&located.at));
+            frame.instruction(located, drifts);
             if let Some((position, ty)) = targets.frame_access(located) {
-                frame.access(located, position, ty);
+                let is_from_sp = matches!(located.inst.op, Op::Load(_, Mode::Stack) | Op::Store(_, Mode::Stack));
+                frame.extent.end = frame.extent.end.max(position + ty.size() as i32);
+                if !(drifts && is_from_sp) {
+                    frame.access(located, position, ty);
+                }
+                if !drifts || is_from_sp {
+                    frame.compare_with_sp(located, position + ty.size() as i32);
+                }
             }
         }
         // A pointer may reach every argument.
@@ -75,13 +85,13 @@ impl FrameUse {
         self.extent = self.extent.start.min(range.start)..self.extent.end.max(range.end);
     }
 
-    fn instruction(&mut self, Located { inst, registers, .. }: Located) {
+    fn instruction(&mut self, Located { inst, registers, .. }: Located, drifts: bool) {
         let Registers { sp, fp } = registers;
         let after = registers.after(inst);
         let low = registers.low(inst);
-        self.include(low.min(after.sp)..sp.max(after.sp));
-        // What is popped may be used.
-        self.touches_return_address |= overlap(&(low..sp), &RETURN_ADDRESS) && !matches!(inst.op, Op::Ret(_));
+        self.include(if drifts { 0 } else { low.min(after.sp) }..sp.max(after.sp));
+        let pops_return_address = overlap(&(low.min(after.sp)..sp), &RETURN_ADDRESS) && !matches!(inst.op, Op::Ret(_));
+        self.moves_return_address |= pops_return_address && !drifts;
         match inst.op {
             Op::DecFp => self.declared_start = Some(self.declared_start.unwrap_or(0).min(after.fp)),
             Op::Ret(result) => self.include(fp..fp + result.map_or(0, Ty::size) as i32),
@@ -91,7 +101,7 @@ impl FrameUse {
         }
     }
 
-    fn access(&mut self, Located { at, inst, registers }: Located, position: i32, ty: Ty) {
+    fn access(&mut self, Located { inst, .. }: Located, position: i32, ty: Ty) {
         let bytes = position..position + ty.size() as i32;
         let is_store = matches!(inst.op, Op::Store(..));
         self.include(bytes.clone());
@@ -99,9 +109,13 @@ impl FrameUse {
         for word in (position & !3..bytes.end.min(LINK as i32)).step_by(4) {
             *self.arguments.entry(word).or_default() |= is_store;
         }
-        self.touches_return_address |= overlap(&bytes, &RETURN_ADDRESS);
-        let above_sp = bytes.end - registers.low(inst);
-        if is_store {
+        self.moves_return_address |= is_store && overlap(&bytes, &RETURN_ADDRESS);
+    }
+
+    /// Notes an access that ends above SP.
+    fn compare_with_sp(&mut self, Located { at, inst, registers }: Located, end: i32) {
+        let above_sp = end - registers.low(inst);
+        if matches!(inst.op, Op::Store(..)) {
             if above_sp > self.store_above_sp.map_or(0, |(_, distance)| distance) {
                 self.store_above_sp = Some((at, above_sp));
             }

@@ -1,7 +1,6 @@
-//! What each instruction does to SP and FP, and what then stands in the way of lifting.
+//! What each instruction does to SP and FP, and where a subroutine departs from the usual discipline.
 //!
-//! If a subroutine's returns disagree, it is interpreted. Its callers go by the first one, and
-//! check that guess when it returns.
+//! If paths or returns disagree, all that follows goes by the first of them. `drift` has the rest.
 
 use crate::program::heights::{self, Point, StackCode, Step};
 use crate::runtime::ckpm::image::Image;
@@ -15,6 +14,15 @@ const MAX_FRAME: i32 = 1 << 28;
 pub type Analysis = heights::Heights<Image>;
 pub type Subroutine = heights::Subroutine<Image>;
 pub type State = heights::State<Registers>;
+
+/// How control comes to the first instruction of a subroutine, which is at this offset.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Entry {
+    /// With SP and FP as `jsr` leaves them.
+    Called(u32),
+    /// By a computed return, with any SP and FP.
+    Landed(u32),
+}
 
 /// SP and FP, as positions in the frame.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,7 +78,7 @@ impl Return {
     }
 }
 
-/// Why a subroutine cannot be lifted.
+/// Why a subroutine cannot be a plain native function. Only the last keeps it from being lifted.
 #[derive(Clone, Copy)]
 pub enum Obstacle {
     /// Another path arrives with these registers.
@@ -109,7 +117,23 @@ pub struct Located {
     pub registers: Registers,
 }
 
+impl Analysis {
+    /// The subroutine that a `jsr` calls, unless it leads outside the code or was never reached.
+    pub fn callee(&self, image: &Image, at: u32, inst: Inst) -> Option<usize> {
+        let target = image.target(at, inst).ok().filter(|_| inst.op == Op::Jsr)?;
+        self.indices.get(&Entry::Called(target)).copied()
+    }
+}
+
 impl Subroutine {
+    pub fn is_landing(&self) -> bool {
+        matches!(self.key, Entry::Landed(_))
+    }
+
+    pub fn has(&self, is_of_kind: impl Fn(Obstacle) -> bool) -> bool {
+        self.obstacles.iter().any(|&(_, obstacle)| is_of_kind(obstacle))
+    }
+
     /// Whether the word at a position below the link words is still there for the caller afterwards.
     pub fn gives_back(&self, position: i32) -> bool {
         self.returns.is_some_and(|returns| position < returns.fp)
@@ -117,12 +141,12 @@ impl Subroutine {
 
     pub fn has_varying_fp(&self) -> bool {
         let moves_fp = |&(at, obstacle): &(u32, Obstacle)| matches!(obstacle, Obstacle::Join(other) if other.stack.fp != self.stack_at(at).fp);
-        self.obstacles.iter().any(moves_fp)
+        self.is_landing() || self.obstacles.iter().any(moves_fp)
     }
 
     /// Whether its returns may leave SP elsewhere than the first one does.
     pub fn has_uneven_returns(&self) -> bool {
-        self.has_varying_fp() || self.obstacles.iter().any(|(_, obstacle)| matches!(obstacle, Obstacle::ReturnShape(_)))
+        self.has_varying_fp() || self.has(|obstacle| matches!(obstacle, Obstacle::ReturnShape(_)))
     }
 
     /// Its instructions in the order of their offsets.
@@ -141,7 +165,7 @@ pub fn touches_link(position: i32, ty: Ty) -> bool {
 }
 
 impl StackCode for Image {
-    type Key = u32;
+    type Key = Entry;
     type Stack = Registers;
     type Return = Return;
     type Obstacle = Obstacle;
@@ -160,8 +184,8 @@ impl StackCode for Image {
         self.code.len()
     }
 
-    fn start(&self, entry: u32) -> Point<Registers> {
-        Point { at: entry, stack: Registers { sp: LINK as i32, fp: 0 } }
+    fn start(&self, (Entry::Called(at) | Entry::Landed(at)): Entry) -> Point<Registers> {
+        Point { at, stack: Registers { sp: LINK as i32, fp: 0 } }
     }
 
     fn step(&self, subroutine: &mut Subroutine, Point { at, stack }: Point<Registers>) -> Step<Self> {
@@ -192,7 +216,7 @@ impl StackCode for Image {
         if inst.op.is_transfer() {
             match self.target(at, inst) {
                 Err(fault) => subroutine.faults.push((at, fault)),
-                Ok(target) if inst.op == Op::Jsr => return Step::Call(target),
+                Ok(target) if inst.op == Op::Jsr => return Step::Call(Entry::Called(target)),
                 Ok(target) => successors.push(Point { at: target, stack: next }),
             }
         }

@@ -30,16 +30,15 @@ pub fn find(survey: &Survey, returns_go_astray: bool, usages: &[Usage]) -> Lefto
             work.extend(survey.unexplored_calls().map(|(_, callee)| (callee, at)));
         }
     }
-    for (index, usage) in usages.iter().enumerate() {
+    // The code of a landing is among the unexplored.
+    for (index, usage) in usages.iter().enumerate().filter(|&(index, _)| !subroutines[index].is_landing()) {
         let look = match &survey.bounds[index] {
             Some(bounds) => look_by_bounds(&survey.blocks[index], bounds),
             None => usage.frame.load_above_sp.map(Look::AtAnyones),
         };
         match (look, hands_over_above_sp(survey, index, usage)) {
             (Some(Look::AtAnyones(at)), _) | (_, Some(at)) => return Leftovers::OfAll(at),
-            (Some(Look::AtCallees(at)), None) => {
-                work.extend(subroutines[index].calls.iter().map(|call| (call.callee, at)))
-            }
+            (Some(Look::AtCallees(at)), None) => work.push((index, at)),
             (None, None) => {}
         }
     }

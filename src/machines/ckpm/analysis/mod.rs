@@ -7,7 +7,8 @@
 //! |---|---|
 //! | `heights` | The subroutines, and SP and FP at each instruction |
 //! | `blocks` | A subroutine's basic blocks |
-//! | `bounds` | Bounds on SP and FP, where they depend on the path |
+//! | `landings` | Where computed returns may land |
+//! | `drift`, `bounds` | How SP is followed where it depends on the path, and its bounds |
 //! | `frame` | The positions that each subroutine touches |
 //! | `returns` | Whether a `ret` may go where no analysis has looked |
 //! | `cells` | The `($x)` cells that need no memory |
@@ -18,22 +19,26 @@
 mod blocks;
 mod bounds;
 pub mod cells;
+pub mod drift;
 pub mod escape;
 pub mod frame;
 mod heights;
+mod landings;
 mod leftovers;
 pub mod plan;
 mod returns;
 mod targets;
 
-pub use heights::{Analysis, Located, Obstacle, Registers, Return, State, Subroutine};
+pub use heights::{Analysis, Entry, Located, Obstacle, Registers, Return, State, Subroutine};
 
 use super::object::{Kind, Symbol};
 use super::sweep;
+use crate::program::heights::Call;
 use crate::runtime::ckpm::image::Image;
-use crate::runtime::ckpm::isa::{Inst, LINK, Op};
+use crate::runtime::ckpm::isa::{Inst, LINK, Mode, Op, Ty};
 use blocks::Blocks;
 use bounds::Bounds;
+use drift::Drift;
 use frame::FrameUse;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
@@ -47,11 +52,17 @@ pub const LONG_JUMP_PROMISE: &[u8] = b"ckaot.long_jump";
 /// A linked program with its subroutines, as the later analyses need it.
 pub struct Survey<'a> {
     pub image: &'a Image,
-    pub analysis: &'a Analysis,
+    pub analysis: Analysis,
     /// For each subroutine.
     blocks: Vec<Blocks>,
+    drifts: Vec<Option<Drift>>,
+    /// For those that drift, and are not tame.
     bounds: Vec<Option<Bounds>>,
-    /// The instructions that are in no subroutine, if a computed return might lead to them.
+    /// The subroutines that a computed return may enter as `jsr` would.
+    pub called_indirectly: Vec<usize>,
+    /// Whether the program gets hold of any code address, apart from those of promised long jumps.
+    has_code_addresses: bool,
+    /// The instructions that are in no called subroutine, if a computed return might lead to them.
     unexplored: Vec<(u32, Inst)>,
     /// The addresses at which data symbols start.
     data_symbols: BTreeSet<u32>,
@@ -60,50 +71,63 @@ pub struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub fn new(image: &'a Image, symbols: &[Symbol], analysis: &'a Analysis) -> Self {
-        let subroutines = &analysis.subroutines;
-        let mut unexplored = Vec::new();
-        if subroutines.iter().any(|subroutine| !subroutine.obstacles.is_empty()) {
-            let explored: FxHashSet<_> = subroutines.iter().flat_map(|subroutine| subroutine.states.keys()).collect();
-            let swept = sweep::instructions(image, symbols).into_iter().map(|found| (found.offset, found.inst));
-            unexplored.extend(swept.filter(|(at, _)| !explored.contains(at)));
-        }
+    pub fn new(image: &'a Image, symbols: &[Symbol], mut analysis: Analysis) -> Self {
         let of_kind = |kind| symbols.iter().filter(move |symbol| symbol.kind == kind);
         let promises = of_kind(Kind::Code).filter(|symbol| symbol.name.starts_with(LONG_JUMP_PROMISE));
-        let blocks: Vec<_> =
-            subroutines.par_iter().map(|subroutine| Blocks::new(image, analysis, subroutine)).collect();
-        let bounds = subroutines
-            .iter()
-            .zip(&blocks)
-            .map(|(subroutine, blocks)| bounds::find(image, analysis, subroutine, blocks));
+        let promising: FxHashSet<_> = promises.map(|symbol| symbol.offset).collect();
+        let called_indirectly = landings::explore(image, &mut analysis, |it| promising.contains(&it.entry));
+
+        let subroutines = &analysis.subroutines;
+        let blocks: Vec<_> = subroutines.par_iter().map(|it| Blocks::new(image, &analysis, it)).collect();
+        let with_blocks = || subroutines.iter().zip(&blocks);
+        let has_code_addresses = with_blocks().any(|(subroutine, blocks)| {
+            !promising.contains(&subroutine.entry) && blocks.instructions().any(|it| gets_code_address(image, it))
+        });
+        let drifts: Vec<_> =
+            with_blocks().map(|(it, blocks)| Drift::find(image, &analysis, it, blocks, !has_code_addresses)).collect();
+        let bounds = drifts.iter().zip(&blocks).map(|(drift, blocks)| {
+            drift.as_ref().filter(|drift| !drift.is_tame).map(|_| bounds::find(image, &analysis, blocks))
+        });
         Self {
             image,
-            analysis,
             bounds: bounds.collect(),
-            blocks,
-            unexplored,
+            unexplored: unexplored(image, symbols, subroutines),
             data_symbols: of_kind(Kind::Data).map(|symbol| image.data_address() + symbol.offset).collect(),
-            promising: promises.map(|symbol| symbol.offset).collect(),
+            analysis,
+            blocks,
+            drifts,
+            called_indirectly,
+            has_code_addresses,
+            promising,
         }
     }
 
-    fn subroutines(&self) -> &'a [Subroutine] {
+    pub fn subroutines(&self) -> &[Subroutine] {
         &self.analysis.subroutines
     }
 
-    /// The least that SP can be at an instruction of a subroutine.
-    fn lowest_sp(&self, index: usize, at: u32) -> i32 {
-        match &self.bounds[index] {
-            Some(bounds) => bounds[&at].registers.sp,
-            None => self.subroutines()[index].stack_at(at).sp,
-        }
+    /// Whether SP and FP are as the usual discipline has them, on every path.
+    fn is_regular(&self, index: usize) -> bool {
+        self.subroutines()[index].obstacles.is_empty() && self.drifts[index].is_none()
+    }
+
+    fn is_tame(&self, index: usize) -> bool {
+        self.drifts[index].as_ref().is_some_and(|drift| drift.is_tame)
     }
 
     /// Whether a subroutine may access the link words of a caller, or words below those.
     fn reaches_below_caller(&self, index: usize, frame: &FrameUse) -> bool {
-        let mut callers = self.subroutines()[index].callers.iter();
-        frame.extent.start < 0
-            && callers.any(|call| self.lowest_sp(call.caller, call.at) + frame.extent.start < LINK as i32)
+        let reaches_below = |&Call { at, caller, .. }: &Call| {
+            let subroutine = &self.subroutines()[caller];
+            // A landing has no link words of its own, and a floor is checked for the callee's words too.
+            if subroutine.is_landing() || self.drifts[caller].as_ref().is_some_and(|drift| drift.checks(at)) {
+                return false;
+            }
+            let lowest_sp =
+                self.bounds[caller].as_ref().map_or(subroutine.stack_at(at), |bounds| bounds[&at].registers).sp;
+            lowest_sp + frame.extent.start < LINK as i32
+        };
+        frame.extent.start < 0 && self.subroutines()[index].callers.iter().any(reaches_below)
     }
 
     fn promises(&self, index: usize) -> bool {
@@ -112,12 +136,27 @@ impl<'a> Survey<'a> {
 
     /// Each `jsr` in unexplored code that leads to a subroutine, with that subroutine.
     fn unexplored_calls(&self) -> impl Iterator<Item = (u32, usize)> {
-        let calls = self.unexplored.iter().filter(|(_, inst)| inst.op == Op::Jsr);
-        calls.filter_map(|&(at, inst)| Some((at, self.callee(at, inst)?)))
+        self.unexplored.iter().filter_map(|&(at, inst)| Some((at, self.analysis.callee(self.image, at, inst)?)))
     }
+}
 
-    /// The subroutine that a `jsr` calls, unless it leads outside the code or was never reached.
-    fn callee(&self, at: u32, inst: Inst) -> Option<usize> {
-        self.analysis.indices.get(&self.image.target(at, inst).ok()?).copied()
+/// Whether an instruction names a place in the code, or reads the return address.
+fn gets_code_address(image: &Image, Located { at, inst, registers }: Located) -> bool {
+    match inst.op {
+        Op::Load(ty, Mode::Frame) => (1 - ty.size() as i32..4).contains(&(registers.fp + inst.operand)),
+        Op::Push(Ty::Int) | Op::Load(_, Mode::Absolute | Mode::Indirect) => {
+            image.is_chained(at + 1) && image.offset_of(inst.operand.cast_unsigned()).is_ok()
+        }
+        _ => false,
     }
+}
+
+fn unexplored(image: &Image, symbols: &[Symbol], subroutines: &[Subroutine]) -> Vec<(u32, Inst)> {
+    if subroutines.iter().all(|subroutine| subroutine.obstacles.is_empty()) {
+        return Vec::new();
+    }
+    let called = subroutines.iter().filter(|subroutine| !subroutine.is_landing());
+    let explored: FxHashSet<_> = called.flat_map(|subroutine| subroutine.states.keys()).collect();
+    let swept = sweep::instructions(image, symbols).into_iter().map(|found| (found.offset, found.inst));
+    swept.filter(|(at, _)| !explored.contains(at)).collect()
 }

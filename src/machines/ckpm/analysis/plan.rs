@@ -6,11 +6,12 @@
 //! made in memory, so the need for [`Convention::Memory`] spreads from callees to callers.
 
 use super::cells::Cells;
+use super::drift::Drift;
 use super::escape::{self, Cause, Scope, Usage};
 use super::frame::FrameUse;
 use super::leftovers::{self, Leftovers};
 use super::targets::Targets;
-use super::{Located, Survey, returns};
+use super::{Located, Obstacle, Survey, returns};
 use crate::runtime::ckpm::image::STACK_SLACK;
 use crate::runtime::ckpm::isa::Op;
 use crate::runtime::exports::Effect;
@@ -68,6 +69,9 @@ pub struct Plan {
     pub shares_callers_words: bool,
     /// Whether a pointer that was made in another frame may lead to its arguments.
     pub has_aliased_arguments: bool,
+    pub drift: Option<Drift>,
+    /// Whether a promised long jump may abandon it. In registers, it then gives a flag that says so.
+    pub may_unwind: bool,
     /// Whether the SSA values are ever saved.
     pub has_home: bool,
 }
@@ -78,7 +82,7 @@ pub struct Plans {
 }
 
 pub fn plan(survey: &Survey, exact: bool) -> Plans {
-    let direct: Vec<_> = survey.blocks.par_iter().map(Usage::direct).collect();
+    let direct: Vec<_> = (0..survey.blocks.len()).into_par_iter().map(|index| Usage::direct(survey, index)).collect();
     if exact {
         return plan_exactly(survey, direct, Why::Exact);
     }
@@ -111,6 +115,7 @@ pub fn plan(survey: &Survey, exact: bool) -> Plans {
             plan.make_exact(Why::Leftovers(at));
         }
         plan.apply_limits(survey, index);
+        plan.allow_for_obstacles(survey, index);
         plans.push(plan);
     }
     spread_memory_convention(survey, &mut plans);
@@ -126,6 +131,7 @@ fn plan_exactly(survey: &Survey, direct: Vec<Usage>, why: Why) -> Plans {
         plan.has_home = true;
         plan.make_exact(why);
         plan.apply_limits(survey, index);
+        plan.allow_for_obstacles(survey, index);
     }
     Plans { subroutines: plans, cells: Cells::default() }
 }
@@ -152,13 +158,16 @@ impl Plan {
             effect,
             shares_callers_words: scope == Scope::Caller,
             has_aliased_arguments: false,
+            drift: None,
+            may_unwind: false,
             has_home: false,
         }
     }
 
     /// The most that a call of this subroutine does to the frame of `caller`.
     pub fn effect_on(&self, caller: &Plan) -> Effect {
-        if self.convention != Convention::Registers || self.shares_callers_words {
+        let may_land_in_caller = self.may_unwind && caller.convention == Convention::Memory;
+        if self.convention != Convention::Registers || self.shares_callers_words || may_land_in_caller {
             Effect::Writes
         } else if caller.is_open {
             self.effect
@@ -170,6 +179,14 @@ impl Plan {
     /// Whether its caller puts its link words and arguments in memory, where a pointer may find them.
     pub fn is_linked_in_memory(&self) -> bool {
         self.is_open && self.effect != Effect::Nothing
+    }
+
+    /// Whether the interpreter may have to run its callers, even if it keeps a promise.
+    fn keeps_callers_in_memory(&self, survey: &Survey, index: usize) -> bool {
+        self.drift.is_some()
+            || self.convention == Convention::Interpreted
+            || matches!(self.why, Some(Why::Leftovers(_)))
+            || survey.reaches_below_caller(index, &self.frame)
     }
 
     fn keep_in_memory(&mut self, end: i32, why: Why) {
@@ -203,8 +220,17 @@ impl Plan {
             self.why.get_or_insert(Why::Large);
             self.convention = Convention::Memory;
         }
-        if !subroutine.obstacles.is_empty() {
+    }
+
+    fn allow_for_obstacles(&mut self, survey: &Survey, index: usize) {
+        let subroutine = &survey.subroutines()[index];
+        self.drift = survey.drifts[index].clone();
+        if subroutine.has(|obstacle| matches!(obstacle, Obstacle::TooLarge)) {
             self.convention = Convention::Interpreted;
+        } else if !survey.is_regular(index) || !subroutine.detours.is_empty() {
+            self.convention = Convention::Memory;
+            // A return may raise SP over any of its words.
+            self.keeps_leftovers |= !survey.is_regular(index) && !survey.is_tame(index);
         }
     }
 }
@@ -213,7 +239,7 @@ impl Plan {
 fn effects(survey: &Survey, usages: &[Usage]) -> Vec<Effect> {
     let subroutines = survey.subroutines();
     let own_effect = |index: usize| {
-        if !subroutines[index].obstacles.is_empty() {
+        if !survey.is_regular(index) {
             return Effect::Writes;
         }
         let instructions = survey.blocks[index].instructions();
@@ -245,20 +271,35 @@ fn aliased_arguments(survey: &Survey, returns_go_astray: bool, usages: &[Usage])
         for (at, callee) in survey.unexplored_calls() {
             aliased[callee].get_or_insert(at);
         }
+        for &index in &survey.called_indirectly {
+            aliased[index].get_or_insert(subroutines[index].entry);
+        }
     }
     aliased
 }
 
+/// A promised long jump looks at no frame on its way, so for that the callers need only give up.
 fn spread_memory_convention(survey: &Survey, plans: &mut [Plan]) {
-    let mut work: Vec<_> = (0..plans.len()).filter(|&index| plans[index].convention != Convention::Registers).collect();
-    while let Some(callee) = work.pop() {
-        for call in &survey.subroutines()[callee].callers {
-            let plan = &mut plans[call.caller];
-            if plan.convention == Convention::Registers {
-                plan.convention = Convention::Memory;
-                plan.why.get_or_insert(Why::Calls(callee, call.at));
-                work.push(call.caller);
+    let is_contained = |index: usize| survey.promises(index) && !plans[index].keeps_callers_in_memory(survey, index);
+    let in_memory = (0..plans.len()).filter(|&index| plans[index].convention != Convention::Registers);
+    let (mut unwinding, mut spreading): (Vec<_>, Vec<_>) = in_memory.partition(|&index| is_contained(index));
+
+    let mut has_spread = vec![false; plans.len()];
+    while let Some(callee) = spreading.pop() {
+        if !std::mem::replace(&mut has_spread[callee], true) {
+            for call in &survey.subroutines()[callee].callers {
+                let plan = &mut plans[call.caller];
+                if plan.convention == Convention::Registers {
+                    plan.convention = Convention::Memory;
+                    plan.why.get_or_insert(Why::Calls(callee, call.at));
+                }
+                spreading.push(call.caller);
             }
+        }
+    }
+    while let Some(index) = unwinding.pop() {
+        if !std::mem::replace(&mut plans[index].may_unwind, true) {
+            unwinding.extend(survey.subroutines()[index].callers.iter().map(|call| call.caller));
         }
     }
 }

@@ -6,31 +6,23 @@
 
 use super::frame::FrameUse;
 use super::{Located, Obstacle, Survey};
-use crate::runtime::ckpm::isa::{LINK, Mode, Op, Ty};
+use crate::runtime::ckpm::isa::{LINK, Mode, Op};
 
 /// `frames` has the direct accesses of each subroutine.
 pub fn may_go_astray(survey: &Survey, frames: &[&FrameUse]) -> bool {
-    let image = survey.image;
-    let names_code = |Located { at, inst, .. }: Located| {
-        let is_read_or_pushed = matches!(inst.op, Op::Push(Ty::Int) | Op::Load(..)) && inst.op.operand_len() == 4;
-        is_read_or_pushed && image.is_chained(at + 1) && image.offset_of(inst.operand.cast_unsigned()).is_ok()
-    };
-    let others: Vec<_> = (0..frames.len()).filter(|&index| !survey.promises(index)).collect();
-    let has_code_addresses = others.iter().any(|&index| survey.blocks[index].instructions().any(names_code));
-
-    others.into_iter().any(|index| {
-        let has = |kind: fn(&Obstacle) -> bool| survey.subroutines()[index].obstacles.iter().any(|(_, it)| kind(it));
-        let misses_link = if has(|obstacle| matches!(obstacle, Obstacle::Join(_))) {
+    (0..frames.len()).filter(|&index| !survey.promises(index)).any(|index| {
+        let subroutine = &survey.subroutines()[index];
+        let misses_link = match &survey.drifts[index] {
+            Some(drift) if drift.is_tame => false,
             // Most likely it never does. If it does, a program can count only on an address that it has.
-            has_code_addresses || !keeps_above_link(survey, index)
-        } else {
-            has(|obstacle| matches!(obstacle, Obstacle::ReturnHeight(_)))
+            Some(_) => survey.has_code_addresses || !keeps_above_link(survey, index),
+            None => subroutine.has(|obstacle| matches!(obstacle, Obstacle::ReturnHeight(_) | Obstacle::ReturnAbove)),
         };
         misses_link
-            || frames[index].touches_return_address
+            || frames[index].moves_return_address
             || survey.reaches_below_caller(index, frames[index])
-            || has(|obstacle| matches!(obstacle, Obstacle::TooLarge))
-    })
+            || subroutine.has(|obstacle| matches!(obstacle, Obstacle::TooLarge))
+    }) || !survey.called_indirectly.is_empty()
 }
 
 /// Whether a subroutine whose height varies is known never to take its link words for operands.

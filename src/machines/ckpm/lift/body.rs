@@ -1,10 +1,11 @@
 //! The instructions of one subroutine.
 
-use super::frame::{Frame, SPARE};
-use super::{Context, arith, calls, ir_type};
+use super::drift::Checked;
+use super::frame::{FP, Frame, SPARE};
+use super::{Context, arith, ir_type, returns};
 use crate::ir::{self, Builder, Flow, Function, Place, Walker};
 use crate::machines::ckpm::analysis::plan::{Convention, Plan};
-use crate::machines::ckpm::analysis::{Located, Subroutine};
+use crate::machines::ckpm::analysis::{Entry, Located, Subroutine};
 use crate::runtime::ckpm::alu;
 use crate::runtime::ckpm::entry::calls as runtime;
 use crate::runtime::ckpm::isa::{Arith, Cond, Mode, Op, Service, Ty};
@@ -21,6 +22,8 @@ pub struct Lifter<'a> {
     pub plan: &'a Plan,
     pub builder: Builder<'a>,
     pub frame: Frame,
+    pub has_varying_fp: bool,
+    pub checked: Option<Checked>,
     /// The operands of each result of `cmp`, so that a branch on it can compare them itself.
     comparisons: FxHashMap<Value, [Value; 2]>,
 }
@@ -29,7 +32,7 @@ pub struct Lifter<'a> {
 #[derive(Clone, Copy)]
 enum Operand {
     Position(i32),
-    /// In no frame that a program may count on.
+    /// In no word that is kept as an SSA value.
     Elsewhere(Place),
     Anywhere(Place),
 }
@@ -40,7 +43,7 @@ pub fn lift(context: &Context, index: usize) -> Function {
     let name = context.places.name(subroutine.entry);
     let mut function = match plan.convention {
         Convention::Registers => context.signatures[index].function(name),
-        _ => calls::memory_function(name, subroutine.entry),
+        _ => returns::memory_function(name, subroutine.entry),
     };
     function.origin = Some(subroutine.entry);
 
@@ -52,8 +55,19 @@ pub fn lift(context: &Context, index: usize) -> Function {
         builder.ins().return_(&[root]);
         return function;
     }
-    let frame = Frame::new(&mut builder, plan);
-    let mut lifter = Lifter { context, index, subroutine, plan, builder, frame, comparisons: Default::default() };
+    let frame = Frame::new(&mut builder, plan, subroutine.entry);
+    let has_varying_fp = subroutine.has_varying_fp();
+    let mut lifter = Lifter {
+        context,
+        index,
+        subroutine,
+        plan,
+        builder,
+        frame,
+        has_varying_fp,
+        checked: None,
+        comparisons: Default::default(),
+    };
     lifter.receive(&params);
     ir::walk(&mut lifter, subroutine.entry);
     function
@@ -72,8 +86,11 @@ impl<'a> Walker<'a> for Lifter<'a> {
         self.builder.at(at);
         match self.context.image.decode(at) {
             Ok(inst) => {
-                let goes_on = self.lift(Located { at, inst, registers: self.subroutine.stack_at(at) });
-                goes_on.then_some(at + inst.size())
+                let located = Located { at, inst, registers: self.subroutine.stack_at(at) };
+                self.follow_drift(located);
+                let next = self.lift(located).then_some(at + inst.size())?;
+                self.approach(next, self.sp_after(located));
+                Some(next)
             }
             Err(fault) => {
                 self.builder.fault(fault);
@@ -96,6 +113,15 @@ impl Lifter<'_> {
         self.frame.copy(&mut self.builder, to, from, ir_type(ty));
     }
 
+    /// The nominal SP that an instruction leaves for the next.
+    fn sp_after(&self, Located { at, inst, registers }: Located) -> i32 {
+        let analysis = self.context.analysis;
+        match analysis.callee(self.context.image, at, inst).and_then(|callee| analysis.subroutines[callee].returns) {
+            Some(returns) => registers.sp + returns.sp(),
+            None => registers.after(inst).sp,
+        }
+    }
+
     /// Says whether the block goes on.
     fn lift(&mut self, located: Located) -> bool {
         let Located { inst, registers, .. } = located;
@@ -104,7 +130,7 @@ impl Lifter<'_> {
             Op::Push(_) => self.builder.int(I32, inst.operand.into()),
             Op::Const(ty, value) => self.builder.constant(ir_type(ty), alu::constant(ty, value)),
             Op::PushSp => self.frame.address(&mut self.builder, registers.sp),
-            Op::PushFp => self.frame.address(&mut self.builder, registers.fp),
+            Op::PushFp => self.fp(registers),
             Op::Binary(arith, ty) => {
                 let a = self.read(low, ir_type(ty));
                 let b = self.read(low + ty.size() as i32, ir_type(arith.types(ty).0));
@@ -172,6 +198,11 @@ impl Lifter<'_> {
                 }
             }
             Op::Service(service) => self.service(located, service, low),
+            Op::DecFp if self.has_varying_fp => {
+                let fp = self.fp(registers);
+                let fp = self.builder.add(fp, (-inst.operand).into());
+                self.write(FP, fp);
+            }
             // The others only move SP or FP, which the analysis has done already.
             _ => {}
         }
@@ -179,7 +210,12 @@ impl Lifter<'_> {
 
     /// Whether a store is to a scratch cell, and must be made in memory too.
     fn is_seen_in_cell(&self, Located { at, inst, .. }: Located) -> bool {
-        self.context.cells.exposed.contains(&inst.operand.cast_unsigned()) && !self.plan.targets.is_needless_store(at)
+        let cell = inst.operand.cast_unsigned();
+        let cells = self.context.cells;
+        // Where SP drifts, the interpreter may take over at any instruction.
+        let is_seen =
+            if self.plan.drift.is_some() { cells.scratch.contains(&cell) } else { cells.exposed.contains(&cell) };
+        is_seen && !self.plan.targets.is_needless_store(at)
     }
 
     /// Emits what has this effect through a pointer. If that may lead into this frame, it finds the
@@ -208,6 +244,14 @@ impl Lifter<'_> {
     fn operand(&mut self, located: Located, ty: Ty, mode: Mode) -> Operand {
         let address = located.inst.operand.cast_unsigned();
         match self.plan.targets.frame_access(located) {
+            Some(_) if mode == Mode::Frame && self.has_varying_fp => {
+                let fp = self.fp(located.registers);
+                Operand::Anywhere(Place::Pointer(self.builder.add(fp, located.inst.operand.into()), Fault::Unmapped))
+            }
+            // It lies below the floor, or else no word is an SSA value.
+            Some((position, _)) if mode == Mode::Frame && self.frame.floor.is_some() => {
+                Operand::Elsewhere(self.frame.place(position))
+            }
             Some((position, _)) => Operand::Position(position),
             None if mode == Mode::Absolute => self.absolute(address, ty),
             None => {
@@ -259,10 +303,11 @@ impl Lifter<'_> {
     }
 
     /// Says whether the block goes on.
-    fn transfer(&mut self, Located { at, inst, registers }: Located) -> bool {
+    fn transfer(&mut self, located: Located) -> bool {
+        let Located { at, inst, registers } = located;
         let next = at + inst.size();
         match (inst.op, self.context.image.target(at, inst)) {
-            (Op::Ret(result), _) => self.ret(at, result, registers),
+            (Op::Ret(result), _) => self.ret(located, result),
             (Op::Halt, _) => {
                 let status = self.read(registers.sp - 4, I32);
                 self.builder.call_runtime(&runtime::ckaot_halt, &[status]);
@@ -274,13 +319,32 @@ impl Lifter<'_> {
                     self.builder.fault_if(taken, Fault::OutsideCode);
                     return true;
                 };
-                self.frame.flow.branch(&mut self.builder, taken, target, next);
+                self.branch(taken, [target, next], registers.sp - 4);
             }
             (_, Err(fault)) => self.builder.fault(fault),
-            (Op::Jsr, Ok(target)) => return self.call(next, self.context.analysis.indices[&target], registers),
-            (_, Ok(target)) => self.frame.flow.jump(&mut self.builder, target),
+            (Op::Jsr, Ok(target)) => return self.call(located, self.context.analysis.indices[&Entry::Called(target)]),
+            (_, Ok(target)) => self.jump(target, registers.sp),
         }
         false
+    }
+
+    fn jump(&mut self, target: u32, sp: i32) {
+        self.approach(target, sp);
+        self.frame.flow.jump(&mut self.builder, target);
+    }
+
+    fn branch(&mut self, condition: Value, targets: [u32; 2], sp: i32) {
+        if !targets.into_iter().any(|target| self.is_anchor(target)) {
+            return self.frame.flow.branch(&mut self.builder, condition, targets[0], targets[1]);
+        }
+        let edges = targets.map(|_| self.builder.block());
+        self.builder.ins().brif(condition, edges[0], &[], edges[1], &[]);
+        let at_branch = self.frame.flow.slots.snapshot();
+        for (edge, target) in edges.into_iter().zip(targets) {
+            self.builder.switch_to(edge);
+            self.frame.flow.slots.restore(&at_branch);
+            self.jump(target, sp);
+        }
     }
 
     fn condition(&mut self, cond: Cond, position: i32) -> Value {

@@ -1,222 +1,242 @@
-//! Entering and leaving subroutines, under each convention. `runtime::ckpm::entry` is the other
-//! side of the one in memory.
+//! Making a call, under each convention, and finding the way on when it does not return as planned.
 
 use super::body::Lifter;
-use super::{function_index, ir_type};
-use crate::ir::{Builder, Function, Overflow};
-use crate::machines::ckpm::analysis::plan::{Convention, Plan};
-use crate::machines::ckpm::analysis::{Registers, Subroutine};
-use crate::runtime::ckpm::entry::{Exit, pack};
+use super::drift::Handover;
+use super::function_index;
+use crate::ir::Callee;
+use crate::machines::ckpm::analysis::Located;
+use crate::machines::ckpm::analysis::plan::Convention;
+use crate::runtime::ckpm::entry::{Arrival, Exit};
 use crate::runtime::ckpm::image::CODE;
-use crate::runtime::ckpm::isa::{LINK, Ty};
+use crate::runtime::ckpm::isa::LINK;
 use crate::runtime::exports::Effect;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
+use smallvec::SmallVec;
 
-/// An address outside the code, at which no return can arrive.
-const NO_RETURN: u32 = u32::MAX;
-
-/// A value that is passed in a register, and its place in the callee's frame.
-#[derive(Clone, Copy)]
-pub struct Passed {
-    pub position: i32,
-    pub ty: Type,
+/// The blocks that go on after a call.
+struct Ways {
+    /// For the planned return, if there is one. It takes SP.
+    planned: Option<Block>,
+    detours: Vec<(Arrival, Block)>,
 }
 
-/// What a subroutine takes and gives in registers.
-#[derive(Default)]
-pub struct Signature {
-    /// The arguments and link words that it reads.
-    pub params: Vec<Passed>,
-    /// The arguments that it may change and does not drop, then its result.
-    pub returns: Vec<Passed>,
-}
-
-impl Signature {
-    pub fn new(subroutine: &Subroutine, plan: &Plan) -> Self {
-        let mut signature = Self::default();
-        if plan.convention != Convention::Registers {
-            return signature;
-        }
-        let is_passed = |&(&position, _): &(&i32, &bool)| position >= 0 || !plan.shares_callers_words;
-        let mut words = plan.frame.arguments.iter().filter(is_passed).peekable();
-        while let Some((&position, &(mut is_written))) = words.next() {
-            let mut ty = plan.frame.types.get(&position).map_or(I32, |ty| ir_type(ty.widened()));
-            if ty.bytes() == 8 {
-                match words.next_if(|&(&next, _)| next == position + 4) {
-                    Some((_, &is_next_written)) => is_written |= is_next_written,
-                    None => ty = I32,
-                }
-            }
-            signature.params.push(Passed { position, ty });
-            if is_written && subroutine.gives_back(position) {
-                signature.returns.push(Passed { position, ty });
-            }
-        }
-        if let Some(returns) = subroutine.returns
-            && let Some(result) = returns.result
-        {
-            signature.returns.push(Passed { position: returns.fp, ty: ir_type(result) });
-        }
-        signature
-    }
-
-    pub fn return_types(&self) -> Vec<Type> {
-        self.returns.iter().map(|result| result.ty).collect()
-    }
-
-    pub fn function(&self, name: String) -> Function {
-        let params: Vec<_> = self.params.iter().map(|param| param.ty).collect();
-        Function::new(name, &params, &self.return_types())
-    }
-}
-
-/// A function that takes the address of its link words, and gives an [`Exit`]. If its frame does not
-/// fit, it leaves the subroutine to the interpreter, which finds the exact instruction that faults.
-pub fn memory_function(name: String, entry: u32) -> Function {
-    let mut function = Function::new(name, &[], &[I64, I64]);
-    function.frame.overflow = Overflow::Declines([0, Exit::interpret(entry)]);
-    function
-}
-
-pub fn exit(builder: &mut Builder, link: Option<Value>, how: u64) {
-    let link = link.unwrap_or_else(|| builder.int(I64, 0));
-    let how = builder.int(I64, how as i64);
-    builder.ins().return_(&[link, how]);
+fn return_point(call: Located) -> u32 {
+    call.at + call.inst.size()
 }
 
 impl Lifter<'_> {
-    pub fn receive(&mut self, params: &[Value]) {
-        for (param, &value) in self.context.signatures[self.index].params.iter().zip(params) {
-            self.write(param.position, value);
+    /// Says whether the block goes on.
+    pub fn call(&mut self, call: Located, callee: usize) -> bool {
+        // Each native frame must stand for guest stack that is in use, or it could outgrow its own.
+        if self.frame.floor.is_none() && call.registers.sp < LINK as i32 {
+            self.hand_over(call, Handover::Planned);
+            return false;
         }
-        if self.plan.is_linked_in_memory() {
-            self.frame.flow.slots.mark_saved();
+        if self.frame.floor.is_some_and(|floor| floor < LINK as i32) && !self.subroutine.is_landing() {
+            let is_above_link = self.is_at_least(call.registers.sp, LINK as i32);
+            self.hand_over_unless(is_above_link, call, Handover::Planned);
         }
-    }
-
-    pub fn ret(&mut self, at: u32, result: Option<Ty>, registers: Registers) {
-        if self.plan.convention == Convention::Registers {
-            // The result is still on top of the link words.
-            let source = |position| if position == registers.fp { LINK as i32 } else { position };
-            let returns = &self.context.signatures[self.index].returns;
-            let values: Vec<_> = returns.iter().map(|result| self.read(source(result.position), result.ty)).collect();
-            self.builder.ins().return_(&values);
-            return;
-        }
-        let result = result.map(|ty| self.read(LINK as i32, ir_type(ty)));
-        let link = self.builder.load(I64, self.frame.place(0));
-        self.frame.save(&mut self.builder, registers.fp);
-        if let Some(value) = result {
-            self.builder.store(value, self.frame.place(registers.fp));
-        }
-        exit(&mut self.builder, Some(link), Exit::returned(at, registers.fp));
-    }
-
-    /// A `jsr` that returns to the offset `next`. Says whether it can.
-    pub fn call(&mut self, next: u32, callee: usize, registers: Registers) -> bool {
         match self.context.plans[callee].convention {
-            Convention::Registers => self.call_in_registers(next, callee, registers),
-            Convention::Memory | Convention::Interpreted => self.call_in_memory(next, callee, registers),
+            Convention::Registers => self.call_in_registers(call, callee),
+            Convention::Memory | Convention::Interpreted => self.call_in_memory(call, callee),
         }
-        let returns = self.context.analysis.subroutines[callee].returns.is_some();
-        if !returns {
-            self.builder.unreachable();
-        }
-        returns
     }
 
-    fn call_in_registers(&mut self, next: u32, callee: usize, Registers { sp, fp }: Registers) {
+    fn call_function(
+        &mut self,
+        callee: usize,
+        mut args: Vec<Value>,
+        returns: &[Type],
+        sp: i32,
+    ) -> SmallVec<[Value; 2]> {
+        let Some(floor) = self.frame.floor else {
+            return self.builder.call(function_index(callee), &args, returns, sp.cast_unsigned());
+        };
+        args.push(self.frame.address(&mut self.builder, sp));
+        let least_depth = floor.max(LINK as i32).cast_unsigned();
+        self.builder.call_as(Callee::Displaced(function_index(callee)), &args, returns, least_depth)
+    }
+
+    fn call_in_registers(&mut self, call: Located, callee: usize) -> bool {
+        let sp = call.registers.sp;
         let plan = &self.context.plans[callee];
         let signature = &self.context.signatures[callee];
         let takes_link = plan.is_linked_in_memory() || plan.frame.reads_link();
         if takes_link {
-            let return_address = self.builder.int(I32, (CODE + next).into());
+            let return_address = self.builder.int(I32, (CODE + return_point(call)).into());
             self.write(sp, return_address);
         }
         if plan.is_linked_in_memory() || plan.frame.reads_saved_fp() {
-            let saved_fp = self.frame.address(&mut self.builder, fp);
+            let saved_fp = self.fp(call.registers);
             self.write(sp + 4, saved_fp);
         }
-        let args: Vec<_> = signature.params.iter().map(|param| self.read(sp + param.position, param.ty)).collect();
+        let args = signature.params.iter().map(|param| self.read(sp + param.position, param.ty)).collect();
 
         let effect = plan.effect_on(self.plan);
         if effect != Effect::Nothing {
             self.frame.save(&mut self.builder, if takes_link { sp + LINK as i32 } else { sp });
         }
-        let results = self.builder.call(function_index(callee), &args, &signature.return_types(), sp.cast_unsigned());
+        let results = self.call_function(callee, args, &signature.return_types(), sp);
+        if signature.may_unwind {
+            self.catch(call, results[signature.returns.len()]);
+        }
+        if self.context.analysis.subroutines[callee].returns.is_none() {
+            self.builder.unreachable();
+            return false;
+        }
         if effect == Effect::Writes {
             self.frame.reload(&mut self.builder);
         }
         for (result, value) in signature.returns.iter().zip(results) {
             self.write(sp + result.position, value);
         }
+        true
+    }
+
+    /// If a long jump has abandoned the callee, it lands in this subroutine or abandons it too.
+    fn catch(&mut self, call: Located, is_abandoned: Value) {
+        let abandoned = self.builder.cold_block();
+        let returned = self.builder.block();
+        self.builder.ins().brif(is_abandoned, abandoned, &[], returned, &[]);
+        self.builder.switch_to(abandoned);
+        if self.plan.convention == Convention::Registers {
+            self.unwind();
+        } else {
+            let ways = self.ways(call);
+            let exit = [0, Exit::UNWOUND].map(|word| self.builder.int(I64, word as i64));
+            self.await_return(call, exit, &ways);
+            self.take_detours(&ways);
+        }
+        self.builder.switch_to(returned);
+    }
+
+    /// A return address and an FP as the low and high half of the long that holds them, or the reverse.
+    fn in_memory_order(&self, [first, second]: [Value; 2]) -> [Value; 2] {
+        if self.context.image.big_endian { [second, first] } else { [first, second] }
     }
 
     /// Stores the link words as `jsr` does, and gives them as a long.
-    fn push_link(&mut self, next: u32, registers: Registers) -> Value {
-        let builder = &mut self.builder;
-        let return_address = builder.int(I64, (CODE + next).into());
-        let fp = self.frame.address(builder, registers.fp);
-        let fp = builder.ins().uextend(I64, fp);
-        let [low, high] = if self.context.image.big_endian { [fp, return_address] } else { [return_address, fp] };
-        let high = builder.ins().ishl_imm_u(high, 32);
-        let link = builder.ins().bor(low, high);
-        builder.store(link, self.frame.place(registers.sp));
+    fn push_link(&mut self, call: Located) -> Value {
+        let words = [self.builder.int(I32, (CODE + return_point(call)).into()), self.fp(call.registers)];
+        let halves = self.in_memory_order(words);
+        let link = self.builder.join_halves(halves);
+        let place = self.frame.operand_place(&mut self.builder, call.registers.sp);
+        self.builder.store(link, place);
         link
     }
 
-    fn call_in_memory(&mut self, next: u32, callee: usize, registers: Registers) {
-        self.frame.save(&mut self.builder, registers.sp);
-        let link = self.push_link(next, registers);
+    fn call_in_memory(&mut self, call: Located, callee: usize) -> bool {
+        let sp = call.registers.sp;
         let subroutine = &self.context.analysis.subroutines[callee];
-        let builder = &mut self.builder;
-        let returned = builder.block();
-        let wait = builder.cold_block();
-        let is_interpreted = self.context.plans[callee].convention == Convention::Interpreted;
-        let [callee_link, how] = if is_interpreted {
-            [0, Exit::interpret(subroutine.entry)].map(|word| builder.int(I64, word as i64))
+        self.frame.save(&mut self.builder, sp);
+        let link = self.push_link(call);
+        let exit = if self.context.plans[callee].convention == Convention::Interpreted {
+            [0, Exit::interpret(subroutine.entry)].map(|word| self.builder.int(I64, word as i64))
         } else {
-            let results = builder.call(function_index(callee), &[], &[I64, I64], registers.sp.cast_unsigned());
+            let results = self.call_function(callee, Vec::new(), &[I64, I64], sp);
             [results[0], results[1]]
         };
-        if is_interpreted || subroutine.returns.is_none() {
-            builder.ins().jump(wait, &[]);
-        } else {
-            let as_expected = builder.ins().icmp(IntCC::Equal, callee_link, link);
-            builder.ins().brif(as_expected, returned, &[], wait, &[]);
-        }
 
-        builder.switch_to(wait);
-        self.await_return([callee_link, how], next, subroutine, registers, returned);
-        self.builder.switch_to(returned);
+        let ways = self.ways(call);
+        if let Some(planned) = ways.planned {
+            let callee_frame = self.frame.address(&mut self.builder, sp);
+            let [_, growth] = self.builder.halves(exit[1]);
+            let sp_after = self.builder.ins().iadd(callee_frame, growth);
+            let is_planned = self.builder.ins().icmp(IntCC::Equal, exit[0], link);
+            let cases = self.cases(callee, &ways);
+            let otherwise = if cases.is_empty() { self.builder.cold_block() } else { self.builder.block() };
+            self.builder.ins().brif(is_planned, planned, &[sp_after.into()], otherwise, &[]);
+            self.builder.switch_to(otherwise);
+            self.branch_to_case(call, exit[0], &cases);
+        }
+        self.await_return(call, exit, &ways);
+        self.take_detours(&ways);
+
+        let Some(planned) = ways.planned else { return false };
+        self.builder.switch_to(planned);
         self.frame.reload(&mut self.builder);
+        if subroutine.has_uneven_returns() {
+            let sp_after = self.builder.ir().dfg.block_params(planned)[0];
+            self.set_sp(sp + subroutine.returns.expect("a return is planned").sp(), sp_after);
+        }
+        true
     }
 
-    /// After a callee's unexpected exit: has the interpreter run until the call returns as planned,
-    /// and goes on at `returned`. If it never does, this frame is gone too.
-    fn await_return(
-        &mut self,
-        exit_words: [Value; 2],
-        next: u32,
-        callee: &Subroutine,
-        registers: Registers,
-        returned: Block,
-    ) {
+    fn ways(&mut self, call: Located) -> Ways {
+        let mut ways = Ways { planned: None, detours: Vec::new() };
+        for &arrival in self.context.expectations.of(self.index, call.at).1 {
+            let block = self.builder.block();
+            if arrival.at == return_point(call) {
+                self.builder.param(block, I32);
+                ways.planned = Some(block);
+            } else {
+                ways.detours.push((arrival, block));
+            }
+        }
+        ways
+    }
+
+    /// The detours for which every return of the callee's own leaves the right SP, by their addresses.
+    fn cases(&self, callee: usize, ways: &Ways) -> Vec<(u32, Block)> {
+        let subroutine = &self.context.analysis.subroutines[callee];
+        let is_candidate = !subroutine.obstacles.is_empty() && !subroutine.has_uneven_returns();
+        let sp = subroutine.returns.filter(|_| is_candidate).map(|returns| returns.sp().cast_unsigned());
+        let fitting = ways.detours.iter().filter(|(arrival, _)| sp.is_some() && arrival.sp == sp);
+        fitting.map(|&(arrival, block)| (CODE + arrival.at, block)).collect()
+    }
+
+    /// Goes on in a new block, for when the link words that the callee popped lead to no case.
+    fn branch_to_case(&mut self, call: Located, link: Value, cases: &[(u32, Block)]) {
+        if cases.is_empty() {
+            return;
+        }
+        let halves = self.builder.halves(link);
+        let [address, saved_fp] = self.in_memory_order(halves);
+        let fp = self.fp(call.registers);
+        // An exit that is no return has a link of 0, which is no frame's address.
+        let restores_fp = self.builder.ins().icmp(IntCC::Equal, saved_fp, fp);
+        let dispatch = self.builder.block();
+        let otherwise = self.builder.cold_block();
+        self.builder.ins().brif(restores_fp, dispatch, &[], otherwise, &[]);
+        self.builder.switch_to(dispatch);
+        self.builder.branch_among(address, cases, otherwise);
+        self.builder.switch_to(otherwise);
+    }
+
+    /// Ends the block. After a callee's unexpected exit, the interpreter runs until the call comes back
+    /// by one of its ways. If it never does, this frame is gone too.
+    fn await_return(&mut self, call: Located, exit: [Value; 2], ways: &Ways) {
+        let callee_frame = self.frame.address(&mut self.builder, call.registers.sp);
+        // A landing gives up with its call, or those that follow it would all nest within it.
+        let frame = if self.subroutine.is_landing() { callee_frame } else { self.builder.address(self.frame.place(0)) };
+        let fp = self.fp(call.registers);
         let builder = &mut self.builder;
-        // The return address and SP that are planned for, in the form that `ckaot_await` describes.
-        let (return_address, sp_after) = match callee.returns {
-            Some(returns) => (CODE + next, registers.sp + returns.sp()),
-            None => (NO_RETURN, 0),
-        };
-        let call = builder.int(I64, pack(return_address, registers.sp) as i64);
-        let after = builder.int(I64, pack(sp_after.cast_unsigned(), registers.fp) as i64);
-        let args = [exit_words[0], exit_words[1], self.frame.address(builder, 0), call, after];
-        let has_returned = builder.call(self.context.await_function(), &args, &[I32], 0)[0];
-        let unwound = builder.cold_block();
-        builder.ins().brif(has_returned, returned, &[], unwound, &[]);
-        builder.switch_to(unwound);
-        exit(builder, None, Exit::UNWOUND);
+        let expectation = builder.int(I32, self.context.expectations.of(self.index, call.at).0.into());
+        let args = [exit[0], exit[1], frame, callee_frame, fp, expectation];
+        let arrival = builder.call(self.context.await_function(), &args, &[I64], 0)[0];
+        let [address, sp] = builder.halves(arrival);
+
+        let gone = builder.cold_block();
+        let planned = ways.planned.map(|_| (CODE + return_point(call), builder.cold_block()));
+        let detours = ways.detours.iter().map(|&(arrival, block)| (CODE + arrival.at, block));
+        builder.branch_among(address, &detours.chain(planned).collect::<Vec<_>>(), gone);
+        if let Some(((_, relay), planned)) = planned.zip(ways.planned) {
+            builder.switch_to(relay);
+            builder.ins().jump(planned, &[sp.into()]);
+        }
+        builder.switch_to(gone);
+        self.unwind();
+    }
+
+    fn take_detours(&mut self, ways: &Ways) {
+        let after_call = self.frame.flow.slots.snapshot();
+        for &(arrival, block) in &ways.detours {
+            self.builder.switch_to(block);
+            self.frame.reload(&mut self.builder);
+            self.frame.flow.jump(&mut self.builder, arrival.at);
+            self.frame.flow.slots.restore(&after_call);
+        }
     }
 }

@@ -1,15 +1,30 @@
 //! The frame of the subroutine being lifted: memory up to some position, and SSA values above.
+//!
+//! Where SP [drifts](crate::machines::ckpm::analysis::drift), the positions that are read and written
+//! here are nominal, and count from a run-time base. Only [`Frame::place`] still counts from the link
+//! words. The SSA values then start at the last anchor's SP, which a check keeps above the locals.
 
 use super::ir_type;
 use crate::ir::{Builder, Flow, Place, Slot, Span};
+use crate::machines::ckpm::analysis::drift::Drift;
 use crate::machines::ckpm::analysis::plan::Plan;
-use cranelift_codegen::ir::types::I8;
+use cranelift_codegen::ir::types::{I8, I32};
 use cranelift_codegen::ir::{StackSlot, Type, Value};
 use std::ops::Range;
 
-/// Positions above every frame: one for `swap` to use, and the first that stands for a scratch cell.
+// Positions above every frame.
+
+/// For `swap` to use.
 pub const SPARE: i32 = 1 << 29;
+/// The address of nominal position 0, if SP drifts.
+pub const BASE: i32 = SPARE + 8;
+/// FP, if it depends on the path.
+pub const FP: i32 = SPARE + 12;
+/// The first that stands for a scratch cell.
 pub const CELLS: i32 = 1 << 30;
+
+/// The floor of an operand that may be anywhere in the stack.
+pub const NO_FLOOR: i32 = i32::MIN;
 
 pub struct Frame {
     pub flow: Flow,
@@ -18,10 +33,12 @@ pub struct Frame {
     extent: Range<i32>,
     memory_end: i32,
     keeps_leftovers: bool,
+    /// If SP has drifted at the instruction being lifted: the position that its operands lie above.
+    pub floor: Option<i32>,
 }
 
 impl Frame {
-    pub fn new(builder: &mut Builder, plan: &Plan) -> Self {
+    pub fn new(builder: &mut Builder, plan: &Plan, entry: u32) -> Self {
         let extent = plan.frame.extent.clone();
         let memory_end = plan.memory_end;
         let is_private = !(plan.has_home || plan.shares_callers_words || plan.has_aliased_arguments);
@@ -30,35 +47,66 @@ impl Frame {
         let slot = needs_slot.then(|| builder.function.add_slot(Slot { bytes, is_private }));
         builder.function.frame.extent = Span::from(&extent);
 
-        let mut frame =
-            Self { flow: Flow::new(builder), slot, extent, memory_end, keeps_leftovers: plan.keeps_leftovers };
+        let flow = Flow::new(builder);
+        let mut frame = Self { flow, slot, extent, memory_end, keeps_leftovers: plan.keeps_leftovers, floor: None };
+        if let Some(drift) = &plan.drift {
+            let address = builder.address(frame.place(0));
+            frame.flow.slots.write(builder, BASE, address);
+            frame.flow.slots.write(builder, FP, address);
+            frame.go_to(drift, plan, entry);
+        }
         if plan.has_home {
             let hints = plan.frame.types.iter().map(|(&position, &ty)| (position, ir_type(ty))).collect();
-            frame.flow.slots.set_home(frame.place(0), hints);
+            frame.flow.slots.set_hints(hints);
             frame.reload(builder);
         }
         frame
     }
 
-    /// Where a position is in memory, whether or not it is kept there.
+    /// Gives positions the meaning that they have at an instruction.
+    pub fn go_to(&mut self, drift: &Drift, plan: &Plan, at: u32) {
+        let point = drift.points.get(&at);
+        self.floor = point.map(|point| if drift.is_tame { point.floor } else { NO_FLOOR });
+        let first_value = point.map_or(drift.first_floor, |point| point.anchor_sp);
+        let has_values = drift.is_tame && plan.memory_end < self.extent.end;
+        self.memory_end = if has_values { (first_value + 3) & !3 } else { self.extent.end };
+    }
+
+    /// Where a position that counts from the link words is in memory, whether or not it is kept there.
     pub fn place(&self, position: i32) -> Place {
         Place::Slot(self.slot.expect("the plan gave this frame an address"), position - self.extent.start)
     }
 
-    pub fn address(&self, builder: &mut Builder, position: i32) -> Value {
-        builder.address(self.place(position))
+    /// The same for a position that counts as SP does.
+    pub fn operand_place(&mut self, builder: &mut Builder, position: i32) -> Place {
+        match self.floor {
+            Some(floor) => Place::Stack { base: self.flow.slots.read(builder, BASE, I32), offset: position, floor },
+            None => self.place(position),
+        }
+    }
+
+    pub fn address(&mut self, builder: &mut Builder, position: i32) -> Value {
+        let place = self.operand_place(builder, position);
+        builder.address(place)
     }
 
     /// Brings memory up to date below `end`. The words above it are dead, unless leftovers are kept.
     pub fn save(&mut self, builder: &mut Builder, end: i32) {
-        let end = if self.keeps_leftovers { self.extent.end } else { end };
-        self.flow.slots.write_back(builder, self.memory_end..end);
+        self.write_back(builder, end);
         self.flow.slots.mark_saved();
+    }
+
+    /// The same on a path that leaves the function, after which the other paths go on as before.
+    pub fn write_back(&mut self, builder: &mut Builder, end: i32) {
+        let end = if self.keeps_leftovers { self.extent.end } else { end };
+        let home = self.operand_place(builder, 0);
+        self.flow.slots.write_back(builder, home, self.memory_end..end);
     }
 
     /// Takes every position to hold what memory does.
     pub fn reload(&mut self, builder: &mut Builder) {
-        self.flow.slots.reload(builder, self.memory_end..self.extent.end);
+        let home = self.operand_place(builder, 0);
+        self.flow.slots.reload(builder, home, self.memory_end..self.extent.end);
     }
 
     /// The bytes in memory of a value that is only partly there.
@@ -72,7 +120,8 @@ impl Frame {
 
     pub fn read(&mut self, builder: &mut Builder, position: i32, ty: Type) -> Value {
         if self.is_in_memory(position, ty) {
-            return builder.load(ty, self.place(position));
+            let place = self.operand_place(builder, position);
+            return builder.load(ty, place);
         }
         for byte in self.straddled(position, ty) {
             let value = self.read(builder, byte, I8);
@@ -84,7 +133,8 @@ impl Frame {
     pub fn write(&mut self, builder: &mut Builder, position: i32, value: Value) {
         let ty = builder.type_of(value);
         if self.is_in_memory(position, ty) {
-            return builder.store(value, self.place(position));
+            let place = self.operand_place(builder, position);
+            return builder.store(value, place);
         }
         self.flow.slots.write(builder, position, value);
         for byte in self.straddled(position, ty) {

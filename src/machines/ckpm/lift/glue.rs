@@ -1,6 +1,6 @@
 //! The functions that stand between the runtime and lifted subroutines.
 
-use super::calls::{exit, memory_function};
+use super::returns::{exit, memory_function};
 use super::{Context, function_index};
 use crate::ir::{Builder, Function, Place, Slot, Span};
 use crate::runtime::ckpm::entry::{Exit, calls};
@@ -23,11 +23,22 @@ pub fn adapter(context: &Context, index: usize) -> Function {
     let link = builder.load(I64, place(0));
     let args: Vec<_> = signature.params.iter().map(|param| builder.load(param.ty, place(param.position))).collect();
     let results = builder.call(function_index(index), &args, &signature.return_types(), 0);
+    if signature.may_unwind {
+        let abandoned = builder.cold_block();
+        let returned = builder.block();
+        builder.ins().brif(results[signature.returns.len()], abandoned, &[], returned, &[]);
+        builder.switch_to(abandoned);
+        exit(&mut builder, Exit::UNWOUND);
+        builder.switch_to(returned);
+    }
     for (result, value) in signature.returns.iter().zip(results) {
         builder.store(value, place(result.position));
     }
     match subroutine.returns {
-        Some(returns) => exit(&mut builder, Some(link), Exit::returned(returns.at, returns.fp)),
+        Some(returns) => {
+            let how = builder.int(I64, Exit::returned(returns.at, returns.sp()) as i64);
+            builder.ins().return_(&[link, how]);
+        }
         None => builder.unreachable(),
     }
     function
@@ -35,11 +46,11 @@ pub fn adapter(context: &Context, index: usize) -> Function {
 
 /// Calls the runtime's `await`, adding the frame pointer from which a backtrace can start.
 pub fn await_function() -> Function {
-    let mut function = Function::new("ckaot.await".into(), &[I64, I64, I32, I64, I64], &[I32]);
+    let mut function = Function::new("ckaot.await".into(), &[I64, I64, I32, I32, I32, I32], &[I64]);
     function.opaque = true;
     let (mut builder, mut args) = Builder::start(&mut function, false);
     args.push(builder.ins().get_frame_pointer(I64));
-    let arrived = builder.call_runtime(&calls::ckaot_await, &args);
-    builder.ins().return_(&arrived);
+    let arrival = builder.call_runtime(&calls::ckaot_await, &args);
+    builder.ins().return_(&arrival);
     function
 }

@@ -2,29 +2,37 @@
 //!
 //! The analysis has fixed SP and FP at every instruction, so each push and pop is an access at a
 //! known position of the frame. `frame` maps positions to SSA values or to memory, `body` lifts the
-//! instructions, `arith` computes, `calls` implements the two calling conventions, and `glue` has
-//! the functions between those and the runtime.
+//! instructions, `arith` computes, and `drift` follows an SP that depends on the path. `signature`,
+//! `calls` and `returns` implement the two calling conventions, `expectations` lists the ways on
+//! after a call, and `glue` has the functions between subroutines and the runtime.
 
 mod arith;
 mod body;
 mod calls;
+mod drift;
+mod expectations;
 mod frame;
 mod glue;
+mod returns;
+mod signature;
 mod square_root;
 
-use super::analysis::Analysis;
 use super::analysis::cells::Cells;
 use super::analysis::plan::{Convention, Plan, Plans};
+use super::analysis::{Analysis, Survey};
 use crate::ir::{FuncIndex, Function, MemoryMap, Module};
 use crate::runtime::Limits;
+use crate::runtime::ckpm::entry::{Translated, key};
 use crate::runtime::ckpm::image::{CODE, Image, STACK_SLACK};
 use crate::runtime::ckpm::isa::Ty;
 use crate::runtime::places::Places;
-use calls::Signature;
 use cranelift_codegen::ir::{Type, types};
+use expectations::Expectations;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use signature::Signature;
 pub use square_root::SquareRoot;
+use std::ops::Range;
 
 /// What lifting one subroutine needs to know of the whole program.
 struct Context<'a> {
@@ -37,6 +45,8 @@ struct Context<'a> {
     cells: &'a Cells,
     /// The position that stands for each scratch cell.
     cell_positions: FxHashMap<u32, i32>,
+    expectations: Expectations,
+    stack: Range<u32>,
     square_root: Option<SquareRoot>,
 }
 
@@ -46,25 +56,31 @@ impl Context<'_> {
         function_index(self.plans.len())
     }
 
-    /// The subroutines that the interpreter may meet a call of: `main`, and whatever is called by
-    /// code that it runs or may have to take over.
-    fn entries(&self) -> Vec<usize> {
+    /// The subroutines that the interpreter may enter, each with its key: `main`, those that a return
+    /// may lead to, and whatever is called by code that it runs or may have to take over.
+    fn entries(&self, called_indirectly: &[usize]) -> Vec<(u32, usize)> {
         let subroutines = &self.analysis.subroutines;
-        let mut reachable = vec![false; subroutines.len()];
-        let mut entered = vec![false; subroutines.len()];
-        let mut work = vec![0];
-        entered[0] = true;
+        let keyed = |key: fn(u32) -> u32| move |index: usize| (key(subroutines[index].entry), index);
+        let landings = (0..subroutines.len()).filter(|&index| subroutines[index].is_landing());
+        let mut entries = vec![keyed(key::called)(0)];
+        entries.extend(called_indirectly.iter().copied().map(keyed(key::called_indirectly)));
+        entries.extend(landings.map(keyed(key::landed)));
+
+        let mut is_reachable = vec![false; subroutines.len()];
+        let mut work: Vec<_> = entries.iter().map(|&(_, index)| index).collect();
         while let Some(index) = work.pop() {
-            if !std::mem::replace(&mut reachable[index], true) {
-                for call in &subroutines[index].calls {
-                    entered[call.callee] |= self.plans[index].convention != Convention::Registers;
-                    work.push(call.callee);
+            if !std::mem::replace(&mut is_reachable[index], true) {
+                let callees = subroutines[index].calls.iter().map(|call| call.callee);
+                if self.plans[index].convention != Convention::Registers {
+                    entries.extend(callees.clone().map(keyed(key::called)));
                 }
+                work.extend(callees);
             }
         }
-        (0..subroutines.len())
-            .filter(|&index| entered[index] && self.plans[index].convention != Convention::Interpreted)
-            .collect()
+        entries.sort_unstable();
+        entries.dedup();
+        entries.retain(|&(_, index)| self.plans[index].convention != Convention::Interpreted);
+        entries
     }
 }
 
@@ -84,15 +100,14 @@ fn ir_type(ty: Ty) -> Type {
 }
 
 pub fn lift(
-    image: &Image,
-    analysis: &Analysis,
+    survey: &Survey,
     Plans { subroutines: plans, cells }: &Plans,
     places: &Places,
     limits: &Limits,
     square_root: Option<SquareRoot>,
-) -> Module {
+) -> (Module, Translated) {
+    let Survey { image, analysis, .. } = survey;
     let signatures = analysis.subroutines.iter().zip(plans).map(|(subroutine, plan)| Signature::new(subroutine, plan));
-    let cell_positions = cells.scratch.iter().copied().zip((frame::CELLS..).step_by(8)).collect();
     let context = Context {
         image,
         analysis,
@@ -100,7 +115,9 @@ pub fn lift(
         plans,
         signatures: signatures.collect(),
         cells,
-        cell_positions,
+        cell_positions: cells.scratch.iter().copied().zip((frame::CELLS..).step_by(8)).collect(),
+        expectations: Expectations::new(analysis, plans),
+        stack: image.stack(limits),
         square_root,
     };
 
@@ -109,20 +126,24 @@ pub fn lift(
         Convention::Registers | Convention::Memory => body::lift(&context, index),
     };
     let has_unchecked_frames = plans.iter().any(|plan| plan.convention == Convention::Registers);
+    let stack_slack = if has_unchecked_frames { STACK_SLACK } else { 0 };
     let memory = MemoryMap {
         data: image.data_address()..image.data_address() + image.data_len,
         code: CODE..CODE + image.code_len(),
-        stack: image.stack(limits),
-        stack_slack: if has_unchecked_frames { STACK_SLACK } else { 0 },
+        stack: context.stack.clone(),
+        stack_slack,
     };
     let mut module = Module::new((0..plans.len()).into_par_iter().map(lift).collect(), memory);
     assert!(module.functions.push(glue::await_function()) == context.await_function());
-    for index in context.entries() {
+    let mut adapters = FxHashMap::default();
+    for (key, index) in context.entries(&survey.called_indirectly) {
         let function = match plans[index].convention {
-            Convention::Registers => module.functions.push(glue::adapter(&context, index)),
+            Convention::Registers => {
+                *adapters.entry(index).or_insert_with(|| module.functions.push(glue::adapter(&context, index)))
+            }
             _ => function_index(index),
         };
-        module.entries.push((analysis.subroutines[index].entry, function));
+        module.entries.push((key, function));
     }
-    module
+    (module, Translated { image: (*image).clone(), stack_slack, expectations: context.expectations.table })
 }

@@ -4,7 +4,7 @@
 //! same instructions, whatever it is called, and the processor can do that in one.
 
 use crate::input::Source;
-use crate::machines::ckpm::analysis::{Analysis, Located, Subroutine};
+use crate::machines::ckpm::analysis::{Analysis, Entry, Located, Subroutine};
 use crate::machines::ckpm::{asm, link};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::Inst;
@@ -29,7 +29,7 @@ impl SquareRoot {
         let source = Source { name: String::new(), text: assembly.into() };
         let object = asm::assemble(&source, false).expect("the library assembles");
         let image = link::to_image(&object, 0);
-        let analysis = Analysis::new(&image, [0]);
+        let analysis = Analysis::new(&image, [Entry::Called(0)]);
         Self(fingerprint(&image, &analysis.subroutines[0]))
     }
 

@@ -63,6 +63,23 @@ pub fn place(function: &mut Function, memory: &MemoryMap, with_frames: &EntitySe
     }
 }
 
+/// Takes the address out of each displaced call whose callee has no use for it.
+pub fn drop_unused_addresses(function: &mut Function, with_frames: &EntitySet<FuncIndex>) {
+    let mut shortened = EntitySet::new();
+    for (call, callee) in function.calls().collect::<Vec<_>>() {
+        if function.called_by(call) == Some(Callee::Displaced(callee)) && !with_frames.contains(callee) {
+            let dfg = &mut function.ir.dfg;
+            let InstructionData::Call { args, func_ref, .. } = &mut dfg.insts[call] else {
+                unreachable!("it is a call")
+            };
+            args.truncate(args.len(&dfg.value_lists) - 1, &mut dfg.value_lists);
+            if shortened.insert(*func_ref) {
+                dfg.signatures[dfg.ext_funcs[*func_ref].signature].params.pop();
+            }
+        }
+    }
+}
+
 fn pass_frame(function: &mut Function, call: Inst, frame: Value) {
     let depth = function.depth_of(call);
     let callee_frame = Builder::editing(function).before(call).add(frame, depth);

@@ -13,6 +13,7 @@ use crate::optimise::analysis::Facts;
 use cranelift_codegen::entity::EntitySet;
 
 pub fn run(function: &mut Function, facts: &Facts, index: FuncIndex, with_frames: &EntitySet<FuncIndex>) -> Change {
+    frames::drop_unused_addresses(function, with_frames);
     if with_frames.contains(index) {
         frames::place(function, facts.memory, with_frames);
     }

@@ -46,8 +46,8 @@ pub enum Route {
     /// It leads to the link words, or far from the frame.
     Followed,
     TooIntricate,
-    /// The subroutine cannot be lifted, so what it does is not known.
-    Interpreted,
+    /// The subroutine's SP, FP or link words are not as usual, so its values cannot be followed.
+    Irregular,
     /// It accesses its caller's link words, or words below those.
     BelowCaller,
     /// It calls the subroutine with this index, which reads its saved FP.
@@ -118,9 +118,10 @@ pub struct Usage {
 
 impl Usage {
     /// What is known before any value is followed.
-    pub fn direct(blocks: &Blocks) -> Self {
+    pub fn direct(survey: &Survey, index: usize) -> Self {
         let targets = Targets::default();
-        Self { frame: FrameUse::new(blocks, &targets), exposure: Exposure::NONE, targets, watch: Watch::Nothing }
+        let frame = FrameUse::new(&survey.blocks[index], survey.drifts[index].as_ref(), &targets);
+        Self { frame, exposure: Exposure::NONE, targets, watch: Watch::Nothing }
     }
 
     /// The lowest position that the subroutine may access, unless that may be any of its caller's.

@@ -91,8 +91,13 @@ fn sweep(scene: &Scene, exposure: Exposure, trust: &Trust) -> (Findings, Vec<Spo
         limit_size(&mut stepper);
 
         for &successor in &block.successors {
-            let arriving = carried_into(scene, &stepper.words, &blocks[successor]);
+            let mut arriving = carried_into(scene, &stepper.words, &blocks[successor]);
             stepper.at = blocks[successor].start;
+            if is_detour(scene, block, stepper.at) {
+                // The return that comes this way may bring any result.
+                let sp = scene.subroutine().stack_at(stepper.at).sp;
+                stepper.escape(arriving.forget(sp - Ty::Long.size() as i32..sp), Route::Merged);
+            }
             let lost = match &mut at_start[successor] {
                 Some(assumed) if successor <= index => {
                     let differing = assumed.iter().filter(|&(spot, word)| arriving.get(spot) != Some(word));
@@ -114,6 +119,11 @@ fn sweep(scene: &Scene, exposure: Exposure, trust: &Trust) -> (Findings, Vec<Spo
 /// Whether a word is a constant that is no address in the data, or just past it.
 fn is_plain_constant(scene: &Scene, word: Word) -> bool {
     matches!(word, Word::Constant(constant) if !scene.survey.image.is_data(constant.cast_unsigned(), 0))
+}
+
+fn is_detour(scene: &Scene, from: &Block, to: u32) -> bool {
+    let detours = from.instructions.last().and_then(|call| scene.subroutine().detours.get(&call.at));
+    detours.is_some_and(|landings| landings.contains(&to))
 }
 
 /// The words that the code from a block on can still read.

@@ -7,7 +7,8 @@ use super::watch::Watch;
 use super::{Cause, Exposure, Findings, Reach, Route, Scene, Scope, Usage, paths};
 use crate::machines::ckpm::analysis::cells::Cells;
 use crate::machines::ckpm::analysis::frame::FrameUse;
-use crate::machines::ckpm::analysis::{Obstacle, Subroutine, Survey};
+use crate::machines::ckpm::analysis::targets::Targets;
+use crate::machines::ckpm::analysis::{Obstacle, Survey};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 
@@ -27,11 +28,10 @@ pub fn analyse(survey: &Survey, returns_go_astray: bool, cells: &mut Cells, usag
     let subroutines = survey.subroutines();
     let mut program = Program { survey, cells, usages, stale: (0..subroutines.len()).collect() };
     for (index, subroutine) in subroutines.iter().enumerate() {
-        if let Some(&(at, _)) = subroutine.obstacles.first()
-            && !survey.promises(index)
-            && (returns_go_astray || !only_leaves_words(subroutine, &program.usages[index].frame))
-        {
-            program.open(index, Cause { at, route: Route::Interpreted });
+        let is_harmless = !returns_go_astray && only_leaves_words(survey, index, &program.usages[index].frame);
+        if !survey.is_regular(index) && !survey.promises(index) && !is_harmless {
+            let at = subroutine.obstacles.first().map_or(subroutine.entry, |&(at, _)| at);
+            program.open(index, Cause { at, route: Route::Irregular });
         }
     }
 
@@ -48,13 +48,13 @@ pub fn analyse(survey: &Survey, returns_go_astray: bool, cells: &mut Cells, usag
     }
 }
 
-/// Values are not followed with any certainty through an interpreted subroutine. But if only its
-/// height is odd, and no return goes astray, then it sees no link word. Unless it pushes FP or SP,
-/// it then has no way to get a frame's address.
-fn only_leaves_words(subroutine: &Subroutine, frame: &FrameUse) -> bool {
-    let is_about_height =
-        |(_, obstacle): &(u32, Obstacle)| matches!(obstacle, Obstacle::Join(_) | Obstacle::ReturnHeight(_));
-    subroutine.obstacles.iter().all(is_about_height) && !frame.pushes_address
+/// Values are not followed with any certainty through an irregular subroutine. But if only its
+/// heights are odd, and no return goes astray, then it pops no link word. Unless it pushes FP or SP,
+/// it then has no way to get its frame's address.
+fn only_leaves_words(survey: &Survey, index: usize, frame: &FrameUse) -> bool {
+    use Obstacle::*;
+    let has_more = survey.subroutines()[index].has(|it| !matches!(it, Join(_) | ReturnHeight(_) | ReturnShape(_)));
+    (survey.is_tame(index) || !has_more) && !frame.pushes_address
 }
 
 impl Program<'_> {
@@ -62,8 +62,11 @@ impl Program<'_> {
         let stale = std::mem::take(&mut self.stale);
         let follow = |&index: &usize| {
             let scene = Scene { survey: self.survey, cells: self.cells, usages: self.usages, index };
-            let findings = paths::follow(&scene, self.usages[index].exposure);
-            let frame = FrameUse::new(scene.blocks(), &findings.targets);
+            let mut findings = paths::follow(&scene, self.usages[index].exposure);
+            if !self.survey.is_regular(index) {
+                findings.targets = Targets::default();
+            }
+            let frame = FrameUse::new(scene.blocks(), self.survey.drifts[index].as_ref(), &findings.targets);
             (findings, frame)
         };
         let results: Vec<_> = stale.par_iter().map(follow).collect();
@@ -103,7 +106,7 @@ impl Program<'_> {
     /// Has a subroutine's callers watch what it does. The addresses that they leave in cells may escape.
     fn spread_watch(&mut self, index: usize) {
         let subroutines = self.survey.subroutines();
-        let own = if subroutines[index].obstacles.is_empty() {
+        let own = if self.survey.is_regular(index) {
             Watch::of(&self.survey.blocks[index], &self.usages[index].targets)
         } else {
             Watch::All

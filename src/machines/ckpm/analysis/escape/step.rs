@@ -240,7 +240,7 @@ impl Stepper<'_> {
 
     fn call(&mut self, Located { at, inst, registers }: Located) {
         let sp = registers.sp;
-        let Some(callee) = self.scene.survey.callee(at, inst) else { return };
+        let Some(callee) = self.scene.survey.analysis.callee(self.scene.survey.image, at, inst) else { return };
         let seen_from = self.scene.usages[callee].lowest_seen().map_or(i32::MIN, |lowest| sp + lowest);
         self.forget(seen_from..sp, Route::Passed(callee));
         self.clear(sp..i32::MAX);

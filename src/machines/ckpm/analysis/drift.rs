@@ -1,0 +1,156 @@
+//! Subroutines in which SP or FP depends on the path.
+//!
+//! `heights` gives each instruction the SP of the first path to it, which is here called *nominal*.
+//! The real SP differs from it by an amount that changes only on the way into an *anchor*: a block
+//! where paths with different heights meet, or that follows a call whose returns differ. So native
+//! code keeps one run-time value, the address of nominal position 0, and all else stays constant.
+//!
+//! A subroutine is *tame* if it seems only to pile operands above its locals, and to return as usual.
+//! That is assumed, and checked as it runs: no operand may lie below the *floor*, under which are the
+//! link words and every local that is still to be accessed. If that check ever fails, the interpreter
+//! runs the rest of the program. So the other analyses may count on it.
+
+use super::blocks::Blocks;
+use super::{Analysis, Located, Obstacle, Subroutine};
+use crate::runtime::ckpm::image::Image;
+use crate::runtime::ckpm::isa::{LINK, Mode, Op};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+
+#[derive(Clone)]
+pub struct Drift {
+    /// The offsets at which they start.
+    pub anchors: FxHashSet<u32>,
+    /// For each instruction that can be reached from an anchor. At the others SP is nominal.
+    pub points: FxHashMap<u32, Point>,
+    /// The floor at the subroutine's entry.
+    pub first_floor: i32,
+    pub is_tame: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Point {
+    /// The nominal SP at the last anchor.
+    pub anchor_sp: i32,
+    pub floor: i32,
+}
+
+impl Drift {
+    /// Gives `None` if SP and FP are always nominal. Only with `may_be_tame` is the subroutine tame.
+    pub fn find(
+        image: &Image,
+        analysis: &Analysis,
+        subroutine: &Subroutine,
+        blocks: &Blocks,
+        may_be_tame: bool,
+    ) -> Option<Self> {
+        let mut anchors = needed_anchors(image, analysis, subroutine, blocks);
+        if anchors.is_empty() || blocks.0.is_empty() {
+            return None;
+        }
+        let predecessors = blocks.predecessors();
+        let anchor_sps = anchor_sps(subroutine, blocks, &predecessors, &mut anchors);
+        let floors = floors_after(blocks, &predecessors);
+
+        let mut points = FxHashMap::default();
+        let mut floors_before = Vec::new();
+        for ((block, anchor_sp), mut floor) in blocks.0.iter().zip(&anchor_sps).zip(floors) {
+            for &located in block.instructions.iter().rev() {
+                floor = floor.max(end_of_local(located));
+                points.extend(anchor_sp.map(|anchor_sp| (located.at, Point { anchor_sp, floor })));
+            }
+            floors_before.push(floor);
+        }
+
+        // Past an anchor, an underflow or a return at the wrong height may be only nominal.
+        let is_harmless = |&(at, obstacle): &(u32, Obstacle)| match obstacle {
+            Obstacle::Join(_) | Obstacle::ReturnShape(_) => true,
+            Obstacle::Underflow | Obstacle::ReturnHeight(_) => points.contains_key(&at),
+            Obstacle::ReturnAbove | Obstacle::WritesLink | Obstacle::TooLarge => false,
+        };
+        // The first anchors must find the locals made, or their checks would always fail.
+        let has_its_locals = |(index, block): (usize, &super::blocks::Block)| {
+            let is_first = index == 0 || predecessors[index].iter().any(|&earlier| anchor_sps[earlier].is_none());
+            !(is_first && anchors.contains(&block.start)) || subroutine.stack_at(block.start).sp >= floors_before[index]
+        };
+        let is_tame = may_be_tame
+            && !subroutine.has_varying_fp()
+            && subroutine.obstacles.iter().all(is_harmless)
+            && blocks.0.iter().enumerate().all(has_its_locals);
+        Some(Self { anchors, points, first_floor: floors_before[0], is_tame })
+    }
+
+    /// Whether the SP at an instruction is checked against a floor.
+    pub fn checks(&self, at: u32) -> bool {
+        self.is_tame && self.points.contains_key(&at)
+    }
+}
+
+fn needed_anchors(image: &Image, analysis: &Analysis, subroutine: &Subroutine, blocks: &Blocks) -> FxHashSet<u32> {
+    let joins = subroutine.obstacles.iter().filter(|(_, obstacle)| matches!(obstacle, Obstacle::Join(_)));
+    let mut anchors: FxHashSet<_> = joins.map(|&(at, _)| at).collect();
+    anchors.extend(subroutine.is_landing().then_some(subroutine.entry));
+    for &Located { at, inst, .. } in blocks.0.iter().filter_map(|block| block.instructions.last()) {
+        let callee = analysis.callee(image, at, inst).map(|index| &analysis.subroutines[index]);
+        if callee.is_some_and(|callee| callee.returns.is_some() && callee.has_uneven_returns()) {
+            anchors.insert(at + inst.size());
+        }
+    }
+    anchors
+}
+
+/// For each block: the nominal SP at the last anchor, if there has been one. A block whose
+/// predecessors disagree about that becomes an anchor.
+fn anchor_sps(
+    subroutine: &Subroutine,
+    Blocks(blocks): &Blocks,
+    predecessors: &[Vec<usize>],
+    anchors: &mut FxHashSet<u32>,
+) -> Vec<Option<i32>> {
+    let mut found = vec![None; blocks.len()];
+    let mut is_visited = vec![false; blocks.len()];
+    let mut work = BTreeSet::from([0]);
+    while let Some(index) = work.pop_first() {
+        let block = &blocks[index];
+        let visited = predecessors[index].iter().filter(|&&earlier| is_visited[earlier]);
+        let mut arriving = visited.map(|&earlier| found[earlier]).chain((index == 0).then_some(None));
+        let mut anchor_sp = arriving.next().expect("it has been reached");
+        if arriving.any(|other| other != anchor_sp) || anchors.contains(&block.start) {
+            anchors.insert(block.start);
+            anchor_sp = Some(subroutine.stack_at(block.start).sp);
+        }
+        if !is_visited[index] || found[index] != anchor_sp {
+            is_visited[index] = true;
+            found[index] = anchor_sp;
+            work.extend(&block.successors);
+        }
+    }
+    found
+}
+
+/// The floor that an instruction calls for by itself.
+fn end_of_local(Located { inst, registers, .. }: Located) -> i32 {
+    match inst.op {
+        Op::Load(ty, Mode::Frame) | Op::Store(ty, Mode::Frame) => registers.fp + inst.operand + ty.size() as i32,
+        _ => i32::MIN,
+    }
+}
+
+/// The floor at the end of each block.
+fn floors_after(Blocks(blocks): &Blocks, predecessors: &[Vec<usize>]) -> Vec<i32> {
+    let own_floor = |index: usize| blocks[index].instructions.iter().copied().map(end_of_local).max();
+    let mut sources: Vec<_> = (0..blocks.len()).filter_map(|index| Some((own_floor(index)?, index))).collect();
+    // With the highest first, no block is raised twice.
+    sources.sort_unstable_by(|a, b| b.cmp(a));
+    let mut floors = vec![LINK as i32; blocks.len()];
+    for (floor, source) in sources {
+        let mut work = predecessors[source].clone();
+        while let Some(index) = work.pop() {
+            if floors[index] < floor {
+                floors[index] = floor;
+                work.extend(&predecessors[index]);
+            }
+        }
+    }
+    floors
+}

@@ -1,0 +1,161 @@
+//! Following SP and FP where they depend on the path, and leaving the rest to the interpreter where a
+//! check on them fails. `analysis::drift` has the terms.
+
+use super::body::Lifter;
+use super::frame::{BASE, FP};
+use super::returns::exit;
+use crate::ir::Span;
+use crate::machines::ckpm::analysis::{Located, Registers};
+use crate::runtime::ckpm::entry::{Exit, calls};
+use crate::runtime::ckpm::isa::{LINK, Mode, Op};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I32;
+use cranelift_codegen::ir::{InstBuilder, Value};
+
+/// Why the interpreter is to go on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Handover {
+    /// The instruction is about to fault, or is one that native code does not do.
+    Planned,
+    /// A tame subroutine has turned out not to be.
+    Untamed,
+}
+
+/// On the way to the instruction at `at`, the positions from `low` up have passed their check.
+#[derive(Clone, Copy)]
+pub struct Checked {
+    at: u32,
+    low: i32,
+}
+
+impl Lifter<'_> {
+    /// The address that FP holds.
+    pub fn fp(&mut self, registers: Registers) -> Value {
+        if self.has_varying_fp { self.read(FP, I32) } else { self.builder.address(self.frame.place(registers.fp)) }
+    }
+
+    /// Makes an address the real SP for a nominal one.
+    pub fn set_sp(&mut self, nominal: i32, address: Value) {
+        let base = self.builder.add(address, (-nominal).into());
+        self.write(BASE, base);
+    }
+
+    /// Starts a landing, whose registers only the runtime knows.
+    pub fn take_registers(&mut self) {
+        let both = self.builder.call_runtime(&calls::ckaot_registers, &[])[0];
+        let [sp, fp] = self.builder.halves(both);
+        self.set_sp(LINK as i32, sp);
+        self.write(FP, fp);
+    }
+
+    pub fn is_anchor(&self, at: u32) -> bool {
+        self.plan.drift.as_ref().is_some_and(|drift| drift.anchors.contains(&at))
+    }
+
+    /// Comes just before control goes to `target`, with this nominal SP.
+    pub fn approach(&mut self, target: u32, sp: i32) {
+        if self.is_anchor(target) {
+            self.frame.save(&mut self.builder, sp);
+            let base = self.read(BASE, I32);
+            let address = self.builder.add(base, sp.into());
+            self.set_sp(self.subroutine.stack_at(target).sp, address);
+        }
+    }
+
+    /// Comes before each instruction, and checks that its operands are where they are taken to be.
+    pub fn follow_drift(&mut self, located: Located) {
+        let Located { at, inst, registers } = located;
+        let Some(drift) = &self.plan.drift else { return };
+        self.frame.go_to(drift, self.plan, at);
+        let Some(point) = drift.points.get(&at) else { return };
+
+        let goes_straight_on = |checked: &Checked| checked.at == at && self.subroutine.states[&at].predecessors == 1;
+        let mut low = self.checked.filter(goes_straight_on).map_or(point.anchor_sp, |checked| checked.low);
+        if self.is_anchor(at) {
+            low = point.anchor_sp;
+            self.check_top(located);
+            self.check_low(located, low);
+            self.frame.reload(&mut self.builder);
+        }
+        if drift.is_tame && matches!(inst.op, Op::Ret(_)) {
+            let drift = self.drift();
+            let finds_link = self.builder.compare(IntCC::Equal, drift, (-registers.low(inst)).into());
+            self.hand_over_unless(finds_link, located, Handover::Untamed);
+            self.frame.floor = Some(0);
+        } else if self.lowest_operand(located) < low {
+            low = self.lowest_operand(located);
+            self.check_low(located, low);
+        }
+        self.checked = Some(Checked { at: at + inst.size(), low });
+    }
+
+    /// The lowest nominal position that an instruction uses, or its callee does.
+    fn lowest_operand(&self, Located { at, inst, registers }: Located) -> i32 {
+        let reach = match (inst.op, self.context.analysis.callee(self.context.image, at, inst)) {
+            (_, Some(callee)) => self.context.plans[callee].frame.extent.start,
+            (Op::Load(_, Mode::Stack) | Op::Store(_, Mode::Stack), _) => inst.operand,
+            _ => 0,
+        };
+        registers.low(inst).min(registers.after(inst).sp).min(registers.sp + reach)
+    }
+
+    /// The real SP less the nominal one.
+    fn drift(&mut self) -> Value {
+        let base = self.read(BASE, I32);
+        let frame = self.builder.address(self.frame.place(0));
+        self.builder.ins().isub(base, frame)
+    }
+
+    /// How far nominal position 0 lies above the stack's start. The stack is small enough for a sign.
+    fn height_in_stack(&mut self) -> Value {
+        let base = self.read(BASE, I32);
+        self.builder.add(base, -Span::from(&self.context.stack).start)
+    }
+
+    fn check_top(&mut self, located: Located) {
+        let height = self.height_in_stack();
+        let most = Span::from(&self.context.stack).len() - i64::from(self.plan.frame.extent.end);
+        let fits = self.builder.compare(IntCC::SignedLessThanOrEqual, height, most);
+        self.hand_over_unless(fits, located, Handover::Planned);
+    }
+
+    fn check_low(&mut self, located: Located, low: i32) {
+        let drift = self.plan.drift.as_ref().expect("SP has drifted");
+        if drift.is_tame {
+            let holds = self.is_at_least(low, drift.points[&located.at].floor);
+            self.hand_over_unless(holds, located, Handover::Untamed);
+        } else {
+            let height = self.height_in_stack();
+            let fits = self.builder.compare(IntCC::SignedGreaterThanOrEqual, height, (-low).into());
+            self.hand_over_unless(fits, located, Handover::Planned);
+        }
+    }
+
+    /// Whether a nominal position is at least one that counts from the link words.
+    pub fn is_at_least(&mut self, nominal: i32, position: i32) -> Value {
+        let drift = self.drift();
+        self.builder.compare(IntCC::SignedGreaterThanOrEqual, drift, (position - nominal).into())
+    }
+
+    pub fn hand_over_unless(&mut self, condition: Value, located: Located, why: Handover) {
+        let goes_on = self.builder.block();
+        let hands_over = self.builder.cold_block();
+        self.builder.ins().brif(condition, goes_on, &[], hands_over, &[]);
+        self.builder.switch_to(hands_over);
+        self.hand_over(located, why);
+        self.builder.switch_to(goes_on);
+    }
+
+    /// Ends the block, and has the interpreter go on from an instruction that has not started.
+    pub fn hand_over(&mut self, Located { at, registers, .. }: Located, why: Handover) {
+        self.frame.write_back(&mut self.builder, registers.sp);
+        let args = [
+            self.builder.int(I32, at.into()),
+            self.frame.address(&mut self.builder, registers.sp),
+            self.fp(registers),
+            self.builder.int(I32, (why == Handover::Planned).into()),
+        ];
+        self.builder.call_runtime(&calls::ckaot_hand_over, &args);
+        exit(&mut self.builder, Exit::HANDED_OVER);
+    }
+}

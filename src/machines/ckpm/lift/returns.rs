@@ -1,0 +1,110 @@
+//! Entering and leaving a subroutine, under each convention. `runtime::ckpm::entry` is the other side
+//! of the one in memory.
+
+use super::body::Lifter;
+use super::drift::Handover;
+use super::frame::NO_FLOOR;
+use super::ir_type;
+use crate::ir::{Builder, Function, Overflow, Place, Span};
+use crate::machines::ckpm::analysis::Located;
+use crate::machines::ckpm::analysis::plan::Convention;
+use crate::runtime::ckpm::entry::Exit;
+use crate::runtime::ckpm::isa::{LINK, Ty};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
+
+/// A function that takes the address of its link words, and gives an [`Exit`]. If its frame does not
+/// fit, it leaves the subroutine to the interpreter, which finds the exact instruction that faults.
+pub fn memory_function(name: String, entry: u32) -> Function {
+    let mut function = Function::new(name, &[], &[I64, I64]);
+    function.frame.overflow = Overflow::Declines([0, Exit::interpret(entry)]);
+    function
+}
+
+/// Gives an [`Exit`] that is no return.
+pub fn exit(builder: &mut Builder, how: u64) {
+    let words = [0, how].map(|word| builder.int(I64, word as i64));
+    builder.ins().return_(&words);
+}
+
+impl Lifter<'_> {
+    pub fn receive(&mut self, params: &[Value]) {
+        for (param, &value) in self.context.signatures[self.index].params.iter().zip(params) {
+            self.write(param.position, value);
+        }
+        if self.plan.is_linked_in_memory() {
+            self.frame.flow.slots.mark_saved();
+        }
+        if self.subroutine.is_landing() {
+            self.take_registers();
+        }
+        self.approach(self.subroutine.entry, LINK as i32);
+    }
+
+    pub fn ret(&mut self, located: Located, result: Option<Ty>) {
+        match self.plan.convention {
+            Convention::Registers => self.return_values(located.registers.fp),
+            Convention::Memory | Convention::Interpreted => self.return_in_memory(located, result),
+        }
+    }
+
+    fn return_values(&mut self, fp: i32) {
+        let signature = &self.context.signatures[self.index];
+        // The result is still on top of the link words.
+        let source = |position| if position == fp { LINK as i32 } else { position };
+        let mut values: Vec<_> = signature.returns.iter().map(|it| self.read(source(it.position), it.ty)).collect();
+        values.extend(signature.may_unwind.then(|| self.builder.int(I32, 0)));
+        self.builder.ins().return_(&values);
+    }
+
+    fn return_in_memory(&mut self, located: Located, result: Option<Ty>) {
+        let Located { at, inst, registers } = located;
+        let size = result.map_or(0, Ty::size);
+        let destination = self.destination(located, size);
+        let low = registers.low(inst);
+        let result = result.map(|ty| self.read(low + LINK as i32, ir_type(ty)));
+        let has_its_link = self.plan.drift.as_ref().map_or(self.subroutine.obstacles.is_empty(), |drift| drift.is_tame);
+        let link = if has_its_link { self.builder.load(I64, self.frame.place(0)) } else { self.read(low, I64) };
+
+        // A drifted SP is above FP, and so are all the SSA values.
+        self.frame.write_back(&mut self.builder, if self.frame.floor.is_some() { i32::MIN } else { registers.fp });
+        let builder = &mut self.builder;
+        if let Some(value) = result {
+            builder.store(value, destination);
+        }
+        let how = if self.has_varying_fp {
+            let [sp, frame] = [destination.plus(size as i32), self.frame.place(0)].map(|place| builder.address(place));
+            let halves = [builder.int(I32, Exit::returned(at, 0) as i64), builder.ins().isub(sp, frame)];
+            builder.join_halves(halves)
+        } else {
+            builder.int(I64, Exit::returned(at, registers.fp + size as i32) as i64)
+        };
+        builder.ins().return_(&[link, how]);
+    }
+
+    /// Where a `ret` puts SP, and a result of `size` bytes.
+    fn destination(&mut self, located: Located, size: u32) -> Place {
+        if !self.has_varying_fp {
+            return self.frame.place(located.registers.fp);
+        }
+        let stack = Span::from(&self.context.stack);
+        let fp = self.fp(located.registers);
+        let height = self.builder.add(fp, -stack.start);
+        let fits = self.builder.compare(IntCC::UnsignedLessThanOrEqual, height, stack.len() - i64::from(size));
+        self.hand_over_unless(fits, located, Handover::Planned);
+        Place::Stack { base: fp, offset: 0, floor: NO_FLOOR }
+    }
+
+    /// Leaves a subroutine whose frame is gone.
+    pub fn unwind(&mut self) {
+        if self.plan.convention != Convention::Registers {
+            return exit(&mut self.builder, Exit::UNWOUND);
+        }
+        let signature = &self.context.signatures[self.index];
+        assert!(signature.may_unwind, "only a long jump abandons a call in registers");
+        let mut values: Vec<_> = signature.returns.iter().map(|result| self.builder.constant(result.ty, 0)).collect();
+        values.push(self.builder.int(I32, 1));
+        self.builder.ins().return_(&values);
+    }
+}
