@@ -99,8 +99,9 @@ fn compile_function(
     let mut context = Context::for_function(std::mem::replace(&mut function.ir, Function::default().ir));
     context.optimize(isa, &mut ControlPlane::default()).map_err(failed)?;
     function.ir = context.func;
-    // This changes no edge, so the context's dominator tree still holds.
     optimiser.finish(index, &mut function)?;
+    context.cfg.compute(&function.ir);
+    context.domtree.compute(&function.ir, &context.cfg);
 
     // While lowering, each instruction's location is its own number: see `culprit`.
     let sites: Vec<_> = function.insts().map(|inst| (inst, function.ir.srcloc(inst))).collect();

@@ -393,6 +393,12 @@ impl<'f> Builder<'f> {
         if is_reordered { self.reorder(value, ty) } else { value }
     }
 
+    /// Says that nothing will look at what a region now holds.
+    pub fn discard(&mut self, region: Region) {
+        let inst = self.ins().sequence_point();
+        self.function.regions[inst] = region;
+    }
+
     pub fn store(&mut self, value: Value, place: Place) {
         let ty = self.type_of(value);
         let value = if self.is_reordered(place, ty) { self.reorder(value, ty.as_int()) } else { value };

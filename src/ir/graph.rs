@@ -1,5 +1,6 @@
 //! The control-flow graph, edge by edge, and edits to it.
 
+use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::{self, Block, BlockArg, BlockCall, Inst, InstBuilder, Opcode, Value, ValueDef};
 use cranelift_codegen::traversals::Dfs;
@@ -89,6 +90,23 @@ impl Edge {
         let dfg = &mut ir.dfg;
         let calls = dfg.insts[self.branch].branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables);
         calls[self.index].append_argument(value, &mut dfg.value_lists);
+    }
+
+    /// Leads the edge through a new block, and gives that block's jump.
+    pub fn split(self, ir: &mut ir::Function) -> Inst {
+        let target = self.target(ir);
+        let args = block_args(&self.args(ir));
+        let block = ir.dfg.make_block();
+        let source = self.source(ir);
+        ir.layout.insert_block_after(block, source);
+        if ir.layout.is_cold(target) || ir.layout.is_cold(source) {
+            ir.layout.set_cold(block);
+        }
+        self.redirect(ir, block, &[]);
+        let location = ir.srcloc(self.branch);
+        let jump = FuncCursor::new(ir).at_bottom(block).ins().jump(target, &args);
+        ir.set_srcloc(jump, location);
+        jump
     }
 
     /// Makes the branch a jump along this edge.

@@ -2,7 +2,7 @@
 
 use super::Function;
 use super::pattern::{Node, Patterns, Sum};
-use cranelift_codegen::ir::{Inst, InstructionData, StackSlot, Type, Value};
+use cranelift_codegen::ir::{Inst, InstructionData, Opcode, StackSlot, Type, Value};
 use std::fmt;
 use std::ops::Range;
 
@@ -20,7 +20,7 @@ pub struct MemoryMap {
 }
 
 /// A run of bytes. It is wide enough that no sum of 32-bit quantities overflows it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Span {
     pub start: i64,
     pub end: i64,
@@ -81,9 +81,11 @@ pub struct Slot {
 /// how its address is spelled, so it stays true as passes rewrite and copy the code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Region {
-    /// Anywhere, or nowhere: only such an access may trap.
+    /// Anywhere, or nowhere. Only such an access and the next may trap.
     #[default]
     Unknown,
+    /// The same, but for some bytes.
+    Besides(Excluded),
     /// Within these bytes of a slot, counted from its start.
     Slot(StackSlot, Span),
     /// In the stack, at or above this byte of the function's frame.
@@ -101,10 +103,18 @@ pub enum Region {
     Host,
 }
 
+/// Bytes that an access has been checked to miss. A span that is not needed is empty.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Excluded {
+    pub frame: Span,
+    pub data: [Span; 2],
+}
+
 impl fmt::Display for Region {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Region::Unknown => f.write_str("unknown"),
+            Region::Besides(Excluded { frame, data: [a, b] }) => write!(f, "besides frame {frame}, data {a} and {b}"),
             Region::Slot(slot, bytes) => write!(f, "{slot} {bytes}"),
             Region::Stack(floor) => write!(f, "stack {floor}.."),
             Region::Data(bytes) => write!(f, "data {bytes}"),
@@ -138,7 +148,9 @@ impl Access {
             Region::Slot(_, bytes) | Region::Data(bytes) | Region::Code(bytes) => {
                 bytes.len() == i64::from(self.ty.bytes())
             }
-            Region::Unknown | Region::Stack(_) | Region::Heap | Region::Record | Region::Host => false,
+            Region::Unknown | Region::Besides(_) | Region::Stack(_) | Region::Heap | Region::Record | Region::Host => {
+                false
+            }
         }
     }
 }
@@ -163,6 +175,16 @@ impl Function {
             may_trap: dfg.insts[inst].memflags_trap_code(dfg).is_some(),
             region: self.regions[inst],
         })
+    }
+
+    /// What `inst` discards, if it is a discard.
+    pub fn discarded(&self, inst: Inst) -> Option<Region> {
+        (self.ir.dfg.insts[inst].opcode() == Opcode::SequencePoint).then(|| self.regions[inst])
+    }
+
+    /// The bytes of the frame that a part of a slot takes.
+    pub fn in_frame(&self, slot: StackSlot, bytes: Span) -> Span {
+        bytes.shifted(self.slots[slot].bytes.start)
     }
 
     /// The region of an access that lies within `bytes`, counted from a slot or else from guest

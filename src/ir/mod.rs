@@ -9,6 +9,8 @@
 //! - Each access has a [`Region`]. Only the region says what the access may overlap. Cranelift's
 //!   `notrap` says that it does not trap where it stands, and nothing more.
 //! - Stack slots lie on the guest's stack, where a [`Slot`] says, and `stack_addr` gives an `i32`.
+//! - A `sequence_point` is a *discard*: from there on, the bytes of its region hold unspecified values.
+//!   That region is data, or all of the stack from some byte of the frame up.
 //! - A source location is the index of a [`Site`], which says what a trap there means.
 
 mod builder;
@@ -26,7 +28,7 @@ pub mod verify;
 pub use builder::{Builder, Place, TRAP};
 pub use flow::{Flow, Walker, walk};
 pub use function::{Callee, Function, Overflow, Site, signature};
-pub use memory::{Access, MemoryMap, Region, Slot, Span};
+pub use memory::{Access, Excluded, MemoryMap, Region, Slot, Span};
 pub use module::{FuncIndex, Module};
 pub use slots::Slots;
 pub use ssa::Ssa;

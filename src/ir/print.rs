@@ -63,6 +63,8 @@ impl FuncWriter for Annotator<'_> {
         write!(out, "    {}", ir.dfg.display_inst(inst))?;
         if let Some(callee) = self.function.called_by(inst) {
             write!(out, "  ; {}", self.legend.name(callee))?;
+        } else if let Some(region) = self.function.discarded(inst) {
+            write!(out, "  ; discards {region}")?;
         } else if !self.function.is_lowered
             && let Some(access) = self.function.access(inst)
         {

@@ -49,6 +49,9 @@ fn instruction(function: &Function, memory: &MemoryMap, inst: Inst) -> Result<()
     if let Some(site) = function.site_index(inst) {
         ensure!((site as usize) < function.sites.len(), "its site does not exist");
     }
+    if let Some(region) = function.discarded(inst) {
+        ensure!(matches!(region, Region::Stack(_) | Region::Data(_)), "it cannot discard {region}");
+    }
     let may_trap = match function.access(inst) {
         Some(access) => {
             ensure!(matches!(opcode, Opcode::Load | Opcode::Store), "only `load` and `store` are understood");
@@ -71,13 +74,18 @@ fn region(function: &Function, memory: &MemoryMap, access: &Access) -> Result<()
     let region = access.region;
     let is_guest = function.ir.dfg.value_type(access.address) == I32;
     ensure!(is_guest != (region == Region::Host), "its region is {region}, which its address cannot reach");
-    ensure!(!access.may_trap || region == Region::Unknown, "it may trap, although it lies in {region}");
+    ensure!(
+        !access.may_trap || matches!(region, Region::Unknown | Region::Besides(_)),
+        "it may trap, although it lies in {region}"
+    );
     ensure!(!(access.is_store && region == Region::Record), "only the runtime changes its records");
 
     let (slot, bytes) = match region {
         Region::Slot(slot, bytes) => (Some(slot), bytes),
         Region::Data(bytes) | Region::Code(bytes) => (None, bytes),
-        Region::Unknown | Region::Stack(_) | Region::Heap | Region::Record | Region::Host => return Ok(()),
+        Region::Unknown | Region::Besides(_) | Region::Stack(_) | Region::Heap | Region::Record | Region::Host => {
+            return Ok(());
+        }
     };
     ensure!(slot.is_none_or(|slot| function.slots.is_valid(slot)), "its slot does not exist");
     ensure!(bytes.contains(Span::of(bytes.start, access.ty)), "it does not fit in {region}");

@@ -4,18 +4,18 @@
 //! of faults.
 
 use crate::ir::graph::{self, Edge, Values};
-use crate::ir::{Function, Region, Site, Slot};
+use crate::ir::{Excluded, Function, Region, Site, Slot};
 use cranelift_codegen::ir::{
     self, Block, Inst, InstructionData, JumpTableData, SourceLoc, StackSlot, Value, ValueList,
 };
 use rustc_hash::FxHashMap;
 
-/// What each block and value has become. Anything that is not listed stays itself.
+/// What each block, value and instruction has become. Anything that is not listed stays itself.
 #[derive(Default)]
 pub struct Copies {
     pub blocks: FxHashMap<Block, Block>,
     pub values: FxHashMap<Value, Value>,
-    insts: Vec<Inst>,
+    pub insts: FxHashMap<Inst, Inst>,
 }
 
 impl Copies {
@@ -36,11 +36,12 @@ impl Copies {
             }
             for inst in ir.layout.block_insts(block).collect::<Vec<_>>() {
                 let new = ir.dfg.clone_inst(inst);
+                unshare_table(ir, new);
                 ir.layout.append_inst(new, copy);
                 let location = ir.srcloc(inst);
                 ir.set_srcloc(new, location);
                 function.regions[new] = function.regions[inst];
-                copies.note(ir.dfg.inst_results(inst), ir, new);
+                copies.note(ir, inst, ir, new);
             }
         }
         copies.rename(ir);
@@ -64,22 +65,22 @@ impl Copies {
             }
             for inst in from.ir.layout.block_insts(block) {
                 let new = importer.instruction(inst, copy);
-                copies.note(from.ir.dfg.inst_results(inst), &importer.into.ir, new);
+                copies.note(&from.ir, inst, &importer.into.ir, new);
             }
         }
         copies.rename(&mut into.ir);
         copies
     }
 
-    fn note(&mut self, old_results: &[Value], ir: &ir::Function, new: Inst) {
-        self.values.extend(old_results.iter().copied().zip(ir.dfg.inst_results(new).iter().copied()));
-        self.insts.push(new);
+    fn note(&mut self, from: &ir::Function, old: Inst, into: &ir::Function, new: Inst) {
+        self.values.extend(from.dfg.inst_results(old).iter().copied().zip(into.dfg.inst_results(new).iter().copied()));
+        self.insts.insert(old, new);
     }
 
     /// Renames the operands and destinations of the new instructions.
     fn rename(&self, ir: &mut ir::Function) {
         let dfg = &mut ir.dfg;
-        for &inst in &self.insts {
+        for &inst in self.insts.values() {
             dfg.map_inst_values(inst, |value| self.values.get(&value).copied().unwrap_or(value));
             for call in dfg.insts[inst].branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables) {
                 if let Some(&block) = self.blocks.get(&call.block(&dfg.value_lists)) {
@@ -87,6 +88,16 @@ impl Copies {
                 }
             }
         }
+    }
+}
+
+/// Cranelift's clone of a `br_table` has the table of its original.
+fn unshare_table(ir: &mut ir::Function, inst: Inst) {
+    let dfg = &mut ir.dfg;
+    if let InstructionData::BranchTable { table, .. } = &mut dfg.insts[inst] {
+        let originals = dfg.jump_tables[*table].all_branches().iter();
+        let calls: Vec<_> = originals.map(|call| call.deep_clone(&mut dfg.value_lists)).collect();
+        *table = dfg.jump_tables.push(JumpTableData::new(calls[0], &calls[1..]));
     }
 }
 
@@ -132,6 +143,9 @@ impl<'a> Importer<'a> {
         self.into.regions[new] = match self.from.regions[inst] {
             Region::Slot(slot, bytes) => Region::Slot(self.slot(slot), bytes),
             Region::Stack(floor) => Region::Stack(floor + self.depth),
+            Region::Besides(excluded) => {
+                Region::Besides(Excluded { frame: excluded.frame.shifted(self.depth), ..excluded })
+            }
             region => region,
         };
         new

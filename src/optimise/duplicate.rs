@@ -66,7 +66,7 @@ impl Duplicator {
 /// Whether a block has at most this many instructions that cost anything, and no call or table.
 pub fn is_small(ir: &ir::Function, block: Block, limit: usize) -> bool {
     let opcodes = ir.layout.block_insts(block).map(|inst| ir.dfg.insts[inst].opcode());
-    let mut costly = opcodes.filter(|&opcode| opcode != Opcode::Iconst);
+    let mut costly = opcodes.filter(|&opcode| !matches!(opcode, Opcode::Iconst | Opcode::SequencePoint));
     let are_plain = costly.by_ref().take(limit).all(|opcode| !opcode.is_call() && opcode != Opcode::BrTable);
     are_plain && costly.next().is_none()
 }

@@ -16,6 +16,8 @@ use rayon::prelude::*;
 const PROMOTE_ROUNDS: usize = 4;
 /// A forwarded value may be an address, which then tells accesses apart.
 const MEMORY_ROUNDS: usize = 2;
+/// A kept value may be an address, and inner loops have variables of their own.
+const KEEP_ROUNDS: usize = 4;
 /// One for each of the passes over branches, which take turns.
 const BRANCH_ROUNDS: usize = 3;
 /// A diamond may be the arm of another.
@@ -55,7 +57,8 @@ impl<'a> Optimiser<'a> {
         self.for_each(module, &effects, |runner| {
             let index = runner.index;
             runner.step(LOWER, |function, facts| lower::run(function, facts, index, &with_frames))?;
-            tidy(runner)
+            tidy(runner)?;
+            runner.run(&DETACH).map(drop)
         })
     }
 
@@ -66,6 +69,9 @@ impl<'a> Optimiser<'a> {
         runner.record(CRANELIFT, Change::Instructions)?;
         if !runner.function.is_huge() {
             runner.run(&HOIST)?;
+            if runner.run(&ISOLATE)? {
+                runner.run(&SWEEP)?;
+            }
         }
         Ok(())
     }
@@ -122,18 +128,39 @@ fn clean(runner: &mut Runner) -> Result<()> {
     settle(runner)?;
     repeat(runner, PROMOTE_ROUNDS, |runner| runner.run(&PROMOTE))?;
     repeat(runner, MEMORY_ROUNDS, improve_accesses)?;
-    // In this order, so that a table is not taken apart, nor a flag computed just to be tested.
-    repeat(runner, BRANCH_ROUNDS, |runner| Ok(runner.run(&SWITCH)? || runner.run(&THREAD)? || runner.run(&SELECT)?))?;
+    improve_branches(runner)?;
     runner.run(&COLD)?;
     Ok(())
 }
 
 /// The passes that trade size for speed, once nothing more is inlined.
 fn shape(runner: &mut Runner) -> Result<()> {
+    repeat(runner, KEEP_ROUNDS, |runner| run_on_loops(runner, &KEEP))?;
+    if repeat(runner, 1, |runner| run_on_loops(runner, &GUARD))? {
+        repeat(runner, KEEP_ROUNDS, |runner| run_on_loops(runner, &KEEP))?;
+        repeat(runner, MEMORY_ROUNDS, improve_accesses)?;
+    }
+    runner.run(&DEAD_STORES)?;
+    if runner.run(&UNDISCARD)? {
+        settle(runner)?;
+        improve_branches(runner)?;
+    }
     repeat(runner, SELECT_ROUNDS, |runner| runner.run(&SELECT))?;
-    repeat(runner, 1, |runner| with_normal_loops(runner, |runner| runner.run(&ROTATE)))?;
+    repeat(runner, 1, |runner| run_on_loops(runner, &ROTATE))?;
     repeat(runner, 1, improve_accesses)?;
-    repeat(runner, 1, |runner| with_normal_loops(runner, |runner| runner.run(&UNROLL)))
+    for pass in [&PROVE, &PRECHECK, &UNROLL] {
+        repeat(runner, 1, |runner| run_on_loops(runner, pass))?;
+    }
+    Ok(())
+}
+
+/// In this order, so that a table is not taken apart, nor a flag computed just to be tested.
+fn improve_branches(runner: &mut Runner) -> Result<bool> {
+    repeat(runner, BRANCH_ROUNDS, |runner| Ok(runner.run(&SWITCH)? || runner.run(&THREAD)? || runner.run(&SELECT)?))
+}
+
+fn run_on_loops(runner: &mut Runner, pass: &Pass) -> Result<bool> {
+    with_normal_loops(runner, |runner| runner.run(pass))
 }
 
 fn improve_accesses(runner: &mut Runner) -> Result<bool> {
@@ -156,20 +183,22 @@ fn with_normal_loops(runner: &mut Runner, steps: impl FnOnce(&mut Runner) -> Res
     Ok(has_changed)
 }
 
-/// Runs steps and cleans up after them, until they change nothing or `rounds` are over.
-fn repeat(runner: &mut Runner, rounds: usize, steps: impl Fn(&mut Runner) -> Result<bool>) -> Result<()> {
-    for _ in 0..rounds {
+/// Runs steps and cleans up after them, until they change nothing or `rounds` are over. Says whether
+/// they changed anything.
+fn repeat(runner: &mut Runner, rounds: usize, steps: impl Fn(&mut Runner) -> Result<bool>) -> Result<bool> {
+    for round in 0..rounds {
         if runner.function.is_huge() || !steps(runner)? {
-            break;
+            return Ok(round > 0);
         }
         settle(runner)?;
     }
-    Ok(())
+    Ok(true)
 }
 
 fn settle(runner: &mut Runner) -> Result<()> {
     tidy(runner)?;
-    if runner.run(&SIMPLIFY)? {
+    let has_merged = runner.run(&MERGE)?;
+    if runner.run(&SIMPLIFY)? || has_merged {
         tidy(runner)?;
     }
     Ok(())

@@ -10,19 +10,14 @@
 use super::Facts;
 use crate::ir::{Access, Callee, Function, Region, Span};
 use crate::runtime::exports::Effect;
-use cranelift_codegen::ir::{Inst, StackSlot, Value};
-
-/// The bytes of the function's frame that a part of a slot takes.
-fn in_frame(function: &Function, slot: StackSlot, bytes: Span) -> Span {
-    bytes.shifted(function.slots[slot].bytes.start)
-}
+use cranelift_codegen::ir::{Inst, Value};
 
 /// How far `b` lies above `a`, if that is a constant.
 fn distance(function: &Function, a: &Access, b: &Access) -> Option<i64> {
     if a.is_fixed() && b.is_fixed() {
         return match (a.region, b.region) {
             (Region::Slot(x, a), Region::Slot(y, b)) => {
-                Some(in_frame(function, y, b).start - in_frame(function, x, a).start)
+                Some(function.in_frame(y, b).start - function.in_frame(x, a).start)
             }
             (Region::Data(a), Region::Data(b)) | (Region::Code(a), Region::Code(b)) => Some(b.start - a.start),
             _ => None,
@@ -47,12 +42,19 @@ pub fn may_overlap(function: &Function, a: &Access, b: &Access) -> bool {
         // No guest address reaches the host's memory.
         (Host, Host) => true,
         (Host, _) | (_, Host) => false,
+        // A check has shown that it misses these bytes.
+        (Besides(excluded), Slot(slot, bytes)) | (Slot(slot, bytes), Besides(excluded)) => {
+            !excluded.frame.contains(function.in_frame(slot, bytes))
+        }
+        (Besides(excluded), Data(bytes)) | (Data(bytes), Besides(excluded)) => {
+            !excluded.data.iter().any(|span| span.contains(bytes))
+        }
         // Any guest address may be anywhere in guest memory.
-        (Unknown, _) | (_, Unknown) => true,
+        (Unknown | Besides(_), _) | (_, Unknown | Besides(_)) => true,
         // Slots are parts of one frame, and those of two inlined calls may take the same bytes.
-        (Slot(x, a), Slot(y, b)) => in_frame(function, x, a).overlaps(in_frame(function, y, b)),
+        (Slot(x, a), Slot(y, b)) => function.in_frame(x, a).overlaps(function.in_frame(y, b)),
         (Slot(slot, bytes), Stack(floor)) | (Stack(floor), Slot(slot, bytes)) => {
-            in_frame(function, slot, bytes).end > floor
+            function.in_frame(slot, bytes).end > floor
         }
         (Data(a), Data(b)) | (Code(a), Code(b)) => a.overlaps(b),
         // Nothing tells operands, blocks or records apart.
@@ -79,6 +81,15 @@ pub fn overwrites(function: &Function, later: &Access, earlier: &Access) -> bool
     distance(function, later, earlier).is_some_and(|start| Span::of(0, later.ty).contains(Span::of(start, earlier.ty)))
 }
 
+/// Whether an instruction says that nothing will look at the bytes of an access.
+pub fn discards(function: &Function, inst: Inst, access: &Access) -> bool {
+    match (function.discarded(inst), access.region) {
+        (Some(Region::Stack(floor)), Region::Slot(slot, bytes)) => function.in_frame(slot, bytes).start >= floor,
+        (Some(Region::Data(all)), Region::Data(bytes)) => all.contains(bytes),
+        _ => false,
+    }
+}
+
 /// The value that an address varies with, if it varies at all.
 pub fn variable_base(access: &Access) -> Option<Value> {
     access.sum.base.filter(|_| !access.is_fixed())
@@ -92,7 +103,7 @@ pub fn may_speculate(load: &Access) -> bool {
         // places was found from the bounds that an index has here.
         Region::Slot(..) | Region::Data(_) | Region::Code(_) => load.is_fixed(),
         Region::Record => true,
-        Region::Unknown | Region::Stack(_) | Region::Heap | Region::Host => false,
+        Region::Unknown | Region::Besides(_) | Region::Stack(_) | Region::Heap | Region::Host => false,
     }
 }
 

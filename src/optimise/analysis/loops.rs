@@ -22,7 +22,7 @@ pub struct Shape {
     pub back_edges: SmallVec<[Edge; 1]>,
     /// The blocks that are in no inner loop, in reverse postorder.
     pub own_blocks: Vec<Block>,
-    pub has_inner_loops: bool,
+    pub inner_loops: Vec<Loop>,
 }
 
 pub struct Loops {
@@ -55,7 +55,7 @@ impl Loops {
                 }
             }
             if let Some(outer) = analysis.loop_parent(it) {
-                shapes[outer].has_inner_loops = true;
+                shapes[outer].inner_loops.push(it);
             }
         }
         for &block in dominators.cfg_rpo() {
@@ -68,6 +68,26 @@ impl Loops {
 
     pub fn all(&self) -> impl Iterator<Item = Loop> {
         self.analysis.loops()
+    }
+
+    pub fn outermost(&self) -> impl Iterator<Item = Loop> {
+        self.all().filter(|&it| self.analysis.loop_parent(it).is_none())
+    }
+
+    /// The blocks of a loop and of those within it, the header first, unless they have more than
+    /// `limit` instructions.
+    pub fn blocks(&self, ir: &ir::Function, it: Loop, limit: usize) -> Option<Vec<Block>> {
+        let mut blocks = Vec::new();
+        let mut room = limit;
+        let mut work = vec![it];
+        while let Some(it) = work.pop() {
+            for &block in &self.shapes[it].own_blocks {
+                room = room.checked_sub(ir.layout.block_insts(block).take(room + 1).count())?;
+                blocks.push(block);
+            }
+            work.extend(&self.shapes[it].inner_loops);
+        }
+        Some(blocks)
     }
 
     pub fn shape(&self, it: Loop) -> &Shape {

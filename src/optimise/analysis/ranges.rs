@@ -53,6 +53,20 @@ impl Interval {
         self.hull(Self::all(ty)) == Self::all(ty)
     }
 
+    /// Whether every value stands in the relation `cc` to every value of `other`.
+    pub fn always(self, cc: IntCC, other: Self) -> bool {
+        let are_natural = self.min >= 0 && other.min >= 0;
+        match cc {
+            IntCC::Equal => self == other && self.min == self.max,
+            IntCC::NotEqual => self.max < other.min || other.max < self.min,
+            IntCC::SignedLessThan => self.max < other.min,
+            IntCC::SignedLessThanOrEqual => self.max <= other.min,
+            IntCC::UnsignedLessThan => are_natural && self.max < other.min,
+            IntCC::UnsignedLessThanOrEqual => are_natural && self.max <= other.min,
+            _ => other.always(cc.swap_args(), self),
+        }
+    }
+
     /// The part that stands in the relation `cc` to some value of `other`. If there is none, the code
     /// is never run, and any answer will do.
     fn such_that(self, cc: IntCC, other: Self) -> Self {

@@ -1,34 +1,64 @@
-//! Removes a store whose bytes are all stored again in the same block, before anything can see them.
+//! Removes a store whose bytes are stored again or discarded on every path, before anything can see
+//! them.
 //!
-//! A block is left early only by a fault or by a call that ends the program, after which nothing
-//! looks at memory. A store that may trap stays, since it may be the one that faults.
+//! A path may also end in a fault or in a call that ends the program, after which nothing looks at
+//! memory. A store that may trap stays, since it may be the one that faults.
 
-use crate::ir::{Access, Function};
+use crate::ir::{Access, Function, graph};
 use crate::optimise::Change;
 use crate::optimise::analysis::{Facts, alias};
-use std::collections::VecDeque;
+use cranelift_codegen::ir::{Inst, Opcode};
+use rustc_hash::FxHashSet;
 
-/// How many later stores a store is compared with, which keeps the pass linear.
-const WINDOW: usize = 24;
+/// How many instructions and edges may be looked at for one store, which keeps the pass linear.
+const BUDGET: usize = 150;
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
-    let mut dead = Vec::new();
-    for block in function.ir.layout.blocks() {
-        // The stores that follow with nothing to observe them in between, nearest first.
-        let mut later = VecDeque::<Access>::new();
-        for inst in function.ir.layout.block_insts(block).rev() {
-            later.retain(|store| !alias::may_observe(function, facts, inst, store));
-            let Some(store) = function.access(inst).filter(|access| access.is_store) else { continue };
-            if !store.may_trap && later.iter().any(|other| alias::overwrites(function, other, &store)) {
-                dead.push(inst);
-            } else {
-                later.push_front(store);
-                later.truncate(WINDOW);
-            }
+    let accesses = function.insts().filter_map(|inst| function.access(inst));
+    let stores: Vec<_> = accesses.filter(|access| access.is_store && !access.may_trap).collect();
+    let mut has_changed = false;
+    // One at a time, so that no two stand in for each other.
+    for store in stores {
+        if is_dead(function, facts, &store) {
+            function.ir.layout.remove_inst(store.inst);
+            has_changed = true;
         }
     }
-    for &inst in &dead {
-        function.ir.layout.remove_inst(inst);
+    Change::instructions_if(has_changed)
+}
+
+fn is_dead(function: &Function, facts: &Facts, store: &Access) -> bool {
+    let ir = &function.ir;
+    let mut entered = FxHashSet::default();
+    let mut work = Vec::from_iter(ir.layout.next_inst(store.inst));
+    let mut budget = BUDGET;
+    while let Some(inst) = work.pop() {
+        if budget == 0 || alias::may_observe(function, facts, inst, store) {
+            return false;
+        }
+        budget -= 1;
+        if ends_life_of(function, inst, store) {
+            continue;
+        }
+        if let Some(next) = ir.layout.next_inst(inst) {
+            work.push(next);
+            continue;
+        }
+        // In another block, a base may have been given another value.
+        let successors = graph::destinations(ir, inst).len();
+        if ir.dfg.insts[inst].opcode() == Opcode::Return || successors > budget || (successors > 0 && !store.is_fixed())
+        {
+            return false;
+        }
+        let targets = graph::edges(ir, graph::block_of(ir, inst)).map(|edge| edge.target(ir));
+        work.extend(targets.filter(|&block| entered.insert(block)).filter_map(|block| ir.layout.first_inst(block)));
     }
-    Change::instructions_if(!dead.is_empty())
+    true
+}
+
+fn ends_life_of(function: &Function, inst: Inst, store: &Access) -> bool {
+    match function.access(inst) {
+        Some(later) => later.is_store && alias::overwrites(function, &later, store),
+        None => alias::discards(function, inst, store),
+    }
 }

@@ -75,7 +75,8 @@ fn search(function: &Function, facts: &Facts, load: &Access, stop_at: Option<Edg
 /// for its safety.
 fn is_first_effect(function: &Function, block: Block, inst: Inst) -> bool {
     let mut prelude = function.ir.layout.block_insts(block).take(MAX_PRELUDE);
-    prelude.find(|&other| other == inst || !function.ir.dfg.is_removable(other)) == Some(inst)
+    let has_effect = |other: Inst| !function.ir.dfg.is_removable(other) && function.discarded(other).is_none();
+    prelude.find(|&other| other == inst || has_effect(other)) == Some(inst)
 }
 
 /// A record's address is masked to keep it within its table. If the mask is all that ties the load

@@ -32,7 +32,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let loops = facts.loops(function);
     let ir = &mut function.ir;
     let mut has_changed = false;
-    for it in loops.all().filter(|&it| !loops.shape(it).has_inner_loops) {
+    for it in loops.all().filter(|&it| loops.shape(it).inner_loops.is_empty()) {
         let hot_blocks = loops.shape(it).own_blocks.iter().filter(|&&block| !ir.layout.is_cold(block));
         let insts: Vec<_> = hot_blocks.flat_map(|&block| ir.layout.block_insts(block)).collect();
         // Across a call, a register costs more than it saves.

@@ -6,7 +6,7 @@
 
 use crate::ir::graph::{self, Values};
 use crate::ir::pattern::{Node, Patterns};
-use crate::ir::{Builder, Callee, FuncIndex, Function, MemoryMap, Module, Overflow};
+use crate::ir::{Builder, Callee, FuncIndex, Function, MemoryMap, Module, Overflow, Region};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::calls::CallGraph;
@@ -24,8 +24,10 @@ const SMALL: usize = 40;
 const HOT: usize = 150;
 /// The limit for a function with just one call.
 const ONLY_CALL: usize = 400;
+/// The limit for such a function if its caller shares its frame. The two then see the same variables.
+const NESTED: usize = 1000;
 /// How much a caller may grow, besides by half of its own size.
-const GROWTH: usize = 800;
+const GROWTH: usize = 1200;
 /// How deep inlined calls may nest. Each level copies the code below it again.
 const MAX_NESTING: usize = 8;
 /// How often a function with several calls of itself is inlined into itself.
@@ -39,6 +41,7 @@ pub struct Summary {
     size: usize,
     has_loop: bool,
     has_one_call: bool,
+    follows_pointers: bool,
     /// The end of its last slot, if it has any.
     slots_end: Option<i64>,
 }
@@ -55,6 +58,7 @@ impl Summary {
             size: size(function),
             has_loop: has_loop(function),
             has_one_call: graph.callers[index].len() == 1,
+            follows_pointers: function.insts().any(|inst| function.access(inst).is_some_and(|it| it.may_trap)),
             slots_end: slots_end(function),
         })
     }
@@ -76,7 +80,9 @@ pub fn levels(graph: &CallGraph) -> Vec<Vec<FuncIndex>> {
 fn size(function: &Function) -> usize {
     let opcodes = function.insts().map(|inst| function.ir.dfg.insts[inst].opcode());
     opcodes
-        .filter(|opcode| !matches!(opcode, Opcode::Iconst | Opcode::Uextend | Opcode::Ireduce | Opcode::Icmp))
+        .filter(|opcode| {
+            !matches!(opcode, Opcode::Iconst | Opcode::Uextend | Opcode::Ireduce | Opcode::Icmp | Opcode::SequencePoint)
+        })
         .count()
 }
 
@@ -106,7 +112,9 @@ fn slots_end(function: &Function) -> Option<i64> {
 fn frame_fits(caller: &Function, call: Inst, callee: &Function, slots_end: Option<i64>, memory: &MemoryMap) -> bool {
     if matches!(caller.called_by(call), Some(Callee::Displaced(_))) {
         // Nothing in the copy may depend on where its frame is.
-        return callee.frame.overflow == Overflow::Faults && slots_end.is_none() && callee.calls().next().is_none();
+        let counts_from_frame = callee.insts().any(|inst| matches!(callee.regions[inst], Region::Stack(_)));
+        let is_leaf = callee.calls().next().is_none();
+        return callee.frame.overflow == Overflow::Faults && slots_end.is_none() && is_leaf && !counts_from_frame;
     }
     let depth = caller.depth_of(call);
     let is_covered = match (caller.frame.overflow, callee.frame.overflow) {
@@ -164,6 +172,8 @@ fn size_limit(function: &Function, call: Inst, callee: &Summary, loop_depth: usi
     let is_slot = |&arg| ir.dfg.sum(arg).base.is_some_and(|base| matches!(ir.dfg.node(base), Node::Slot(_)));
     if ir.layout.is_cold(graph::block_of(ir, call)) {
         0
+    } else if callee.has_one_call && function.slots.values().any(|slot| !slot.is_private) && callee.follows_pointers {
+        NESTED
     } else if callee.has_one_call && (loop_depth > 0 || !callee.has_loop) {
         ONLY_CALL
     } else if loop_depth > 0 || ir.dfg.inst_args(call).iter().any(is_slot) {

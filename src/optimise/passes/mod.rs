@@ -5,13 +5,20 @@
 
 mod cold;
 mod dead_stores;
+mod detach;
 mod forward;
+mod guard;
 mod hoist;
 pub(super) mod inline;
+mod isolate;
+mod keep;
 mod locate;
 pub(super) mod lower;
+mod merge;
 mod normalise;
+mod precheck;
 mod promote;
+mod prove;
 mod rotate;
 mod select;
 mod simplify;
@@ -19,6 +26,7 @@ mod straighten;
 mod sweep;
 mod switch;
 mod thread;
+mod undiscard;
 mod unroll;
 
 use super::Change;
@@ -44,20 +52,28 @@ passes! {
     SWEEP = sweep,
     STRAIGHTEN = straighten,
     SIMPLIFY = simplify,
+    MERGE = merge,
     PROMOTE = promote,
     LOCATE = locate,
     FORWARD = forward,
     DEAD_STORES = dead_stores,
+    KEEP = keep,
+    GUARD = guard,
+    PROVE = prove,
+    PRECHECK = precheck,
     SWITCH = switch,
     THREAD = thread,
     SELECT = select,
     COLD = cold,
     ROTATE = rotate,
     UNROLL = unroll,
+    DETACH = detach,
     HOIST = hoist,
+    ISOLATE = isolate,
 }
 
-/// It cannot be skipped, because other passes depend on it.
+// These cannot be skipped, because other passes depend on them.
+pub(super) const UNDISCARD: Pass = Pass { name: "undiscard", run: undiscard::run };
 pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
 
 // The names of the steps that need more than one function's facts.

@@ -36,7 +36,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
 fn factor(function: &Function, facts: &Facts, ranges: &Ranges, it: Loop) -> Option<usize> {
     let shape = facts.loops(function).shape(it);
     let [header, latch] = shape.own_blocks[..] else { return None };
-    if shape.has_inner_loops || !graph::is_empty(&function.ir, latch) {
+    if !shape.inner_loops.is_empty() || function.ir.layout.is_cold(header) || !graph::is_empty(&function.ir, latch) {
         return None;
     }
     let rounds = ranges.max_rounds(function, facts, it).unwrap_or(i64::MAX);

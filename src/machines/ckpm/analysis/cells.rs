@@ -3,7 +3,7 @@
 //! Code follows a pointer by storing it in a cell first. The cell is a *scratch* cell if each read
 //! of it follows a write by the same subroutine, with no call, entry or landing place in between.
 //! Its value is then an SSA value. If no pointer leads to it, it needs no memory at all. Otherwise
-//! it is *exposed*, and its writes go to memory too.
+//! it is *exposed*, and is in memory whenever something may look.
 
 use super::Survey;
 use super::blocks::Blocks;
@@ -21,6 +21,8 @@ pub struct Cells {
     pub scratch: BTreeSet<u32>,
     /// Those of them that a pointer may reach.
     pub exposed: BTreeSet<u32>,
+    /// Those of these that something may look at, other than a load through the cell itself.
+    pub watched: BTreeSet<u32>,
     /// Those that a store through a pointer could change before a read, if they were exposed.
     fragile: FxHashSet<u32>,
     /// The starts of the blocks in which one may be read before it is written.

@@ -3,12 +3,12 @@
 use super::drift::Checked;
 use super::frame::{FP, Frame, SPARE};
 use super::{Context, arith, ir_type, returns};
-use crate::ir::{self, Builder, Flow, Function, Place, Walker};
+use crate::ir::{self, Builder, Flow, Function, Place, Region, Span, Walker};
 use crate::machines::ckpm::analysis::plan::{Convention, Plan};
 use crate::machines::ckpm::analysis::{Entry, Located, Subroutine};
 use crate::runtime::ckpm::alu;
 use crate::runtime::ckpm::entry::calls as runtime;
-use crate::runtime::ckpm::isa::{Arith, Cond, Mode, Op, Service, Ty};
+use crate::runtime::ckpm::isa::{Arith, Cond, Inst, Mode, Op, Service, Ty};
 use crate::runtime::exports::Effect;
 use crate::runtime::fault::Fault;
 use cranelift_codegen::ir::types::I32;
@@ -89,7 +89,9 @@ impl<'a> Walker<'a> for Lifter<'a> {
                 let located = Located { at, inst, registers: self.subroutine.stack_at(at) };
                 self.follow_drift(located);
                 let next = self.lift(located).then_some(at + inst.size())?;
-                self.approach(next, self.sp_after(located));
+                if self.predecessors(next) > 1 || self.is_anchor(next) {
+                    self.approach(next, self.sp_after(located));
+                }
                 Some(next)
             }
             Err(fault) => {
@@ -165,7 +167,7 @@ impl Lifter<'_> {
             Op::Load(ty, mode) => match self.operand(located, ty, mode) {
                 Operand::Position(position) if ty == ty.widened() => self.copy(low, position, ty),
                 operand => {
-                    let value = self.load(operand, ty, low);
+                    let value = self.with_cell_in_memory(inst, operand, |this| this.load(operand, ty, low));
                     let value = arith::widen(&mut self.builder, value);
                     self.write(low, value);
                 }
@@ -214,8 +216,25 @@ impl Lifter<'_> {
         let cells = self.context.cells;
         // Where SP drifts, the interpreter may take over at any instruction.
         let is_seen =
-            if self.plan.drift.is_some() { cells.scratch.contains(&cell) } else { cells.exposed.contains(&cell) };
+            if self.plan.drift.is_some() { cells.scratch.contains(&cell) } else { cells.watched.contains(&cell) };
         is_seen && !self.plan.targets.is_needless_store(at)
+    }
+
+    /// Emits a load. If it goes through an exposed cell that is not kept in memory, it may be of that
+    /// very cell, which is then stored just for it.
+    fn with_cell_in_memory(&mut self, inst: Inst, operand: Operand, emit: impl FnOnce(&mut Self) -> Value) -> Value {
+        let cell = inst.operand.cast_unsigned();
+        let cells = self.context.cells;
+        let is_needed = cells.exposed.contains(&cell) && !cells.watched.contains(&cell) && self.plan.drift.is_none();
+        let (Op::Load(_, Mode::Indirect), Operand::Anywhere(Place::Pointer(pointer, _)), true) =
+            (inst.op, operand, is_needed)
+        else {
+            return emit(self);
+        };
+        self.builder.store(pointer, Place::Data(cell));
+        let value = emit(self);
+        self.builder.discard(Region::Data(Span::of(cell.into(), I32)));
+        value
     }
 
     /// Emits what has this effect through a pointer. If that may lead into this frame, it finds the
@@ -334,6 +353,7 @@ impl Lifter<'_> {
     }
 
     fn branch(&mut self, condition: Value, targets: [u32; 2], sp: i32) {
+        self.frame.end_block(&mut self.builder, sp);
         if !targets.into_iter().any(|target| self.is_anchor(target)) {
             return self.frame.flow.branch(&mut self.builder, condition, targets[0], targets[1]);
         }

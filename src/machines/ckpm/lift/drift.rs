@@ -54,6 +54,7 @@ impl Lifter<'_> {
 
     /// Comes just before control goes to `target`, with this nominal SP.
     pub fn approach(&mut self, target: u32, sp: i32) {
+        self.frame.end_block(&mut self.builder, sp);
         if self.is_anchor(target) {
             self.frame.save(&mut self.builder, sp);
             let base = self.read(BASE, I32);

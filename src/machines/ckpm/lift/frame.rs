@@ -5,7 +5,7 @@
 //! words. The SSA values then start at the last anchor's SP, which a check keeps above the locals.
 
 use super::ir_type;
-use crate::ir::{Builder, Flow, Place, Slot, Span};
+use crate::ir::{Builder, Flow, Place, Region, Slot, Span};
 use crate::machines::ckpm::analysis::drift::Drift;
 use crate::machines::ckpm::analysis::plan::Plan;
 use cranelift_codegen::ir::types::{I8, I32};
@@ -33,6 +33,9 @@ pub struct Frame {
     extent: Range<i32>,
     memory_end: i32,
     keeps_leftovers: bool,
+    /// Whether what is popped is said to be dead, and whether the block being lifted has saved any.
+    discards: bool,
+    has_saved: bool,
     /// If SP has drifted at the instruction being lifted: the position that its operands lie above.
     pub floor: Option<i32>,
 }
@@ -47,8 +50,18 @@ impl Frame {
         let slot = needs_slot.then(|| builder.function.add_slot(Slot { bytes, is_private }));
         builder.function.frame.extent = Span::from(&extent);
 
+        let discards = !is_private && !plan.keeps_leftovers && plan.drift.is_none();
         let flow = Flow::new(builder);
-        let mut frame = Self { flow, slot, extent, memory_end, keeps_leftovers: plan.keeps_leftovers, floor: None };
+        let mut frame = Self {
+            flow,
+            slot,
+            extent,
+            memory_end,
+            keeps_leftovers: plan.keeps_leftovers,
+            discards,
+            has_saved: false,
+            floor: None,
+        };
         if let Some(drift) = &plan.drift {
             let address = builder.address(frame.place(0));
             frame.flow.slots.write(builder, BASE, address);
@@ -92,8 +105,24 @@ impl Frame {
 
     /// Brings memory up to date below `end`. The words above it are dead, unless leftovers are kept.
     pub fn save(&mut self, builder: &mut Builder, end: i32) {
+        self.discard(builder, end);
         self.write_back(builder, end);
         self.flow.slots.mark_saved();
+        self.has_saved = true;
+    }
+
+    /// Tells the optimiser that the words from `sp` up are dead, so that it need not store them.
+    pub fn discard(&self, builder: &mut Builder, sp: i32) {
+        if self.discards {
+            builder.discard(Region::Stack(sp.into()));
+        }
+    }
+
+    /// Comes just before the end of a block, where SP is this.
+    pub fn end_block(&mut self, builder: &mut Builder, sp: i32) {
+        if std::mem::take(&mut self.has_saved) {
+            self.discard(builder, sp);
+        }
     }
 
     /// The same on a path that leaves the function, after which the other paths go on as before.

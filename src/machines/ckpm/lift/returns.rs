@@ -55,6 +55,7 @@ impl Lifter<'_> {
         let source = |position| if position == fp { LINK as i32 } else { position };
         let mut values: Vec<_> = signature.returns.iter().map(|it| self.read(source(it.position), it.ty)).collect();
         values.extend(signature.may_unwind.then(|| self.builder.int(I32, 0)));
+        self.frame.discard(&mut self.builder, fp);
         self.builder.ins().return_(&values);
     }
 
@@ -73,6 +74,7 @@ impl Lifter<'_> {
         if let Some(value) = result {
             builder.store(value, destination);
         }
+        self.frame.discard(builder, registers.fp + size as i32);
         let how = if self.has_varying_fp {
             let [sp, frame] = [destination.plus(size as i32), self.frame.place(0)].map(|place| builder.address(place));
             let halves = [builder.int(I32, Exit::returned(at, 0) as i64), builder.ins().isub(sp, frame)];

@@ -147,6 +147,7 @@ impl Simplifier<'_> {
                 let sum = self.binary(opcode, a, y);
                 self.with_const(opcode, sum, k)
             }
+            (Isub, Binary(Iadd, x, y), _) if let Some(rest) = self.without_term([x, y], b) => rest,
             (Band, Binary(Sshr, x, count), _) if self.is_shift_mask(b, count) => self.binary(Ushr, x, count),
             (Bor | Bxor | Iadd, WithConst(Ishl, x, left), WithConst(Ushr, y, right))
             | (Bor | Bxor | Iadd, WithConst(Ushr, y, right), WithConst(Ishl, x, left))
@@ -165,6 +166,34 @@ impl Simplifier<'_> {
             }
             _ => return None,
         })
+    }
+
+    /// A sum less one of its terms, or of its terms' terms.
+    fn without_term(&mut self, [x, y]: [Value; 2], term: Value) -> Option<Value> {
+        for (part, other) in [(x, y), (y, x)] {
+            match self.node(part) {
+                _ if part == term => return Some(other),
+                Binary(Iadd, a, rest) | Binary(Iadd, rest, a) if a == term => {
+                    return Some(self.binary(Iadd, rest, other));
+                }
+                _ => {}
+            }
+        }
+        None
+    }
+
+    /// The operands whose order a value gives as -1, 0 or 1.
+    fn ordered(&self, greater: Value, less: Value) -> Option<[Value; 2]> {
+        let (Unary(Uextend, greater), Unary(Uextend, less)) = (self.node(greater), self.node(less)) else {
+            return None;
+        };
+        let Compare(cc, a, b) = self.node(greater) else { return None };
+        match cc {
+            _ if self.node(less) != Compare(cc.swap_args(), a, b) => None,
+            IntCC::SignedGreaterThan => Some([a, b]),
+            IntCC::SignedLessThan => Some([b, a]),
+            _ => None,
+        }
     }
 
     /// Whether `mask` is `~(MIN >> count << 1)`: the bits that an unsigned shift by `count` keeps.
@@ -224,6 +253,12 @@ impl Simplifier<'_> {
             }
             (WithConst(Bxor, x, k), Const(c)) if (k == min && is_signed) || is_equality => {
                 self.compare_with(cc.unsigned(), x, c ^ k)
+            }
+            (Binary(Isub, x, y), Const(0))
+                if (is_signed || is_equality)
+                    && let Some([x, y]) = self.ordered(x, y) =>
+            {
+                self.compare(cc, x, y)
             }
             (Binary(Isub | Bxor, x, y), Const(0)) if is_equality => self.compare(cc, x, y),
             (Unary(Uextend, x), Unary(Uextend, y)) if self.ty(x) == self.ty(y) => self.compare(cc.unsigned(), x, y),

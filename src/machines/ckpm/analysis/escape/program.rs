@@ -46,6 +46,8 @@ pub fn analyse(survey: &Survey, returns_go_astray: bool, cells: &mut Cells, usag
         program.round();
         rounds += 1;
     }
+    let watch = usages.iter().fold(Watch::Nothing, |all, usage| all.union(usage.watch));
+    cells.watched = cells.exposed.iter().copied().filter(|&cell| watch.includes(cell)).collect();
 }
 
 /// Values are not followed with any certainty through an irregular subroutine. But if only its
@@ -106,7 +108,7 @@ impl Program<'_> {
     /// Has a subroutine's callers watch what it does. The addresses that they leave in cells may escape.
     fn spread_watch(&mut self, index: usize) {
         let subroutines = self.survey.subroutines();
-        let own = if self.survey.is_regular(index) {
+        let own = if self.survey.is_regular(index) || self.survey.is_tame(index) {
             Watch::of(&self.survey.blocks[index], &self.usages[index].targets)
         } else {
             Watch::All

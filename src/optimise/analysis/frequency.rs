@@ -1,0 +1,53 @@
+//! A guess at how often each block is run for one call. Only speed depends on it.
+//!
+//! Every loop goes round a fixed number of times, and is left equally by its exits. Any other branch
+//! goes each way equally, except to a cold block.
+
+use super::Facts;
+use crate::ir::{Function, graph};
+use cranelift_codegen::entity::SecondaryMap;
+use cranelift_codegen::ir::Block;
+
+const ROUNDS: f64 = 8.0;
+/// Loops that lie deeper count as going round once, which keeps the numbers finite.
+const MAX_DEPTH: usize = 24;
+/// The share of a branch that goes to a cold block.
+const COLD_SHARE: f64 = 0.001;
+
+pub type Frequencies = SecondaryMap<Block, f64>;
+
+pub fn estimate(function: &Function, facts: &Facts) -> Frequencies {
+    let ir = &function.ir;
+    let loops = facts.loops(function);
+    let targets = |block| graph::edges(ir, block).map(|edge| edge.target(ir));
+    let is_rare = |from, to| ir.layout.is_cold(to) && !ir.layout.is_cold(from);
+    let left_loop = |from, to| loops.innermost(from).filter(|&it| !loops.contains(it, to));
+
+    let mut exits = SecondaryMap::<_, f64>::new();
+    for &block in facts.order(function) {
+        for it in targets(block).filter(|&to| !is_rare(block, to)).filter_map(|to| left_loop(block, to)) {
+            exits[it] += 1.0;
+        }
+    }
+
+    let mut arrivals = Frequencies::new();
+    let mut frequencies = Frequencies::new();
+    let mut entries = SecondaryMap::<_, f64>::new();
+    arrivals[function.entry()] = 1.0;
+    for &block in facts.order(function) {
+        frequencies[block] = arrivals[block];
+        if let Some(it) = loops.headed_by(block) {
+            entries[it] = arrivals[block];
+            frequencies[block] *= if loops.depth(block) <= MAX_DEPTH { ROUNDS } else { 1.0 };
+        }
+        let ways_on = targets(block).filter(|&to| !is_rare(block, to) && left_loop(block, to).is_none()).count();
+        for to in targets(block) {
+            arrivals[to] += match left_loop(block, to) {
+                _ if is_rare(block, to) => frequencies[block] * COLD_SHARE,
+                Some(it) => entries[it] / exits[it],
+                None => frequencies[block] / ways_on as f64,
+            };
+        }
+    }
+    frequencies
+}

@@ -1,0 +1,245 @@
+//! Keeps a variable in a register through a loop: it is loaded before the loop, and stored after it.
+//!
+//! Its place is fixed, so it can be loaded and stored anywhere without a trap. Whatever else in the
+//! loop may see or change it finds it stored, and has it loaded again. So memory is as it would have
+//! been wherever anything looks, and only a fault may find it behind.
+
+use crate::ir::graph;
+use crate::ir::{Builder, Function, Place, Region, Ssa};
+use crate::optimise::Change;
+use crate::optimise::analysis::frequency::{self, Frequencies};
+use crate::optimise::analysis::loops::Loop;
+use crate::optimise::analysis::variables::{Barrier, Key, Space, Traffic, Variable};
+use crate::optimise::analysis::{Facts, alias};
+use cranelift_codegen::ir::{Block, Inst, InstBuilder, Value};
+use rustc_hash::FxHashMap;
+
+/// The most instructions in a loop, and variables that are weighed for it. Their product is the work.
+const MAX_SIZE: usize = 4000;
+const MAX_WEIGHED: usize = 96;
+/// The most variables that are kept in one loop. Each has a bit in a [`Set`].
+const MAX_KEPT: usize = 32;
+/// What it is worth to leave a register free, in accesses for each round.
+const REGISTER_COST: f64 = 0.4;
+
+type Set = u32;
+
+/// What an instruction does to the kept variables.
+#[derive(Clone, Copy)]
+enum Event {
+    Load(usize),
+    Store(usize),
+    Barrier { saves: Set, loads: Set },
+    Discard(Set),
+}
+
+impl Event {
+    /// The variables whose registers may be ahead of memory afterwards.
+    fn unsaved_after(self, before: Set) -> Set {
+        match self {
+            Event::Load(_) => before,
+            Event::Store(index) => before | 1 << index,
+            Event::Barrier { saves: set, .. } | Event::Discard(set) => before & !set,
+        }
+    }
+}
+
+struct Plan {
+    it: Loop,
+    variables: Vec<Variable>,
+    events: Vec<(Block, Vec<(Inst, Event)>)>,
+}
+
+/// A loop's inner loops wait for the next run, if it has variables to keep itself.
+pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
+    let loops = facts.loops(function);
+    let frequencies = frequency::estimate(function, facts);
+    let mut plans = Vec::new();
+    let mut work: Vec<_> = loops.outermost().collect();
+    while let Some(it) = work.pop() {
+        match plan(function, facts, &frequencies, it) {
+            Some(plan) => plans.push(plan),
+            None => work.extend(&loops.shape(it).inner_loops),
+        }
+    }
+    for plan in &plans {
+        carry_out(function, facts, plan);
+    }
+    Change::edges_if(!plans.is_empty())
+}
+
+fn plan(function: &Function, facts: &Facts, frequencies: &Frequencies, it: Loop) -> Option<Plan> {
+    let loops = facts.loops(function);
+    let header = loops.header(it);
+    if function.ir.layout.is_cold(header) {
+        return None;
+    }
+    let blocks = loops.blocks(&function.ir, it, MAX_SIZE)?;
+    let variables = choose(function, facts, Traffic::of(function, frequencies, &blocks), frequencies[header]);
+    if variables.is_empty() {
+        return None;
+    }
+    let events_in = |block| {
+        let insts = function.ir.layout.block_insts(block);
+        (block, insts.filter_map(|inst| Some((inst, event(function, facts, &variables, inst)?))).collect())
+    };
+    Some(Plan { it, events: blocks.into_iter().map(events_in).collect(), variables })
+}
+
+/// The variables that gain the most. No two of them overlap.
+fn choose(function: &Function, facts: &Facts, traffic: Traffic, rounds: f64) -> Vec<Variable> {
+    let mut busiest: Vec<_> = traffic.variables.into_values().collect();
+    busiest.sort_by(|a, b| (b.loads + b.stores).total_cmp(&(a.loads + a.stores)));
+    let mut chosen = Vec::<Variable>::new();
+    for variable in busiest.into_iter().take(MAX_WEIGHED) {
+        // A word of the frame that is never loaded is an operand or a link, and soon discarded.
+        let needs_register = variable.loads > 0.0 || variable.key.space == Space::Data;
+        let cost = if needs_register { REGISTER_COST * rounds } else { 0.0 };
+        let overlaps = chosen.iter().any(|other| alias::may_overlap(function, &other.access, &variable.access));
+        if chosen.len() < MAX_KEPT && !overlaps && variable.saving(function, facts, &traffic.all) > cost {
+            chosen.push(variable);
+        }
+    }
+    chosen
+}
+
+fn event(function: &Function, facts: &Facts, variables: &[Variable], inst: Inst) -> Option<Event> {
+    let set_of = |holds: &dyn Fn(&Variable) -> bool| -> Set {
+        variables.iter().enumerate().map(|(index, variable)| Set::from(holds(variable)) << index).sum()
+    };
+    if function.discarded(inst).is_some() {
+        return Some(Event::Discard(set_of(&|variable| alias::discards(function, inst, &variable.access))));
+    }
+    let access = function.access(inst);
+    if let Some(access) = access
+        && let Some(index) = variables.iter().position(|variable| Some(variable.key) == Key::of(function, &access))
+    {
+        return Some(if access.is_store { Event::Store(index) } else { Event::Load(index) });
+    }
+    (access.is_some() || function.called_by(inst).is_some()).then(|| Event::Barrier {
+        saves: set_of(&|variable| variable.barrier(function, facts, inst) >= Barrier::Save),
+        loads: set_of(&|variable| variable.barrier(function, facts, inst) == Barrier::SaveAndLoad),
+    })
+}
+
+/// For each block of the loop: the variables whose registers may be ahead of memory at its start.
+fn unsaved_at_starts(function: &Function, plan: &Plan) -> FxHashMap<Block, Set> {
+    let ir = &function.ir;
+    let mut unsaved: FxHashMap<_, Set> = plan.events.iter().map(|&(block, _)| (block, 0)).collect();
+    let mut has_grown = true;
+    while std::mem::take(&mut has_grown) {
+        for (block, events) in &plan.events {
+            let at_end = events.iter().fold(unsaved[block], |set, (_, event)| event.unsaved_after(set));
+            for edge in graph::edges(ir, *block) {
+                if let Some(set) = unsaved.get_mut(&edge.target(ir)) {
+                    has_grown |= at_end & !*set != 0;
+                    *set |= at_end;
+                }
+            }
+        }
+    }
+    unsaved
+}
+
+fn carry_out(function: &mut Function, facts: &Facts, plan: &Plan) {
+    let unsaved_at = unsaved_at_starts(function, plan);
+    let predecessors = facts.predecessors(function);
+    let entry = facts.loops(function).entry(plan.it);
+    let mut builder = Builder::editing(function);
+    let mut ssa = Ssa::default();
+    let mut registers = Registers { variables: &plan.variables, values: FxHashMap::default() };
+
+    for &(block, ref events) in &plan.events {
+        let mut unsaved = unsaved_at[&block];
+        for &(inst, event) in events {
+            registers.rewrite(builder.before(inst), &mut ssa, inst, event, unsaved);
+            unsaved = event.unsaved_after(unsaved);
+        }
+        for edge in graph::edges(builder.ir(), block) {
+            if unsaved != 0 && !unsaved_at.contains_key(&edge.target(builder.ir())) {
+                let jump = edge.split(builder.ir());
+                registers.save(builder.before(jump), &mut ssa, block, unsaved);
+            }
+        }
+    }
+    ssa.complete(&mut builder, predecessors, |ssa, builder, edge, index| {
+        let source = edge.source(builder.ir());
+        if edge == entry { registers.load(builder, index) } else { registers.get(builder, ssa, source, index) }
+    });
+}
+
+fn members(set: Set) -> impl Iterator<Item = usize> {
+    (0..MAX_KEPT).filter(move |index| set >> index & 1 != 0)
+}
+
+/// The kept values. Big-endian data is kept in the order that arithmetic needs, where its swaps cancel.
+struct Registers<'a> {
+    variables: &'a [Variable],
+    /// The latest that each block has given to each variable.
+    values: FxHashMap<(Block, usize), Value>,
+}
+
+impl Registers<'_> {
+    /// The builder is just before the instruction.
+    fn rewrite(&mut self, builder: &mut Builder, ssa: &mut Ssa<usize>, inst: Inst, event: Event, unsaved: Set) {
+        let block = graph::block_of(builder.ir(), inst);
+        let access = builder.function.access(inst);
+        match event {
+            Event::Load(index) => {
+                let kept = self.get(builder, ssa, block, index);
+                let bits = self.reorder(builder, index, kept);
+                let value = builder.reinterpret(bits, access.expect("it is a load").ty);
+                graph::replace_with(builder.ir(), inst, &[value]);
+            }
+            Event::Store(index) => {
+                let bits = builder.reinterpret(access.expect("it is a store").value, self.variables[index].access.ty);
+                self.values.insert((block, index), self.reorder(builder, index, bits));
+                builder.ir().layout.remove_inst(inst);
+            }
+            Event::Barrier { saves, loads } => {
+                self.save(builder, ssa, block, saves & unsaved);
+                let next = builder.ir().layout.next_inst(inst).expect("it does not end its block");
+                for index in members(loads) {
+                    self.values.insert((block, index), self.load(builder.before(next), index));
+                }
+            }
+            Event::Discard(set) => {
+                for index in members(set) {
+                    self.values.insert((block, index), builder.constant(self.variables[index].access.ty, 0));
+                }
+            }
+        }
+    }
+
+    fn get(&self, builder: &mut Builder, ssa: &mut Ssa<usize>, block: Block, index: usize) -> Value {
+        let ty = self.variables[index].access.ty;
+        self.values.get(&(block, index)).copied().unwrap_or_else(|| ssa.at_start(builder, block, index, ty))
+    }
+
+    fn reorder(&self, builder: &mut Builder, index: usize, value: Value) -> Value {
+        let variable = &self.variables[index];
+        if variable.is_swapped && variable.access.ty.is_int() { builder.ins().bswap(value) } else { value }
+    }
+
+    fn place(&self, index: usize) -> Place {
+        match self.variables[index].access.region {
+            Region::Slot(slot, bytes) => Place::Slot(slot, bytes.start as i32),
+            Region::Data(bytes) => Place::Data(bytes.start as u32),
+            region => unreachable!("no variable lies in {region}"),
+        }
+    }
+
+    fn load(&self, builder: &mut Builder, index: usize) -> Value {
+        let bits = builder.load(self.variables[index].access.ty, self.place(index));
+        self.reorder(builder, index, bits)
+    }
+
+    /// Stores the values that some variables have so far in a block.
+    fn save(&self, builder: &mut Builder, ssa: &mut Ssa<usize>, block: Block, set: Set) {
+        for index in members(set) {
+            let kept = self.get(builder, ssa, block, index);
+            let bits = self.reorder(builder, index, kept);
+            builder.store(bits, self.place(index));
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Makes the checks of all of a loop's rounds before its first. If they pass, a copy of the loop that
+//! lacks them is run, and otherwise the loop as it was.
+//!
+//! A check can be made early if it is invariant, or compares a value that is linear in the counter
+//! with an invariant. If that value does not wrap on its way from the first round to the last, it
+//! moves one way only. So an inequality that holds at both ends holds in between.
+
+use crate::ir::pattern::{Node, Patterns};
+use crate::ir::{Builder, Function, graph};
+use crate::optimise::Change;
+use crate::optimise::analysis::Facts;
+use crate::optimise::analysis::checks::Check;
+use crate::optimise::analysis::counter::{Dependence, Reach, Rounds, fits, widen};
+use crate::optimise::analysis::loops::Loop;
+use crate::optimise::analysis::ranges::Ranges;
+use crate::optimise::duplicate::Duplicator;
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
+use cranelift_codegen::ir::types::{I8, I32};
+use cranelift_codegen::ir::{Block, DataFlowGraph, InstBuilder, Opcode, Value};
+
+/// The most instructions in a loop that is copied, and in all that are in one function.
+const MAX_SIZE: usize = 200;
+const MAX_GROWTH: usize = 3000;
+/// A loop that is known to go round fewer times would not pay for its early checks.
+const MIN_ROUNDS: i64 = 6;
+
+/// How deep the `and`s of one condition are followed.
+const MAX_FLAGS: usize = 3;
+
+#[derive(Clone, Copy)]
+enum Form {
+    /// The value is invariant, and the check passes if it is this.
+    Invariant(Value, bool),
+    /// It passes if a linear value stands in the relation `cc` to an invariant one.
+    Bounded { cc: IntCC, value: Value, bound: Value },
+}
+
+struct Plan {
+    it: Loop,
+    blocks: Vec<Block>,
+    checks: Vec<Check>,
+    /// Whether they all pass.
+    condition: Value,
+}
+
+pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
+    let loops = facts.loops(function);
+    let ranges = Ranges::new(function, facts);
+    let mut plans = Vec::new();
+    let mut room = MAX_GROWTH;
+    for it in loops.all().filter(|&it| loops.shape(it).inner_loops.is_empty()) {
+        let Some(blocks) = loops.blocks(&function.ir, it, MAX_SIZE.min(room)) else { continue };
+        if ranges.max_rounds(function, facts, it).is_none_or(|rounds| rounds >= MIN_ROUNDS)
+            && let Some(plan) = plan(function, facts, it, blocks)
+        {
+            room -= plan.blocks.iter().map(|&block| function.ir.layout.block_insts(block).count()).sum::<usize>();
+            plans.push(plan);
+        }
+    }
+
+    let mut duplicator = Duplicator::default();
+    for Plan { it, blocks, checks, condition } in plans {
+        let copies = duplicator.copy(function, &blocks);
+        let ir = &mut function.ir;
+        for check in checks {
+            Check { inst: copies.insts[&check.inst], ..check }.remove(ir);
+        }
+        let entry = loops.entry(it);
+        let args = graph::block_args(&entry.args(ir));
+        ir.replace(entry.branch).brif(condition, copies.blocks[&blocks[0]], &args, blocks[0], &args);
+        for block in blocks {
+            ir.layout.set_cold(block);
+        }
+    }
+    duplicator.finish(function)
+}
+
+/// Emits the early checks, if there are any.
+fn plan(function: &mut Function, facts: &Facts, it: Loop, blocks: Vec<Block>) -> Option<Plan> {
+    let ir = &function.ir;
+    let is_call = |inst| function.called_by(inst).is_some();
+    let has_call = blocks.iter().any(|&block| !ir.layout.is_cold(block) && ir.layout.block_insts(block).any(is_call));
+    let rounds = Rounds::new(function, facts, it);
+    let all = blocks.iter().flat_map(|&block| Check::all_in(ir, block));
+    let early: Vec<_> =
+        all.filter_map(|check| Some((check, forms(function, &rounds, check.condition, check.passes_if)?))).collect();
+    // Beside a call, a check costs too little to matter.
+    if early.is_empty() || has_call {
+        return None;
+    }
+
+    let preheader_jump = facts.loops(function).entry(it).branch;
+    let mut builder = Builder::editing(function);
+    builder.before(preheader_jump);
+    let mut condition = builder.int(I8, 1);
+    let mut reach = None::<Reach>;
+    for (check, form) in early.iter().flat_map(|(check, forms)| forms.iter().map(move |form| (check, form))) {
+        let passes = match *form {
+            Form::Invariant(value, passes_if) => {
+                let value = rounds.first_value(&mut builder, value);
+                builder.compare(if passes_if { IntCC::NotEqual } else { IntCC::Equal }, value, 0)
+            }
+            Form::Bounded { cc, value, bound } => {
+                let counter = rounds.counter.expect("something is linear in it");
+                let reach = reach.get_or_insert_with(|| counter.reach(&mut builder, &rounds));
+                let block = graph::block_of(builder.ir(), check.inst);
+                let distance = counter.distance_in(builder.function, facts, reach, block);
+                holds_at_both_ends(&mut builder, &rounds, cc, [value, bound], distance)
+            }
+        };
+        condition = builder.ins().band(condition, passes);
+    }
+    if let Some(reach) = reach {
+        condition = builder.ins().band(condition, reach.is_valid);
+    }
+    Some(Plan { it, blocks, checks: early.into_iter().map(|(check, _)| check).collect(), condition })
+}
+
+/// What must all hold for a condition to be `passes_if` in every round.
+fn forms(function: &Function, rounds: &Rounds, condition: Value, passes_if: bool) -> Option<Vec<Form>> {
+    let dfg = &function.ir.dfg;
+    let dependence = |value| rounds.dependence(function, value);
+    let (cc, a, b) = match dfg.node(condition) {
+        _ if dependence(condition) == Dependence::Invariant => {
+            return Some(vec![Form::Invariant(condition, passes_if)]);
+        }
+        Node::Compare(cc, a, b) => (if passes_if { cc } else { cc.complement() }, a, b),
+        Node::Binary(Opcode::Band, a, b) if passes_if && [a, b].into_iter().all(|it| is_flags(dfg, it, MAX_FLAGS)) => {
+            return Some([forms(function, rounds, a, true)?, forms(function, rounds, b, true)?].concat());
+        }
+        _ => return None,
+    };
+    match (dependence(a), dependence(b)) {
+        _ if matches!(cc, IntCC::Equal | IntCC::NotEqual) || dfg.value_type(a) != I32 => None,
+        (Dependence::Linear, Dependence::Invariant) => Some(vec![Form::Bounded { cc, value: a, bound: b }]),
+        (Dependence::Invariant, Dependence::Linear) => {
+            Some(vec![Form::Bounded { cc: cc.swap_args(), value: b, bound: a }])
+        }
+        _ => None,
+    }
+}
+
+/// Whether a value is the `and` of a few comparisons, and so 0 or 1.
+fn is_flags(dfg: &DataFlowGraph, value: Value, most: usize) -> bool {
+    match dfg.node(value) {
+        Node::Compare(..) => true,
+        Node::Binary(Opcode::Band, a, b) => most > 1 && is_flags(dfg, a, most - 1) && is_flags(dfg, b, most - 1),
+        _ => false,
+    }
+}
+
+/// A slope has 32 bits with its sign, and a valid distance 32 without. So their product does not
+/// overflow, and a sum that does is negative and large, which no `i32` is.
+fn holds_at_both_ends(
+    builder: &mut Builder,
+    rounds: &Rounds,
+    cc: IntCC,
+    [value, bound]: [Value; 2],
+    distance: Value,
+) -> Value {
+    let is_signed = cc != cc.unsigned();
+    let first = rounds.first_value(builder, value);
+    let bound = rounds.first_value(builder, bound);
+    let slope = rounds.slope(builder, value);
+    let slope = widen(builder, slope, true);
+    let growth = builder.ins().imul(slope, distance);
+    let wide_first = widen(builder, first, is_signed);
+    let wide_last = builder.ins().iadd(wide_first, growth);
+    let last = builder.ins().ireduce(I32, wide_last);
+
+    let does_not_wrap = fits(builder, wide_last, is_signed);
+    let [at_first, at_last] = [first, last].map(|end| builder.ins().icmp(cc, end, bound));
+    let at_both = builder.ins().band(at_first, at_last);
+    builder.ins().band(at_both, does_not_wrap)
+}
