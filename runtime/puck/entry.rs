@@ -1,8 +1,8 @@
 //! The boundary between translated code and the runtime.
 //!
 //! A translated function runs from its entry to a computed jump, and gives the address to go on at.
-//! By then the registers are in the [`Shared`] block, and nothing else is private to it. So a caller
-//! that does not get its return address can `await` it, and any caller may give up at any time:
+//! By then the registers are in the [`Shared`] block, or have been given to its native caller, and
+//! nothing else is private to it. So a caller that does not get its return address can `await` it, and any caller may give up at any time:
 //! whoever is outside carries on from the address.
 
 use super::isa::Op;

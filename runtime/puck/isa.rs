@@ -72,6 +72,11 @@ impl Op {
         matches!(self, Op::Outc | Op::Outu | Op::Outi | Op::Outf)
     }
 
+    /// Whether the first register is an operand, and not the result.
+    pub const fn reads_first(self) -> bool {
+        self.is_store() || self.is_output() || matches!(self, Op::Brt | Op::Brf | Op::Jmpr)
+    }
+
     /// The bytes that a load or store moves.
     pub const fn width(self) -> u32 {
         1 << ((self as u8 & 7) % 3)

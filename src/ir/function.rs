@@ -92,10 +92,12 @@ impl Default for Function {
     }
 }
 
-/// Every target's C calling convention, which translated functions use among themselves too.
+/// Every target's C calling convention, which translated functions use among themselves too. That
+/// has only two registers for results, and the runtime never takes or gives more.
 pub fn signature(params: &[Type], returns: &[Type]) -> Signature {
     let abi = |types: &[Type]| types.iter().copied().map(AbiParam::new).collect();
-    Signature { params: abi(params), returns: abi(returns), call_conv: CallConv::SystemV }
+    let call_conv = if returns.len() <= 2 { CallConv::SystemV } else { CallConv::Tail };
+    Signature { params: abi(params), returns: abi(returns), call_conv }
 }
 
 impl Function {

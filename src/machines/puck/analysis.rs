@@ -134,7 +134,7 @@ impl Analysis {
                     Op::Setw => known[first] = Some(inst.immediate),
                     Op::Addc => known[first] = known[second].map(|base: u32| base.wrapping_add(inst.immediate)),
                     Op::Jmp | Op::Jmpr | Op::Halt => known = [None; 32],
-                    op if op.is_store() || op.is_output() || matches!(op, Op::Brt | Op::Brf) => {}
+                    op if op.reads_first() => {}
                     _ => known[first] = None,
                 }
             }

@@ -1,11 +1,15 @@
 //! From a region to SSA form. `runtime::puck::entry` describes how its function is entered and left.
 //!
-//! The registers are [`Slots`] whose home is the shared block. Those that have changed are written
-//! there before a call or an exit, and after a call each is loaded again when it is first needed.
+//! The registers are [`Slots`] whose home is the shared block. A region that is called takes and gives
+//! a few of them as values. The others are written home before a call or an exit if they have
+//! changed, and after a call each is loaded again when it is first needed.
 //!
 //! [`Slots`]: crate::ir::Slots
 
 use super::analysis::{Analysis, Region};
+use super::passing;
+use super::stores::Gaps;
+use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{self, Builder, Flow, FuncIndex, Function, MemoryMap, Module, Place, Walker};
 use crate::runtime::fault::Fault;
 use crate::runtime::places::Places;
@@ -14,43 +18,95 @@ use crate::runtime::puck::isa::{Inst, Op};
 use crate::runtime::puck::{MEMORY, ORIGIN};
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, I8, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Type, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Opcode, Type, Value};
 use rayon::prelude::*;
 use std::ops::Range;
 
 /// The offsets of `$1` to `$31`.
 const REGISTERS: Range<i32> = 4..128;
 
-pub fn lift(image_len: u32, analysis: &Analysis, places: &Places) -> Module {
-    let mut is_code = vec![false; image_len as usize];
-    analysis
-        .regions
-        .iter()
-        .flat_map(Region::ranges)
-        .for_each(|(start, end)| is_code[start as usize..end as usize].fill(true));
-    // What lies past the last instruction needs no check.
-    is_code.truncate(is_code.iter().rposition(|&is_code| is_code).map_or(0, |last| last + 1));
+/// How many values may be looked at to find the array that a store is to.
+const MAX_TERMS: usize = 4;
+
+const MAX_FIELD_OFFSET: i64 = 128;
+
+/// What lifting one region needs to know of the whole program.
+struct Context<'a> {
+    analysis: &'a Analysis,
+    gaps: Gaps,
+    passed: Vec<u8>,
+    /// For each region: whether native code calls it.
+    is_called: Vec<bool>,
+}
+
+impl Context<'_> {
+    /// The registers that a region's function takes after the shared block, and gives after the exit.
+    fn passed_to(&self, index: usize) -> &[u8] {
+        if self.is_called[index] { &self.passed } else { &[] }
+    }
+}
+
+/// The types of a function's parameters, which are also those of its results.
+fn types(passed: &[u8]) -> Vec<Type> {
+    [I64].into_iter().chain(passed.iter().map(|_| I32)).collect()
+}
+
+fn offset(register: u8) -> i32 {
+    4 * i32::from(register)
+}
+
+pub fn lift(analysis: &Analysis, places: &Places) -> Module {
+    let mut is_called = vec![false; analysis.regions.len()];
+    for inst in analysis.regions.iter().flat_map(|region| region.code.values()).filter_map(|(_, inst)| *inst) {
+        if let Some(&index) = analysis.indices.get(&inst.immediate).filter(|_| inst.op == Op::Call) {
+            is_called[index] = true;
+        }
+    }
+    let context = Context { analysis, gaps: Gaps::new(analysis), passed: passing::choose(analysis), is_called };
     let lift = |(index, region): (usize, &Region)| {
-        let mut function = Function::new(places.name(region.entry), &[I64], &[I64]);
+        let passed = context.passed_to(index);
+        let mut function = Function::new(places.name(region.entry), &types(passed), &types(passed));
         function.origin = Some(region.entry);
         let (mut builder, params) = Builder::start(&mut function, true);
         builder.at(region.entry);
         let flow = Flow::new(&mut builder);
-        let mut lifter = Lifter { analysis, region, is_code: &is_code, shared: params[0], builder, flow };
-        lifter.prologue(index);
+        let mut lifter = Lifter { context: &context, region, passed, shared: params[0], builder, flow };
+        lifter.prologue(index, &params[1..]);
         ir::walk(&mut lifter, region.entry);
         function
     };
     let functions = analysis.regions.par_iter().enumerate().map(lift).collect();
     let mut module = Module::new(functions, MemoryMap { data: ORIGIN..ORIGIN + MEMORY, ..MemoryMap::default() });
-    module.entries = module.functions.keys().map(|index| (index.as_u32(), index)).collect();
+    for index in module.functions.keys() {
+        let entry = match context.passed_to(index.as_u32() as usize) {
+            [] => index,
+            passed => module.functions.push(adapter(index, &module.functions[index].name, passed)),
+        };
+        module.entries.push((index.as_u32(), entry));
+    }
     module
 }
 
+/// Lets the runtime call a function that takes registers as values.
+fn adapter(callee: FuncIndex, name: &str, passed: &[u8]) -> Function {
+    let mut function = Function::new(format!("ckaot.enter.{name}"), &[I64], &[I64]);
+    function.opaque = true;
+    let (mut builder, mut args) = Builder::start(&mut function, false);
+    let shared = args[0];
+    args.extend(passed.iter().map(|&register| builder.load(I32, Place::Host(shared, offset(register)))));
+    let results = builder.call(callee, &args, &types(passed), 0);
+    for (&register, &value) in passed.iter().zip(&results[1..]) {
+        builder.store(value, Place::Host(shared, offset(register)));
+    }
+    builder.ins().return_(&results[..1]);
+    function
+}
+
 struct Lifter<'a> {
-    analysis: &'a Analysis,
+    context: &'a Context<'a>,
     region: &'a Region,
-    is_code: &'a [bool],
+    /// The registers that this function takes and gives.
+    passed: &'a [u8],
     shared: Value,
     builder: Builder<'a>,
     flow: Flow,
@@ -80,7 +136,7 @@ impl<'a> Walker<'a> for Lifter<'a> {
 
 impl Lifter<'_> {
     /// One comparison tells both that the code is unchanged and that the native stack has room.
-    fn prologue(&mut self, index: usize) {
+    fn prologue(&mut self, index: usize, values: &[Value]) {
         let builder = &mut self.builder;
         let limit = builder.load(I64, Place::Host(self.shared, Shared::limit(index) as i32));
         let top = builder.ins().get_stack_pointer(I64);
@@ -90,9 +146,29 @@ impl Lifter<'_> {
         builder.ins().brif(may_run, body, &[], decline, &[]);
         builder.switch_to(decline);
         let entry = builder.int(I64, self.region.entry.into());
-        builder.ins().return_(&[entry]);
+        builder.ins().return_(&[&[entry], values].concat());
         builder.switch_to(body);
-        self.flow.slots.reload(builder, Place::Host(self.shared, 0), REGISTERS);
+        self.take(self.passed, values);
+    }
+
+    /// Takes some registers to have these values, and all others to be at home.
+    fn take(&mut self, registers: &[u8], values: &[Value]) {
+        self.flow.slots.reload(&mut self.builder, Place::Host(self.shared, 0), REGISTERS);
+        for (&register, &value) in registers.iter().zip(values) {
+            self.write(register, value);
+        }
+    }
+
+    /// Gives `first` and the values of some registers, and writes all others home.
+    fn give(&mut self, first: Value, registers: &[u8]) -> Vec<Value> {
+        let mut offsets: Vec<_> = registers.iter().copied().map(offset).collect();
+        offsets.sort_unstable();
+        let mut start = REGISTERS.start;
+        for end in offsets.into_iter().chain([REGISTERS.end]) {
+            self.flow.slots.write_back(&mut self.builder, Place::Host(self.shared, 0), start..end);
+            start = end + 4;
+        }
+        [first].into_iter().chain(registers.iter().map(|&register| self.read(register, I32))).collect()
     }
 
     fn word(&mut self, value: u32) -> Value {
@@ -103,7 +179,7 @@ impl Lifter<'_> {
         if register == 0 {
             self.builder.constant(ty, 0)
         } else {
-            self.flow.slots.read(&mut self.builder, 4 * i32::from(register), ty)
+            self.flow.slots.read(&mut self.builder, offset(register), ty)
         }
     }
 
@@ -111,19 +187,19 @@ impl Lifter<'_> {
         let value =
             if self.builder.type_of(value).bytes() < 4 { self.builder.ins().uextend(I32, value) } else { value };
         if register != 0 {
-            self.flow.slots.write(&self.builder, 4 * i32::from(register), value);
+            self.flow.slots.write(&self.builder, offset(register), value);
         }
-    }
-
-    fn write_back(&mut self) {
-        self.flow.slots.write_back(&mut self.builder, Place::Host(self.shared, 0), REGISTERS);
     }
 
     /// Leaves the function, for whoever called it to go on at an address.
     fn exit(&mut self, address: Value) {
-        self.write_back();
-        let address = self.builder.ins().uextend(I64, address);
-        self.builder.ins().return_(&[address]);
+        let exit = self.builder.ins().uextend(I64, address);
+        self.leave(exit);
+    }
+
+    fn leave(&mut self, exit: Value) {
+        let results = self.give(exit, self.passed);
+        self.builder.ins().return_(&results);
     }
 
     /// Gives the address of the next instruction, if the block goes on.
@@ -148,7 +224,7 @@ impl Lifter<'_> {
                 self.builder.unreachable();
             }
             Op::Call | Op::Callr => self.call(inst, next),
-            Op::Cp if first != 0 && second != 0 => self.flow.slots.copy(4 * i32::from(first), 4 * i32::from(second), 4),
+            Op::Cp if first != 0 && second != 0 => self.flow.slots.copy(offset(first), offset(second), 4),
             _ if op.is_store() => self.store(at, inst),
             _ => {
                 let value = self.value(inst);
@@ -218,57 +294,94 @@ impl Lifter<'_> {
     fn store(&mut self, at: u32, Inst { op, registers: [source, base, _], .. }: Inst) {
         let value = self.read(source, I32);
         let address = self.read(base, I32);
-        let is_data =
-            |start: u32| !self.is_code.iter().skip(start as usize).take(op.width() as usize).any(|&is_code| is_code);
-        if !self.builder.known(address).is_some_and(is_data) {
-            let in_image = self.builder.cold_block();
-            let changes_code = self.builder.cold_block();
-            let safe = self.builder.block();
-            let is_low = self.builder.compare(IntCC::UnsignedLessThan, address, self.is_code.len() as i64);
-            self.builder.ins().brif(is_low, in_image, &[], safe, &[]);
-            self.builder.switch_to(in_image);
-            let index = self.builder.ins().uextend(I64, address);
-            let indexed = self.builder.ins().iadd(self.shared, index);
-            let flags =
-                self.builder.load(width(op), Place::Host(indexed, Shared::map(self.analysis.regions.len()) as i32));
-            self.builder.ins().brif(flags, changes_code, &[], safe, &[]);
-            self.builder.switch_to(changes_code);
-            let here = self.word(at);
-            self.exit(here);
-            self.builder.switch_to(safe);
+        if !self.builder.known(address).is_some_and(|address| self.context.gaps.hold(address, op.width())) {
+            self.exit_if_code(at, address, op);
         }
         let value = if op == Op::Stw { value } else { self.builder.ins().ireduce(width(op), value) };
         let address = self.builder.add(address, ORIGIN.into());
         self.builder.store(value, Place::Pointer(address, Fault::Unmapped));
     }
 
+    /// One comparison clears a store to the gap that it is likely to be in. Any other is looked up.
+    fn exit_if_code(&mut self, at: u32, address: Value, op: Op) {
+        let gaps = &self.context.gaps;
+        let array = self.constant_term(address, MAX_TERMS).and_then(|start| gaps.around(start));
+        let builder = &mut self.builder;
+        let [elsewhere, in_image, changes_code] = [(); 3].map(|()| builder.cold_block());
+        let safe = builder.block();
+        if let Some(gap) = array {
+            let index = builder.add(address, -i64::from(gap.start));
+            let is_in_gap =
+                builder.compare(IntCC::UnsignedLessThanOrEqual, index, (gap.end - gap.start - op.width()).into());
+            builder.ins().brif(is_in_gap, safe, &[], elsewhere, &[]);
+            builder.switch_to(elsewhere);
+        }
+        let is_low = builder.compare(IntCC::UnsignedLessThan, address, gaps.code_end().into());
+        builder.ins().brif(is_low, in_image, &[], safe, &[]);
+
+        builder.switch_to(in_image);
+        let index = builder.ins().uextend(I64, address);
+        let indexed = builder.ins().iadd(self.shared, index);
+        let flags =
+            builder.load(width(op), Place::Host(indexed, Shared::map(self.context.analysis.regions.len()) as i32));
+        builder.ins().brif(flags, changes_code, &[], safe, &[]);
+        builder.switch_to(changes_code);
+        let here = self.word(at);
+        self.exit(here);
+        self.builder.switch_to(safe);
+    }
+
+    /// The sum of the constants that an address is seen to be made of, if it has any.
+    fn constant_term(&self, value: Value, depth: usize) -> Option<u32> {
+        let term = |value| self.constant_term(value, depth.checked_sub(1)?);
+        match self.builder.function.ir.dfg.node(value) {
+            Node::Const(constant) => Some(constant as u32),
+            Node::WithConst(Opcode::Iadd, other, constant) => match term(other) {
+                Some(sum) => Some(sum.wrapping_add(constant as u32)),
+                // A small constant alone is an offset from some other base.
+                None => Some(constant as u32).filter(|_| constant > MAX_FIELD_OFFSET),
+            },
+            Node::Binary(Opcode::Iadd, a, b) => term(a).or_else(|| term(b)),
+            _ => None,
+        }
+    }
+
     fn call(&mut self, Inst { op, registers: [link, pointer, _], immediate }: Inst, next: u32) {
         let target = if op == Op::Call { self.word(immediate) } else { self.read(pointer, I32) };
         let awaited = self.word(next);
         self.write(link, awaited);
-        self.write_back();
-        let builder = &mut self.builder;
-        let returned = builder.block();
-        // Goes on in a new block, for when the exit is not the return.
-        let unless_returned = |builder: &mut Builder, exit: Value| {
-            let as_expected = builder.compare(IntCC::Equal, exit, next.into());
-            let otherwise = builder.cold_block();
-            builder.ins().brif(as_expected, returned, &[], otherwise, &[]);
-            builder.switch_to(otherwise);
-        };
-        let exit = match self.analysis.indices.get(&immediate).filter(|_| op == Op::Call) {
-            Some(&index) => {
-                let exit = builder.call(FuncIndex::from_u32(index as u32), &[self.shared], &[I64], 0)[0];
-                unless_returned(builder, exit);
-                exit
+        let callee = self.context.analysis.indices.get(&immediate).copied().filter(|_| op == Op::Call);
+        let passed = callee.map_or(&[][..], |index| self.context.passed_to(index));
+        let returned = self.builder.block();
+        let values: Vec<_> = passed.iter().map(|_| self.builder.param(returned, I32)).collect();
+
+        let exit = match callee {
+            Some(index) => {
+                let args = self.give(self.shared, passed);
+                let results = self.builder.call(FuncIndex::from_u32(index as u32), &args, &types(passed), 0);
+                self.take(passed, &results[1..]);
+                self.go_on_if_returned(results[0], next, returned, passed);
+                results[0]
             }
-            None => builder.ins().uextend(I64, target),
+            None => self.builder.ins().uextend(I64, target),
         };
-        let exit = builder.call_runtime(&calls::ckaot_await, &[exit, awaited])[0];
-        unless_returned(builder, exit);
-        builder.ins().return_(&[exit]);
-        builder.switch_to(returned);
-        self.flow.slots.reload(builder, Place::Host(self.shared, 0), REGISTERS);
+        self.give(exit, &[]);
+        let exit = self.builder.call_runtime(&calls::ckaot_await, &[exit, awaited])[0];
+        self.take(&[], &[]);
+        self.go_on_if_returned(exit, next, returned, passed);
+        self.leave(exit);
+
+        self.builder.switch_to(returned);
+        self.take(passed, &values);
+    }
+
+    /// Goes to `returned` with some registers' values, and goes on in a new block for any other exit.
+    fn go_on_if_returned(&mut self, exit: Value, next: u32, returned: Block, registers: &[u8]) {
+        let values: Vec<_> = registers.iter().map(|&register| self.read(register, I32).into()).collect();
+        let as_expected = self.builder.compare(IntCC::Equal, exit, next.into());
+        let otherwise = self.builder.cold_block();
+        self.builder.ins().brif(as_expected, returned, &values, otherwise, &[]);
+        self.builder.switch_to(otherwise);
     }
 }
 

@@ -9,6 +9,8 @@ mod dis;
 mod lift;
 mod link;
 mod object;
+mod passing;
+mod stores;
 
 use crate::input::Input;
 use crate::program::{File, Finding, Lifted, Listing, Machine, Path, Program, Purpose, Run, Severity, Verdict};
@@ -223,7 +225,7 @@ impl Program for Image {
         };
         let functions = regions.iter().map(|region| (region.entry, region.ranges())).collect();
         Ok(Lifted {
-            module: lift::lift(self.object.code.len() as u32, &self.analysis, &places),
+            module: lift::lift(&self.analysis, &places),
             program: Translated { image: self.object.code.clone(), functions }.to_wire(),
             report: regions.iter().map(verdict).collect(),
             warnings: Vec::new(),

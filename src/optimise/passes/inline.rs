@@ -17,6 +17,8 @@ use std::cmp::Reverse;
 
 // Sizes count the instructions that are likely to become machine code.
 
+/// So many instructions in cold blocks count as one: they take time to translate, but not to run.
+const COLD_DISCOUNT: usize = 4;
 /// No larger than a call with its set-up, so always worth inlining.
 const TINY: usize = 16;
 const SMALL: usize = 40;
@@ -78,12 +80,13 @@ pub fn levels(graph: &CallGraph) -> Vec<Vec<FuncIndex>> {
 }
 
 fn size(function: &Function) -> usize {
-    let opcodes = function.insts().map(|inst| function.ir.dfg.insts[inst].opcode());
-    opcodes
-        .filter(|opcode| {
-            !matches!(opcode, Opcode::Iconst | Opcode::Uextend | Opcode::Ireduce | Opcode::Icmp | Opcode::SequencePoint)
-        })
-        .count()
+    let ir = &function.ir;
+    let is_free = |opcode| {
+        matches!(opcode, Opcode::Iconst | Opcode::Uextend | Opcode::Ireduce | Opcode::Icmp | Opcode::SequencePoint)
+    };
+    let count = |block| ir.layout.block_insts(block).filter(|&inst| !is_free(ir.dfg.insts[inst].opcode())).count();
+    let (cold, hot): (Vec<_>, Vec<_>) = ir.layout.blocks().partition(|&block| ir.layout.is_cold(block));
+    hot.into_iter().map(count).sum::<usize>() + cold.into_iter().map(count).sum::<usize>() / COLD_DISCOUNT
 }
 
 /// How deep the calls nest that have been inlined into a function.

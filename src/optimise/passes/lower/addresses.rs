@@ -9,7 +9,7 @@ use crate::ir::{Access, Builder, Function, Region};
 use crate::runtime::memory::GRANULE;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
-    DataFlowGraph, Endianness, ExternalName, GlobalValueData, InstBuilder, MemFlagsData, Opcode, TrapCode, Value,
+    Endianness, ExternalName, GlobalValueData, InstBuilder, MemFlagsData, Opcode, TrapCode, Value,
 };
 use std::ops::RangeInclusive;
 
@@ -21,6 +21,8 @@ pub const ACCESS_TRAPS: RangeInclusive<u8> = 2..=240;
 
 /// A guard is one granule, and must hold the whole access.
 const MAX_DISPLACEMENT: i64 = GRANULE as i64 - 17;
+
+const ROUNDING: i64 = GRANULE as i64;
 
 pub fn to_host(function: &mut Function) {
     let accesses = function.insts().filter_map(|inst| function.access(inst));
@@ -46,7 +48,7 @@ fn load_memory_base(function: &mut Function) -> Value {
 }
 
 fn rebase(builder: &mut Builder, access: &Access, memory: Value, code: TrapCode) {
-    let (variable, displacement) = displace(&builder.ir().dfg, access.address);
+    let (variable, displacement) = displace(builder, access.address);
     let host = match variable {
         Some(variable) => {
             let offset = builder.ins().uextend(I64, variable);
@@ -69,7 +71,8 @@ fn rebase(builder: &mut Builder, access: &Access, memory: Value, code: TrapCode)
 }
 
 /// An address as a variable part, if it has one, and a displacement.
-fn displace(dfg: &DataFlowGraph, address: Value) -> (Option<Value>, i32) {
+fn displace(builder: &mut Builder, address: Value) -> (Option<Value>, i32) {
+    let dfg = &builder.function.ir.dfg;
     if let Some(constant @ 0..) = dfg.constant(address) {
         return (None, constant as i32);
     }
@@ -80,6 +83,12 @@ fn displace(dfg: &DataFlowGraph, address: Value) -> (Option<Value>, i32) {
     {
         variable = inner;
         displacement += amount;
+    }
+    // Neighbours then share the sum with the rest of a large constant.
+    if let Node::WithConst(Opcode::Iadd, inner, amount) = dfg.node(variable) {
+        let whole = amount + displacement;
+        let rounded = (whole + ROUNDING / 2).div_euclid(ROUNDING) * ROUNDING;
+        return (Some(builder.add(inner, rounded)), (whole - rounded) as i32);
     }
     (Some(variable), displacement as i32)
 }
