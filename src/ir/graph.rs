@@ -145,6 +145,17 @@ pub fn replace_with(ir: &mut ir::Function, inst: Inst, values: &[Value]) {
     }
 }
 
+/// Has every operand name its value, and no alias of it. Cranelift's own way also visits instructions
+/// that have been taken out, whose lists may have been freed.
+pub fn resolve_aliases(ir: &mut ir::Function) {
+    for inst in ir.layout.blocks().flat_map(|block| ir.layout.block_insts(block)) {
+        if ir.dfg.inst_values(inst).any(|value| !ir.dfg.value_is_real(value)) {
+            let values: Values = ir.dfg.inst_values(inst).map(|value| ir.dfg.resolve_aliases(value)).collect();
+            ir.dfg.overwrite_inst_values(inst, values.into_iter());
+        }
+    }
+}
+
 pub fn move_before(ir: &mut ir::Function, inst: Inst, before: Inst) {
     ir.layout.remove_inst(inst);
     ir.layout.insert_inst(inst, before);

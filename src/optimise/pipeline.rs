@@ -20,6 +20,8 @@ const MEMORY_ROUNDS: usize = 2;
 const KEEP_ROUNDS: usize = 4;
 /// One for each of the passes over branches, which take turns.
 const BRANCH_ROUNDS: usize = 3;
+/// The loop around one that is peeled may be short too.
+const PEEL_ROUNDS: usize = 2;
 /// A diamond may be the arm of another.
 const SELECT_ROUNDS: usize = 2;
 
@@ -135,10 +137,10 @@ fn clean(runner: &mut Runner) -> Result<()> {
 
 /// The passes that trade size for speed, once nothing more is inlined.
 fn shape(runner: &mut Runner) -> Result<()> {
-    repeat(runner, KEEP_ROUNDS, |runner| run_on_loops(runner, &KEEP))?;
+    keep_variables(runner)?;
     if repeat(runner, 1, |runner| run_on_loops(runner, &GUARD))? {
-        repeat(runner, KEEP_ROUNDS, |runner| run_on_loops(runner, &KEEP))?;
-        repeat(runner, MEMORY_ROUNDS, improve_accesses)?;
+        repeat(runner, 1, improve_accesses)?;
+        keep_variables(runner)?;
     }
     runner.run(&DEAD_STORES)?;
     if runner.run(&UNDISCARD)? {
@@ -146,10 +148,22 @@ fn shape(runner: &mut Runner) -> Result<()> {
         improve_branches(runner)?;
     }
     repeat(runner, SELECT_ROUNDS, |runner| runner.run(&SELECT))?;
+    repeat(runner, 1, |runner| run_on_loops(runner, &PROVE))?;
+    repeat(runner, PEEL_ROUNDS, |runner| run_on_loops(runner, &PEEL))?;
     repeat(runner, 1, |runner| run_on_loops(runner, &ROTATE))?;
     repeat(runner, 1, improve_accesses)?;
     for pass in [&PROVE, &PRECHECK, &UNROLL] {
         repeat(runner, 1, |runner| run_on_loops(runner, pass))?;
+    }
+    Ok(())
+}
+
+fn keep_variables(runner: &mut Runner) -> Result<()> {
+    for _ in 0..KEEP_ROUNDS {
+        if !repeat(runner, 1, |runner| run_on_loops(runner, &KEEP))? {
+            break;
+        }
+        repeat(runner, 1, improve_accesses)?;
     }
     Ok(())
 }

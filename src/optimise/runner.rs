@@ -40,7 +40,7 @@ impl<'a> Runner<'a> {
             graph::remove_unreachable(&mut self.function.ir);
         }
         if change != Change::Nothing {
-            self.function.ir.dfg.resolve_all_aliases();
+            graph::resolve_aliases(&mut self.function.ir);
             if let Some(dump) = &self.optimiser.dump {
                 dump.write(self.index, name, &print::function(self.function, &self.optimiser.legend))?;
             }

@@ -144,6 +144,12 @@ impl Analysis {
 }
 
 impl Region {
+    /// Whether all of it is translated, and each of its computed jumps is by one of a set of registers.
+    pub fn only_returns(&self, links: u32) -> bool {
+        let is_plain = |inst: Inst| inst.op != Op::Jmpr || links >> inst.registers[0] & 1 != 0;
+        self.code.values().all(|(_, inst)| inst.is_some_and(is_plain))
+    }
+
     /// The addresses of its instructions, as sorted ranges.
     pub fn ranges(&self) -> Vec<(u32, u32)> {
         let mut ranges = Vec::<(u32, u32)>::new();

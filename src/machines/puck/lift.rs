@@ -13,7 +13,7 @@ use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{self, Builder, Flow, FuncIndex, Function, MemoryMap, Module, Place, Walker};
 use crate::runtime::fault::Fault;
 use crate::runtime::places::Places;
-use crate::runtime::puck::entry::{Shared, calls};
+use crate::runtime::puck::entry::{Shared, UNWIND, calls};
 use crate::runtime::puck::isa::{Inst, Op};
 use crate::runtime::puck::{MEMORY, ORIGIN};
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
@@ -37,6 +37,8 @@ struct Context<'a> {
     passed: Vec<u8>,
     /// For each region: whether native code calls it.
     is_called: Vec<bool>,
+    /// For each region: whether it is expected to be left only by returns. A caller then awaits no other exit.
+    only_returns: Vec<bool>,
 }
 
 impl Context<'_> {
@@ -56,13 +58,17 @@ fn offset(register: u8) -> i32 {
 }
 
 pub fn lift(analysis: &Analysis, places: &Places) -> Module {
-    let mut is_called = vec![false; analysis.regions.len()];
+    // For each region, the registers in which calls of it leave their return addresses.
+    let mut links = vec![0u32; analysis.regions.len()];
     for inst in analysis.regions.iter().flat_map(|region| region.code.values()).filter_map(|(_, inst)| *inst) {
         if let Some(&index) = analysis.indices.get(&inst.immediate).filter(|_| inst.op == Op::Call) {
-            is_called[index] = true;
+            links[index] |= 1 << inst.registers[0];
         }
     }
-    let context = Context { analysis, gaps: Gaps::new(analysis), passed: passing::choose(analysis), is_called };
+    let is_called = links.iter().map(|&links| links != 0).collect();
+    let only_returns = analysis.regions.iter().zip(links).map(|(region, links)| region.only_returns(links)).collect();
+    let context =
+        Context { analysis, gaps: Gaps::new(analysis), passed: passing::choose(analysis), is_called, only_returns };
     let lift = |(index, region): (usize, &Region)| {
         let passed = context.passed_to(index);
         let mut function = Function::new(places.name(region.entry), &types(passed), &types(passed));
@@ -197,6 +203,12 @@ impl Lifter<'_> {
         self.leave(exit);
     }
 
+    /// Leaves the function, and has all its native callers do so too.
+    fn give_up(&mut self, exit: Value) {
+        let exit = self.builder.ins().bor_imm_u(exit, UNWIND as i64);
+        self.leave(exit);
+    }
+
     fn leave(&mut self, exit: Value) {
         let results = self.give(exit, self.passed);
         self.builder.ins().return_(&results);
@@ -307,7 +319,7 @@ impl Lifter<'_> {
         let gaps = &self.context.gaps;
         let array = self.constant_term(address, MAX_TERMS).and_then(|start| gaps.around(start));
         let builder = &mut self.builder;
-        let [elsewhere, in_image, changes_code] = [(); 3].map(|()| builder.cold_block());
+        let [elsewhere, near_image, in_image, changes_code] = [(); 4].map(|()| builder.cold_block());
         let safe = builder.block();
         if let Some(gap) = array {
             let index = builder.add(address, -i64::from(gap.start));
@@ -316,6 +328,11 @@ impl Lifter<'_> {
             builder.ins().brif(is_in_gap, safe, &[], elsewhere, &[]);
             builder.switch_to(elsewhere);
         }
+        // Stores near one base, such as the stack pointer, share a comparison. A negative base might wrap.
+        let base = nearby_base(builder, address);
+        let may_be_low = builder.compare(IntCC::SignedLessThan, base, i64::from(gaps.code_end()) + MAX_FIELD_OFFSET);
+        builder.ins().brif(may_be_low, near_image, &[], safe, &[]);
+        builder.switch_to(near_image);
         let is_low = builder.compare(IntCC::UnsignedLessThan, address, gaps.code_end().into());
         builder.ins().brif(is_low, in_image, &[], safe, &[]);
 
@@ -361,6 +378,11 @@ impl Lifter<'_> {
                 let results = self.builder.call(FuncIndex::from_u32(index as u32), &args, &types(passed), 0);
                 self.take(passed, &results[1..]);
                 self.go_on_if_returned(results[0], next, returned, passed);
+                if self.context.only_returns[index] {
+                    self.give_up(results[0]);
+                    self.builder.switch_to(returned);
+                    return self.take(passed, &values);
+                }
                 results[0]
             }
             None => self.builder.ins().uextend(I64, target),
@@ -369,7 +391,7 @@ impl Lifter<'_> {
         let exit = self.builder.call_runtime(&calls::ckaot_await, &[exit, awaited])[0];
         self.take(&[], &[]);
         self.go_on_if_returned(exit, next, returned, passed);
-        self.leave(exit);
+        self.give_up(exit);
 
         self.builder.switch_to(returned);
         self.take(passed, &values);
@@ -383,6 +405,19 @@ impl Lifter<'_> {
         self.builder.ins().brif(as_expected, returned, &values, otherwise, &[]);
         self.builder.switch_to(otherwise);
     }
+}
+
+/// The value that an address is no more than [`MAX_FIELD_OFFSET`] from, by the addition of constants.
+fn nearby_base(builder: &Builder, address: Value) -> Value {
+    let mut base = address;
+    let mut distance = 0;
+    while let Node::WithConst(Opcode::Iadd, inner, amount) = builder.function.ir.dfg.node(base)
+        && distance + amount.abs() <= MAX_FIELD_OFFSET
+    {
+        base = inner;
+        distance += amount.abs();
+    }
+    base
 }
 
 fn width(op: Op) -> Type {

@@ -90,6 +90,12 @@ impl Loops {
         Some(blocks)
     }
 
+    /// Whether loops lie more than `levels` deep within a loop.
+    pub fn nests_deeper(&self, it: Loop, levels: usize) -> bool {
+        let mut inner = self.shapes[it].inner_loops.iter();
+        inner.any(|&inner| levels == 0 || self.nests_deeper(inner, levels - 1))
+    }
+
     pub fn shape(&self, it: Loop) -> &Shape {
         &self.shapes[it]
     }

@@ -78,6 +78,8 @@ impl Interval {
             IntCC::SignedGreaterThanOrEqual => Self { min: other.min, ..self },
             IntCC::UnsignedLessThan if other.min >= 0 => Self { min: 0, max: other.max - 1 },
             IntCC::UnsignedLessThanOrEqual if other.min >= 0 => Self { min: 0, max: other.max },
+            IntCC::NotEqual if other == Self::exactly(self.max) => Self { max: self.max - 1, ..self },
+            IntCC::NotEqual if other == Self::exactly(self.min) => Self { min: self.min + 1, ..self },
             _ => self,
         };
         let both = Self { min: self.min.max(allowed.min), max: self.max.min(allowed.max) };
@@ -122,9 +124,24 @@ impl Ranges {
 
     /// The most times that a loop's header can be run for each entry, if a counter limits that.
     pub fn max_rounds(&self, function: &Function, facts: &Facts, it: Loop) -> Option<i64> {
+        self.rounds_by(function, facts, it, |_| true)
+    }
+
+    /// The same, by a counter that starts at a constant.
+    pub fn fixed_rounds(&self, function: &Function, facts: &Facts, it: Loop) -> Option<i64> {
+        self.rounds_by(function, facts, it, |induction| function.ir.dfg.constant(induction.first).is_some())
+    }
+
+    fn rounds_by(
+        &self,
+        function: &Function,
+        facts: &Facts,
+        it: Loop,
+        counts: impl Fn(&Induction) -> bool,
+    ) -> Option<i64> {
         let loops = facts.loops(function);
         let rounds = |&param: &Value| {
-            let induction = Induction::of(function, loops, param)?;
+            let induction = Induction::of(function, loops, param).filter(&counts)?;
             let is_narrow = function.ir.dfg.value_type(param).bits() <= 32;
             let range = is_narrow.then(|| Query::new(self, function, facts).counter(param, induction))??;
             Some((range.max - range.min) / induction.step.abs() + 1)
@@ -216,6 +233,19 @@ impl<'a> Query<'a> {
         })
     }
 
+    /// The value at which a counter that goes by ones must stop: one that lies ahead of it at first,
+    /// and that it is tested not to have at the latch.
+    fn stop_of(&self, value: Value, induction: Induction, first: Interval) -> Option<Interval> {
+        let latch = self.facts.loops(self.function).back_edge(induction.within).source(&self.function.ir);
+        let dominators = self.facts.dominators(self.function);
+        let conditions = self.ranges.conditions.get(&value)?.iter();
+        let mut unequal =
+            conditions.filter(|it| it.cc == IntCC::NotEqual && dominators.block_dominates(it.from, latch));
+        let stop = unequal.find_map(|condition| self.function.ir.dfg.constant(condition.other))?;
+        let lies_ahead = (induction.step == 1 && first.max <= stop) || (induction.step == -1 && first.min >= stop);
+        lies_ahead.then_some(Interval::exactly(stop))
+    }
+
     /// The bounds of an induction variable, if it never wraps.
     ///
     /// Each of its values is the first, or one that passed the latch. The latter are bounded here
@@ -234,7 +264,7 @@ impl<'a> Query<'a> {
         self.comparing = comparing;
         self.bounding.pop();
 
-        let every = first.hull(later);
+        let every = first.hull(self.stop_of(value, induction, first).unwrap_or(later));
         let range = if induction.step > 0 {
             Interval { min: first.min, ..every }
         } else {

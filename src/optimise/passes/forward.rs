@@ -21,6 +21,9 @@ use rustc_hash::FxHashMap;
 /// How far into a loop's header its first effect is looked for.
 const MAX_PRELUDE: usize = 300;
 
+/// The most instructions that are moved out of a loop to compute an address.
+const MAX_RAISED: usize = 12;
+
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let insts = facts.order(function).iter().flat_map(|&block| function.ir.layout.block_insts(block));
     let mut work: Vec<_> = insts.filter(|&inst| function.ir.dfg.insts[inst].opcode() == Opcode::Load).collect();
@@ -79,23 +82,28 @@ fn is_first_effect(function: &Function, block: Block, inst: Inst) -> bool {
     prelude.find(|&other| other == inst || has_effect(other)) == Some(inst)
 }
 
-/// A record's address is masked to keep it within its table. If the mask is all that ties the load
-/// to the loop, it goes to the preheader, which is sound for any pure instruction.
+/// Moves the instructions that compute a load's base to the preheader, if that is all that ties it to
+/// the loop. That is sound for any pure instruction.
 fn raise_base(function: &mut Function, facts: &Facts, load: &Access, it: Loop) -> bool {
     let loops = facts.loops(function);
-    let ir = &function.ir;
-    let (Region::Record, Some(base)) = (load.region, load.sum.base) else { return false };
-    let Node::WithConst(Opcode::Band, index, mask) = ir.dfg.node(base) else { return false };
-    if loops.is_defined_outside(ir, it, base) || !loops.is_defined_outside(ir, it, index) {
-        return false;
+    let ir = &mut function.ir;
+    // Each comes before its operands, which may come more than once.
+    let mut insts = Vec::new();
+    let mut work = Vec::from_iter(alias::variable_base(load));
+    while let Some(value) = work.pop() {
+        if !loops.is_defined_outside(ir, it, value) {
+            let pure = ir.dfg.value_def(value).inst().filter(|&inst| ir.dfg.is_pure(inst) && insts.len() < MAX_RAISED);
+            let Some(inst) = pure else { return false };
+            insts.push(inst);
+            work.extend(ir.dfg.inst_args(inst));
+        }
     }
-    let old = ir.dfg.value_def(base).unwrap_inst();
-    let mut builder = Builder::editing(function);
-    let mask = builder.before(loops.entry(it).branch).int(I32, mask);
-    let ir = builder.ir();
-    ir.dfg.inst_args_mut(old).copy_from_slice(&[index, mask]);
-    graph::move_before(ir, old, loops.entry(it).branch);
-    true
+    for &inst in insts.iter().rev() {
+        if loops.contains(it, graph::block_of(ir, inst)) {
+            graph::move_before(ir, inst, loops.entry(it).branch);
+        }
+    }
+    !insts.is_empty()
 }
 
 /// Makes the same load before `point`, which its variable base must dominate.

@@ -3,29 +3,36 @@
 //! Bytecode does not say where an array ends, so a store to `a[i]` may hit the scalar beside it, and
 //! a load may see it. In the copy, a check before each such access says where it lies, and gives it a
 //! region. `keep` and `forward` can then hold the variables in registers. When a check fails, control
-//! goes to the same access in the original loop, which runs until the loop ends.
+//! goes to the same access in the original loop, which runs until the loop ends. A function without
+//! loops is treated as if it were one.
 //!
 //! The copy does what the original does, which `duplicate` shows to be sound, and each new region is
 //! just what its check has tested. So only speed depends on the guesses from which checks are made.
 
-use crate::ir::graph;
+use crate::ir::graph::{self, Edge};
 use crate::ir::{Access, Builder, Excluded, Function, Place, Region, Span};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::frequency::{self, Frequencies};
 use crate::optimise::analysis::guess::{Guess, Guesser};
-use crate::optimise::analysis::loops::Loop;
 use crate::optimise::analysis::variables::{Barrier, Space, Traffic, Variable};
 use crate::optimise::duplicate::Duplicator;
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I32;
-use cranelift_codegen::ir::{Block, Inst, InstBuilder, StackSlot, Value};
+use cranelift_codegen::ir::{self, Block, Inst, InstBuilder, StackSlot, Value};
 use rustc_hash::FxHashSet;
 
 /// The most instructions in a loop that is copied, and in all that are in one function.
 const MAX_SIZE: usize = 1200;
 const MAX_GROWTH: usize = 4000;
+/// The most instructions in a function without loops, which is copied whole.
+const MAX_FUNCTION: usize = 400;
+/// The most levels of loops within one that is copied. A check that fails slows down all of it.
+const MAX_NESTING: usize = 2;
+/// A variable is protected only if it has this share of the busiest one's accesses. A rare one may
+/// well be an element with a constant index.
+const MIN_SHARE: f64 = 1.0 / 24.0;
 /// A loop with more variables than this is not weighed.
 const MAX_VARIABLES: usize = 96;
 /// What a check costs, in accesses. Many are proved or moved out of their loops afterwards.
@@ -57,7 +64,8 @@ impl Check {
 }
 
 struct Plan {
-    it: Loop,
+    /// The edge to the first block, unless that is the function's entry.
+    entry: Option<Edge>,
     blocks: Vec<Block>,
     checks: Vec<Check>,
     /// A slot through which the frame's address can be had.
@@ -65,11 +73,10 @@ struct Plan {
 }
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
-    let loops = facts.loops(function);
-    let mut work: Vec<_> = loops.outermost().collect();
-    if work.is_empty() {
+    if !function.insts().filter_map(|inst| function.access(inst)).any(|access| access.is_fixed()) {
         return Change::Nothing;
     }
+    let loops = facts.loops(function);
     let planner = Planner {
         function,
         facts,
@@ -77,10 +84,15 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         guesser: Guesser::new(function, facts),
     };
     let mut plans = Vec::new();
+    let mut work: Vec<_> = loops.outermost().collect();
+    if work.is_empty() && function.insts().nth(MAX_FUNCTION).is_none() {
+        plans.extend(planner.plan(None, facts.order(function).to_vec()));
+    }
     let mut room = MAX_GROWTH;
     while let Some(it) = work.pop() {
-        let blocks = loops.blocks(&function.ir, it, MAX_SIZE.min(room));
-        match blocks.and_then(|blocks| planner.plan(it, blocks)) {
+        let blocks =
+            loops.blocks(&function.ir, it, MAX_SIZE.min(room)).filter(|_| !loops.nests_deeper(it, MAX_NESTING));
+        match blocks.and_then(|blocks| planner.plan(Some(loops.entry(it)), blocks)) {
             Some(plan) => {
                 room -= plan.blocks.iter().map(|&block| function.ir.layout.block_insts(block).count()).sum::<usize>();
                 plans.push(plan);
@@ -90,7 +102,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     }
     let mut duplicator = Duplicator::default();
     for plan in plans {
-        carry_out(function, facts, &mut duplicator, plan);
+        carry_out(function, &mut duplicator, plan);
     }
     duplicator.finish(function)
 }
@@ -103,7 +115,7 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    fn plan(&self, it: Loop, blocks: Vec<Block>) -> Option<Plan> {
+    fn plan(&self, entry: Option<Edge>, blocks: Vec<Block>) -> Option<Plan> {
         let Self { function, facts, .. } = *self;
         if function.ir.layout.is_cold(blocks[0]) {
             return None;
@@ -129,8 +141,9 @@ impl Planner<'_> {
         // The variables that would be kept if only calls were in their way.
         let calls: Vec<_> =
             traffic.all.iter().copied().filter(|&(inst, _)| function.called_by(inst).is_some()).collect();
-        let hopeful: Vec<_> =
-            traffic.variables.values().filter(|it| it.saving(function, facts, &calls) > 0.0).collect();
+        let savings = traffic.variables.values().map(|it| (it, it.saving(function, facts, &calls)));
+        let least = MIN_SHARE * savings.clone().map(|(_, saving)| saving).fold(0.0, f64::max);
+        let hopeful: Vec<_> = savings.filter(|&(_, saving)| saving > least).map(|(it, _)| it).collect();
         for (access, guess, frequency) in unknown {
             let is_in_way = |it: &&Variable| match it.barrier(function, facts, access.inst) {
                 Barrier::None => false,
@@ -158,7 +171,7 @@ impl Planner<'_> {
         let (profit, checks) = choices.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
         let slot =
             hopeful.iter().find_map(|it| if let Region::Slot(slot, _) = it.access.region { Some(slot) } else { None });
-        (profit > 0.0).then_some(Plan { it, blocks, checks, slot })
+        (profit > 0.0).then_some(Plan { entry, blocks, checks, slot })
     }
 
     /// How many accesses some checks would save, less their own cost.
@@ -229,27 +242,23 @@ fn besides(variables: &[&Variable]) -> Region {
     Region::Besides(Excluded { frame: frame.unwrap_or_default(), data })
 }
 
-fn carry_out(function: &mut Function, facts: &Facts, duplicator: &mut Duplicator, plan: Plan) {
-    let Plan { it, mut blocks, checks, slot } = plan;
-    // Each access comes to start a block, which the block before it jumps to.
+fn carry_out(function: &mut Function, duplicator: &mut Duplicator, plan: Plan) {
+    let Plan { entry, mut blocks, checks, slot } = plan;
+    let entry = entry.unwrap_or_else(|| {
+        let first = function.ir.layout.first_inst(blocks[0]).expect("no block is empty");
+        let edge = start_block_at(&mut function.ir, first);
+        blocks[0] = edge.target(&function.ir);
+        edge
+    });
     let mut jumps = Vec::new();
     for check in &checks {
-        let ir = &mut function.ir;
-        let before = graph::block_of(ir, check.access);
-        let block = ir.dfg.make_block();
-        let location = ir.srcloc(check.access);
-        let jump = FuncCursor::new(ir).at_inst(check.access).ins().jump(block, &[]);
-        ir.set_srcloc(jump, location);
-        ir.layout.split_block(block, check.access);
-        if ir.layout.is_cold(before) {
-            ir.layout.set_cold(block);
-        }
-        blocks.push(block);
-        jumps.push((jump, block));
+        let edge = start_block_at(&mut function.ir, check.access);
+        blocks.push(edge.target(&function.ir));
+        jumps.push((edge.branch, edge.target(&function.ir)));
     }
 
     let copies = duplicator.copy(function, &blocks);
-    facts.loops(function).entry(it).retarget(&mut function.ir, copies.blocks[&blocks[0]]);
+    entry.retarget(&mut function.ir, copies.blocks[&blocks[0]]);
     for (check, (jump, slow)) in checks.iter().zip(jumps) {
         let fast = copies.blocks[&slow];
         let jump = copies.insts[&jump];
@@ -260,6 +269,16 @@ fn carry_out(function: &mut Function, facts: &Facts, duplicator: &mut Duplicator
     for block in blocks {
         function.ir.layout.set_cold(block);
     }
+}
+
+/// Has an instruction start a new block, and gives the jump to it from those before it.
+fn start_block_at(ir: &mut ir::Function, inst: Inst) -> Edge {
+    let block = ir.dfg.make_block();
+    let location = ir.srcloc(inst);
+    let branch = FuncCursor::new(ir).at_inst(inst).ins().jump(block, &[]);
+    ir.set_srcloc(branch, location);
+    ir.layout.split_block(block, inst);
+    Edge { branch, index: 0 }
 }
 
 /// Emits the test of whether an access lies in a region, and gives it that region.

@@ -34,6 +34,9 @@ const GROWTH: usize = 1200;
 const MAX_NESTING: usize = 8;
 /// How often a function with several calls of itself is inlined into itself.
 const RECURSIVE_ROUNDS: usize = 3;
+/// The largest function that is inlined into itself, and the most that one round may add.
+const RECURSIVE_SIZE: usize = 120;
+const RECURSIVE_GROWTH: usize = 320;
 /// The largest frame that inlining makes, so that no address in one wraps.
 const MAX_FRAME: i64 = 1 << 28;
 
@@ -192,7 +195,7 @@ pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex
         function.calls().filter(|&(_, callee)| callee == index).map(|(call, _)| call).collect()
     };
     let count = own_calls(function).len();
-    if count == 0 || size(function) > HOT / 2 {
+    if count == 0 || size(function) > RECURSIVE_SIZE {
         return Change::Nothing;
     }
     let original = function.clone();
@@ -202,7 +205,7 @@ pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex
     for _ in 0..rounds {
         let calls = own_calls(function);
         let fits = |&call: &Inst| frame_fits(function, call, &original, slots_end(&original), facts.memory);
-        if size(&original) * calls.len() > HOT || !calls.iter().all(fits) {
+        if size(&original) * calls.len() > RECURSIVE_GROWTH || !calls.iter().all(fits) {
             break;
         }
         for call in calls {

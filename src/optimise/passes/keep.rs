@@ -83,7 +83,27 @@ fn plan(function: &Function, facts: &Facts, frequencies: &Frequencies, it: Loop)
         let insts = function.ir.layout.block_insts(block);
         (block, insts.filter_map(|inst| Some((inst, event(function, facts, &variables, inst)?))).collect())
     };
-    Some(Plan { it, events: blocks.into_iter().map(events_in).collect(), variables })
+    let mut events: Vec<_> = blocks.into_iter().map(events_in).collect();
+    save_before_inner_loops(function, facts, it, &mut events);
+    Some(Plan { it, events, variables })
+}
+
+/// What an inner loop wants saved is saved before it, or it would have to be in each of its rounds.
+fn save_before_inner_loops(function: &Function, facts: &Facts, it: Loop, events: &mut [(Block, Vec<(Inst, Event)>)]) {
+    let loops = facts.loops(function);
+    let mut wanted = FxHashMap::<Block, (Inst, Set)>::default();
+    for (block, events) in events.iter().filter(|(block, _)| !function.ir.layout.is_cold(*block)) {
+        let Some(inner) = loops.innermost(*block).filter(|&inner| inner != it) else { continue };
+        let entry = loops.entry(inner);
+        for &(_, event) in events {
+            if let Event::Barrier { saves, .. } = event {
+                wanted.entry(entry.source(&function.ir)).or_insert((entry.branch, 0)).1 |= saves;
+            }
+        }
+    }
+    for (block, events) in events {
+        events.extend(wanted.get(block).map(|&(jump, saves)| (jump, Event::Barrier { saves, loads: 0 })));
+    }
 }
 
 /// The variables that gain the most. No two of them overlap.
@@ -198,8 +218,8 @@ impl Registers<'_> {
             }
             Event::Barrier { saves, loads } => {
                 self.save(builder, ssa, block, saves & unsaved);
-                let next = builder.ir().layout.next_inst(inst).expect("it does not end its block");
                 for index in members(loads) {
+                    let next = builder.ir().layout.next_inst(inst).expect("it does not end its block");
                     self.values.insert((block, index), self.load(builder.before(next), index));
                 }
             }

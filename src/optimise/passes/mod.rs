@@ -16,6 +16,7 @@ mod locate;
 pub(super) mod lower;
 mod merge;
 mod normalise;
+mod peel;
 mod precheck;
 mod promote;
 mod prove;
@@ -66,6 +67,7 @@ passes! {
     SELECT = select,
     COLD = cold,
     ROTATE = rotate,
+    PEEL = peel,
     UNROLL = unroll,
     DETACH = detach,
     HOIST = hoist,

@@ -4,16 +4,20 @@
 //!
 //! This pass only copies code, which `duplicate` shows to be sound.
 
+use crate::ir::Function;
+use crate::ir::graph::{self, Edge};
 use crate::ir::pattern::{Node, Patterns};
-use crate::ir::{Function, graph};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::duplicate::{Duplicator, is_small};
-use cranelift_codegen::ir::{self, Block, InstructionData, ValueDef};
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self, Block, InstructionData, Opcode, Value, ValueDef};
 
 /// The most instructions in a block that is copied, and the most copies of it.
 const MAX_SIZE: usize = 8;
 const MAX_COPIES: usize = 8;
+/// One cold edge that stays spoils what is known after the block, so more of those get copies.
+const MAX_COLD_COPIES: usize = 64;
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let predecessors = facts.predecessors(function);
@@ -26,13 +30,20 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         if loops.headed_by(block).is_some() || !is_small(ir, block, MAX_SIZE) {
             continue;
         }
-        let deciding = predecessors[block].iter().filter(|edge| ir.dfg.constant(edge.arg(ir, index)).is_some());
-        for edge in deciding.take(MAX_COPIES).collect::<Vec<_>>() {
+        let deciding = predecessors[block].iter().filter(|edge| decides(ir, edge.arg(ir, index)));
+        let (cold, hot): (Vec<&Edge>, _) = deciding.partition(|edge| ir.layout.is_cold(edge.source(ir)));
+        for edge in hot.into_iter().take(MAX_COPIES).chain(cold.into_iter().take(MAX_COLD_COPIES)) {
             let copy = duplicator.copy(function, &[block]).blocks[&block];
             edge.retarget(&mut function.ir, copy);
         }
     }
     duplicator.finish(function)
+}
+
+/// Whether a value is a constant, or has some bits that are.
+fn decides(ir: &ir::Function, value: Value) -> bool {
+    matches!(ir.dfg.node(value), Node::Const(_))
+        || (ir.dfg.value_type(value) == I64 && matches!(ir.dfg.node(value), Node::WithConst(Opcode::Bor, ..)))
 }
 
 /// The index of the parameter that a block's branch tests, alone or against a constant.

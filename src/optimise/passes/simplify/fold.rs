@@ -260,6 +260,9 @@ impl Simplifier<'_> {
             {
                 self.compare(cc, x, y)
             }
+            (WithConst(Bor, _, set), Const(c)) if is_equality && set & !c != 0 => {
+                self.int(I8, (cc == IntCC::NotEqual).into())
+            }
             (Binary(Isub | Bxor, x, y), Const(0)) if is_equality => self.compare(cc, x, y),
             (Unary(Uextend, x), Unary(Uextend, y)) if self.ty(x) == self.ty(y) => self.compare(cc.unsigned(), x, y),
             (Unary(Uextend, x), Const(c)) if c < 0 && (is_signed || is_equality) => {
