@@ -148,10 +148,11 @@ pub fn replace_with(ir: &mut ir::Function, inst: Inst, values: &[Value]) {
 /// Has every operand name its value, and no alias of it. Cranelift's own way also visits instructions
 /// that have been taken out, whose lists may have been freed.
 pub fn resolve_aliases(ir: &mut ir::Function) {
-    for inst in ir.layout.blocks().flat_map(|block| ir.layout.block_insts(block)) {
-        if ir.dfg.inst_values(inst).any(|value| !ir.dfg.value_is_real(value)) {
-            let values: Values = ir.dfg.inst_values(inst).map(|value| ir.dfg.resolve_aliases(value)).collect();
-            ir.dfg.overwrite_inst_values(inst, values.into_iter());
+    let ir::Function { stencil: ir::function::FunctionStencil { layout, dfg, .. }, .. } = ir;
+    for inst in layout.blocks().flat_map(|block| layout.block_insts(block)) {
+        if dfg.inst_values(inst).any(|value| !dfg.value_is_real(value)) {
+            let values: Values = dfg.inst_values(inst).map(|value| dfg.resolve_aliases(value)).collect();
+            dfg.overwrite_inst_values(inst, values.into_iter());
         }
     }
 }

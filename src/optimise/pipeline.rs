@@ -129,7 +129,7 @@ fn drop_unused(module: &mut Module) -> CallGraph {
 fn clean(runner: &mut Runner) -> Result<()> {
     settle(runner)?;
     repeat(runner, PROMOTE_ROUNDS, |runner| runner.run(&PROMOTE))?;
-    repeat(runner, MEMORY_ROUNDS, improve_accesses)?;
+    improve_memory(runner, MEMORY_ROUNDS)?;
     improve_branches(runner)?;
     runner.run(&COLD)?;
     Ok(())
@@ -139,7 +139,7 @@ fn clean(runner: &mut Runner) -> Result<()> {
 fn shape(runner: &mut Runner) -> Result<()> {
     keep_variables(runner)?;
     if repeat(runner, 1, |runner| run_on_loops(runner, &GUARD))? {
-        repeat(runner, 1, improve_accesses)?;
+        improve_memory(runner, 1)?;
         keep_variables(runner)?;
     }
     runner.run(&DEAD_STORES)?;
@@ -151,7 +151,7 @@ fn shape(runner: &mut Runner) -> Result<()> {
     repeat(runner, 1, |runner| run_on_loops(runner, &PROVE))?;
     repeat(runner, PEEL_ROUNDS, |runner| run_on_loops(runner, &PEEL))?;
     repeat(runner, 1, |runner| run_on_loops(runner, &ROTATE))?;
-    repeat(runner, 1, improve_accesses)?;
+    improve_memory(runner, 1)?;
     for pass in [&PROVE, &PRECHECK, &UNROLL] {
         repeat(runner, 1, |runner| run_on_loops(runner, pass))?;
     }
@@ -163,7 +163,7 @@ fn keep_variables(runner: &mut Runner) -> Result<()> {
         if !repeat(runner, 1, |runner| run_on_loops(runner, &KEEP))? {
             break;
         }
-        repeat(runner, 1, improve_accesses)?;
+        improve_memory(runner, 1)?;
     }
     Ok(())
 }
@@ -175,6 +175,11 @@ fn improve_branches(runner: &mut Runner) -> Result<bool> {
 
 fn run_on_loops(runner: &mut Runner, pass: &Pass) -> Result<bool> {
     with_normal_loops(runner, |runner| runner.run(pass))
+}
+
+fn improve_memory(runner: &mut Runner, rounds: usize) -> Result<bool> {
+    repeat(runner, rounds, improve_accesses)?;
+    repeat(runner, 1, |runner| runner.run(&UNSWAP))
 }
 
 fn improve_accesses(runner: &mut Runner) -> Result<bool> {

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 
 /// How many values may be looked at for one guess.
 const FUEL: usize = 64;
+pub const MAX_TERMS: usize = 12;
 /// How many of the stores to one variable are looked at.
 const MAX_STORES: usize = 128;
 /// How far a constant may lie outside the data and still be taken for an array in it, whose lower
@@ -57,6 +58,24 @@ impl<'a> Guesser<'a> {
 
     pub fn guess(&self, address: Value) -> Option<Guess> {
         self.pointer(address, &mut Vec::new(), &mut { FUEL })
+    }
+
+    /// The term of an address that is guessed to be a fixed address, without being seen to be.
+    pub fn hidden_base(&self, address: Value) -> Option<(Value, Guess)> {
+        let mut terms = vec![address];
+        for _ in 0..MAX_TERMS {
+            let term = terms.pop()?;
+            match self.function.ir.dfg.node(term) {
+                Node::Slot(_) | Node::Const(_) => {}
+                Node::WithConst(Opcode::Iadd, a, _) | Node::Binary(Opcode::Isub, a, _) => terms.push(a),
+                Node::Binary(Opcode::Iadd, a, b) => terms.extend([a, b]),
+                _ if let Some(guess) = self.guess(term).filter(|guess| !guess.is_indexed) => {
+                    return Some((term, guess));
+                }
+                _ => {}
+            }
+        }
+        None
     }
 
     /// `open` has the parameters whose guesses are being made.

@@ -57,8 +57,6 @@ pub struct Variable {
     /// How often it is loaded and stored.
     pub loads: f64,
     pub stores: f64,
-    /// Whether some store to it is of bytes that have been swapped.
-    pub is_swapped: bool,
     /// Whether some store to it adds to its own value.
     pub is_counter: bool,
 }
@@ -89,13 +87,11 @@ impl Traffic {
     /// Counts an access for its variable, if it has one.
     pub fn note(&mut self, function: &Function, access: Access, frequency: f64) {
         let Some(key) = Key::of(function, &access) else { return };
-        let fresh = Variable { key, access, loads: 0.0, stores: 0.0, is_swapped: false, is_counter: false };
+        let fresh = Variable { key, access, loads: 0.0, stores: 0.0, is_counter: false };
         let variable = self.variables.entry(key).or_insert(fresh);
         if access.is_store {
-            let value = unswapped(function, access.value);
             variable.stores += frequency;
-            variable.is_swapped |= value != access.value;
-            variable.is_counter |= adds_to(function, value, access.address);
+            variable.is_counter |= adds_to(function, unswapped(function, access.value), access.address);
         } else {
             variable.loads += frequency;
             variable.access = access;

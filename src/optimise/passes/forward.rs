@@ -8,14 +8,14 @@
 //! if it cannot trap anywhere, or if the loop starts by making it anyway.
 
 use crate::ir::graph::{self, Edge};
-use crate::ir::pattern::{Node, Patterns};
+use crate::ir::pattern::Patterns;
 use crate::ir::{Access, Builder, Function, Place, Region, Ssa};
 use crate::optimise::Change;
 use crate::optimise::analysis::loops::Loop;
 use crate::optimise::analysis::reaching::{self, Crossing, Reaching};
 use crate::optimise::analysis::{Facts, alias};
 use cranelift_codegen::ir::types::I32;
-use cranelift_codegen::ir::{Block, Inst, InstBuilder, Opcode, Value};
+use cranelift_codegen::ir::{Block, Inst, Opcode, Value};
 use rustc_hash::FxHashMap;
 
 /// How far into a loop's header its first effect is looked for.
@@ -137,11 +137,6 @@ fn replace(function: &mut Function, facts: &Facts, load: &Access, reaching: Reac
 
 /// Brings the value from the ends of the blocks that have it to the load.
 fn carry(function: &mut Function, facts: &Facts, load: &Access, definitions: &FxHashMap<Block, Value>) -> Value {
-    // Big-endian data is carried in the order that arithmetic needs, where its swaps cancel.
-    let is_swap = |&value| matches!(function.ir.dfg.node(value), Node::Unary(Opcode::Bswap, _));
-    let swaps = load.ty.is_int() && definitions.values().any(is_swap);
-    let reorder = |builder: &mut Builder, value| if swaps { builder.ins().bswap(value) } else { value };
-
     let predecessors = facts.predecessors(function);
     let block = graph::block_of(&function.ir, load.inst);
     let mut builder = Builder::editing(function);
@@ -150,12 +145,9 @@ fn carry(function: &mut Function, facts: &Facts, load: &Access, definitions: &Fx
     ssa.complete(&mut builder, predecessors, |ssa, builder, edge, ()| {
         let source = edge.source(builder.ir());
         match definitions.get(&source) {
-            Some(&value) => {
-                let value = builder.reinterpret(value, load.ty);
-                reorder(builder, value)
-            }
+            Some(&value) => builder.reinterpret(value, load.ty),
             None => ssa.at_start(builder, source, (), load.ty),
         }
     });
-    reorder(builder.before(load.inst), carried)
+    carried
 }

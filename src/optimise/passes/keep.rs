@@ -11,7 +11,7 @@ use crate::optimise::analysis::frequency::{self, Frequencies};
 use crate::optimise::analysis::loops::Loop;
 use crate::optimise::analysis::variables::{Barrier, Key, Space, Traffic, Variable};
 use crate::optimise::analysis::{Facts, alias};
-use cranelift_codegen::ir::{Block, Inst, InstBuilder, Value};
+use cranelift_codegen::ir::{Block, Inst, Value};
 use rustc_hash::FxHashMap;
 
 /// The most instructions in a loop, and variables that are weighed for it. Their product is the work.
@@ -192,7 +192,7 @@ fn members(set: Set) -> impl Iterator<Item = usize> {
     (0..MAX_KEPT).filter(move |index| set >> index & 1 != 0)
 }
 
-/// The kept values. Big-endian data is kept in the order that arithmetic needs, where its swaps cancel.
+/// The kept values.
 struct Registers<'a> {
     variables: &'a [Variable],
     /// The latest that each block has given to each variable.
@@ -207,13 +207,12 @@ impl Registers<'_> {
         match event {
             Event::Load(index) => {
                 let kept = self.get(builder, ssa, block, index);
-                let bits = self.reorder(builder, index, kept);
-                let value = builder.reinterpret(bits, access.expect("it is a load").ty);
+                let value = builder.reinterpret(kept, access.expect("it is a load").ty);
                 graph::replace_with(builder.ir(), inst, &[value]);
             }
             Event::Store(index) => {
                 let bits = builder.reinterpret(access.expect("it is a store").value, self.variables[index].access.ty);
-                self.values.insert((block, index), self.reorder(builder, index, bits));
+                self.values.insert((block, index), bits);
                 builder.ir().layout.remove_inst(inst);
             }
             Event::Barrier { saves, loads } => {
@@ -236,11 +235,6 @@ impl Registers<'_> {
         self.values.get(&(block, index)).copied().unwrap_or_else(|| ssa.at_start(builder, block, index, ty))
     }
 
-    fn reorder(&self, builder: &mut Builder, index: usize, value: Value) -> Value {
-        let variable = &self.variables[index];
-        if variable.is_swapped && variable.access.ty.is_int() { builder.ins().bswap(value) } else { value }
-    }
-
     fn place(&self, index: usize) -> Place {
         match self.variables[index].access.region {
             Region::Slot(slot, bytes) => Place::Slot(slot, bytes.start as i32),
@@ -250,16 +244,14 @@ impl Registers<'_> {
     }
 
     fn load(&self, builder: &mut Builder, index: usize) -> Value {
-        let bits = builder.load(self.variables[index].access.ty, self.place(index));
-        self.reorder(builder, index, bits)
+        builder.load(self.variables[index].access.ty, self.place(index))
     }
 
     /// Stores the values that some variables have so far in a block.
     fn save(&self, builder: &mut Builder, ssa: &mut Ssa<usize>, block: Block, set: Set) {
         for index in members(set) {
             let kept = self.get(builder, ssa, block, index);
-            let bits = self.reorder(builder, index, kept);
-            builder.store(bits, self.place(index));
+            builder.store(kept, self.place(index));
         }
     }
 }

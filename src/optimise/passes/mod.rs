@@ -29,6 +29,7 @@ mod switch;
 mod thread;
 mod undiscard;
 mod unroll;
+mod unswap;
 
 use super::Change;
 use super::analysis::Facts;
@@ -58,6 +59,7 @@ passes! {
     LOCATE = locate,
     FORWARD = forward,
     DEAD_STORES = dead_stores,
+    UNSWAP = unswap,
     KEEP = keep,
     GUARD = guard,
     PROVE = prove,

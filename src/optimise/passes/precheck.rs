@@ -16,7 +16,7 @@ use crate::optimise::analysis::ranges::Ranges;
 use crate::optimise::duplicate::Duplicator;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I8, I32};
-use cranelift_codegen::ir::{Block, DataFlowGraph, InstBuilder, Opcode, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
 /// The most instructions in a loop that is copied, and in all that are in one function.
 const MAX_SIZE: usize = 200;
@@ -24,15 +24,15 @@ const MAX_GROWTH: usize = 3000;
 /// A loop that is known to go round fewer times would not pay for its early checks.
 const MIN_ROUNDS: i64 = 6;
 
-/// How deep the `and`s of one condition are followed.
-const MAX_FLAGS: usize = 3;
-
 #[derive(Clone, Copy)]
 enum Form {
-    /// The value is invariant, and the check passes if it is this.
-    Invariant(Value, bool),
+    Invariant,
     /// It passes if a linear value stands in the relation `cc` to an invariant one.
-    Bounded { cc: IntCC, value: Value, bound: Value },
+    Bounded {
+        cc: IntCC,
+        value: Value,
+        bound: Value,
+    },
 }
 
 struct Plan {
@@ -82,8 +82,7 @@ fn plan(function: &mut Function, facts: &Facts, it: Loop, blocks: Vec<Block>) ->
     let has_call = blocks.iter().any(|&block| !ir.layout.is_cold(block) && ir.layout.block_insts(block).any(is_call));
     let rounds = Rounds::new(function, facts, it);
     let all = blocks.iter().flat_map(|&block| Check::all_in(ir, block));
-    let early: Vec<_> =
-        all.filter_map(|check| Some((check, forms(function, &rounds, check.condition, check.passes_if)?))).collect();
+    let early: Vec<_> = all.filter_map(|check| Some((check, form(function, &rounds, check)?))).collect();
     // Beside a call, a check costs too little to matter.
     if early.is_empty() || has_call {
         return None;
@@ -94,11 +93,11 @@ fn plan(function: &mut Function, facts: &Facts, it: Loop, blocks: Vec<Block>) ->
     builder.before(preheader_jump);
     let mut condition = builder.int(I8, 1);
     let mut reach = None::<Reach>;
-    for (check, form) in early.iter().flat_map(|(check, forms)| forms.iter().map(move |form| (check, form))) {
+    for (check, form) in &early {
         let passes = match *form {
-            Form::Invariant(value, passes_if) => {
-                let value = rounds.first_value(&mut builder, value);
-                builder.compare(if passes_if { IntCC::NotEqual } else { IntCC::Equal }, value, 0)
+            Form::Invariant => {
+                let value = rounds.first_value(&mut builder, check.condition);
+                builder.compare(if check.passes_if { IntCC::NotEqual } else { IntCC::Equal }, value, 0)
             }
             Form::Bounded { cc, value, bound } => {
                 let counter = rounds.counter.expect("something is linear in it");
@@ -116,36 +115,18 @@ fn plan(function: &mut Function, facts: &Facts, it: Loop, blocks: Vec<Block>) ->
     Some(Plan { it, blocks, checks: early.into_iter().map(|(check, _)| check).collect(), condition })
 }
 
-/// What must all hold for a condition to be `passes_if` in every round.
-fn forms(function: &Function, rounds: &Rounds, condition: Value, passes_if: bool) -> Option<Vec<Form>> {
-    let dfg = &function.ir.dfg;
+fn form(function: &Function, rounds: &Rounds, check: Check) -> Option<Form> {
     let dependence = |value| rounds.dependence(function, value);
-    let (cc, a, b) = match dfg.node(condition) {
-        _ if dependence(condition) == Dependence::Invariant => {
-            return Some(vec![Form::Invariant(condition, passes_if)]);
-        }
-        Node::Compare(cc, a, b) => (if passes_if { cc } else { cc.complement() }, a, b),
-        Node::Binary(Opcode::Band, a, b) if passes_if && [a, b].into_iter().all(|it| is_flags(dfg, it, MAX_FLAGS)) => {
-            return Some([forms(function, rounds, a, true)?, forms(function, rounds, b, true)?].concat());
-        }
-        _ => return None,
-    };
-    match (dependence(a), dependence(b)) {
-        _ if matches!(cc, IntCC::Equal | IntCC::NotEqual) || dfg.value_type(a) != I32 => None,
-        (Dependence::Linear, Dependence::Invariant) => Some(vec![Form::Bounded { cc, value: a, bound: b }]),
-        (Dependence::Invariant, Dependence::Linear) => {
-            Some(vec![Form::Bounded { cc: cc.swap_args(), value: b, bound: a }])
-        }
-        _ => None,
+    if dependence(check.condition) == Dependence::Invariant {
+        return Some(Form::Invariant);
     }
-}
-
-/// Whether a value is the `and` of a few comparisons, and so 0 or 1.
-fn is_flags(dfg: &DataFlowGraph, value: Value, most: usize) -> bool {
-    match dfg.node(value) {
-        Node::Compare(..) => true,
-        Node::Binary(Opcode::Band, a, b) => most > 1 && is_flags(dfg, a, most - 1) && is_flags(dfg, b, most - 1),
-        _ => false,
+    let Node::Compare(tested, a, b) = function.ir.dfg.node(check.condition) else { return None };
+    let cc = if check.passes_if { tested } else { tested.complement() };
+    match (dependence(a), dependence(b)) {
+        _ if matches!(cc, IntCC::Equal | IntCC::NotEqual) || function.ir.dfg.value_type(a) != I32 => None,
+        (Dependence::Linear, Dependence::Invariant) => Some(Form::Bounded { cc, value: a, bound: b }),
+        (Dependence::Invariant, Dependence::Linear) => Some(Form::Bounded { cc: cc.swap_args(), value: b, bound: a }),
+        _ => None,
     }
 }
 

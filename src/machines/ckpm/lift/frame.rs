@@ -33,9 +33,10 @@ pub struct Frame {
     extent: Range<i32>,
     memory_end: i32,
     keeps_leftovers: bool,
-    /// Whether what is popped is said to be dead, and whether the block being lifted has saved any.
+    /// Whether what is popped is said to be dead.
     discards: bool,
-    has_saved: bool,
+    /// The end of the words that the block being lifted may have stored.
+    stored_end: i32,
     /// If SP has drifted at the instruction being lifted: the position that its operands lie above.
     pub floor: Option<i32>,
 }
@@ -50,7 +51,7 @@ impl Frame {
         let slot = needs_slot.then(|| builder.function.add_slot(Slot { bytes, is_private }));
         builder.function.frame.extent = Span::from(&extent);
 
-        let discards = !is_private && !plan.keeps_leftovers && plan.drift.is_none();
+        let discards = bytes.len() > 0 && !plan.keeps_leftovers && plan.drift.is_none();
         let flow = Flow::new(builder);
         let mut frame = Self {
             flow,
@@ -59,7 +60,7 @@ impl Frame {
             memory_end,
             keeps_leftovers: plan.keeps_leftovers,
             discards,
-            has_saved: false,
+            stored_end: i32::MIN,
             floor: None,
         };
         if let Some(drift) = &plan.drift {
@@ -108,7 +109,7 @@ impl Frame {
         self.discard(builder, end);
         self.write_back(builder, end);
         self.flow.slots.mark_saved();
-        self.has_saved = true;
+        self.stored_end = self.stored_end.max(end);
     }
 
     /// Tells the optimiser that the words from `sp` up are dead, so that it need not store them.
@@ -120,7 +121,7 @@ impl Frame {
 
     /// Comes just before the end of a block, where SP is this.
     pub fn end_block(&mut self, builder: &mut Builder, sp: i32) {
-        if std::mem::take(&mut self.has_saved) {
+        if std::mem::replace(&mut self.stored_end, i32::MIN) > sp {
             self.discard(builder, sp);
         }
     }
@@ -162,6 +163,7 @@ impl Frame {
     pub fn write(&mut self, builder: &mut Builder, position: i32, value: Value) {
         let ty = builder.type_of(value);
         if self.is_in_memory(position, ty) {
+            self.stored_end = self.stored_end.max(position + ty.bytes() as i32);
             let place = self.operand_place(builder, position);
             return builder.store(value, place);
         }

@@ -263,6 +263,8 @@ impl Simplifier<'_> {
             (WithConst(Bor, _, set), Const(c)) if is_equality && set & !c != 0 => {
                 self.int(I8, (cc == IntCC::NotEqual).into())
             }
+            (Unary(Bswap, x), Const(c)) if is_equality => self.compare_with(cc, x, c.swap_bytes() >> (64 - ty.bits())),
+            (Unary(Bswap, x), Unary(Bswap, y)) if is_equality => self.compare(cc, x, y),
             (Binary(Isub | Bxor, x, y), Const(0)) if is_equality => self.compare(cc, x, y),
             (Unary(Uextend, x), Unary(Uextend, y)) if self.ty(x) == self.ty(y) => self.compare(cc.unsigned(), x, y),
             (Unary(Uextend, x), Const(c)) if c < 0 && (is_signed || is_equality) => {

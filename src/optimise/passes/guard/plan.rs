@@ -1,0 +1,215 @@
+//! Choosing the checks for one loop, and whether they would pay.
+
+use crate::ir::graph::{self, Edge};
+use crate::ir::{Access, Excluded, Function, Region, Span};
+use crate::optimise::analysis::Facts;
+use crate::optimise::analysis::frequency::{self, Frequencies};
+use crate::optimise::analysis::guess::{Guess, Guesser};
+use crate::optimise::analysis::variables::{Barrier, Space, Traffic, Variable};
+use cranelift_codegen::ir::{Block, Inst, StackSlot, Value};
+use rustc_hash::FxHashSet;
+
+/// A variable is protected only if it has this share of the busiest one's accesses. A rare one may
+/// well be an element with a constant index.
+const MIN_SHARE: f64 = 1.0 / 24.0;
+/// A loop with more variables than this is not weighed.
+const MAX_VARIABLES: usize = 96;
+/// What a test costs, in accesses. In a loop, many are proved or moved out afterwards.
+const TEST_COST: f64 = 2.5;
+const TEST_COST_IN_LOOP: f64 = 0.8;
+/// A counter's accesses count for more, since each round waits for those of the last.
+const COUNTER_WEIGHT: f64 = 2.0;
+/// No array is taken to be shorter than this many bytes. Variables this close count as one run.
+const MIN_ARRAY: i64 = 8;
+const MAX_HOLE: i64 = 64;
+
+#[derive(Clone, Copy)]
+pub struct Check {
+    pub access: Inst,
+    /// Where it lies if the check passes.
+    pub region: Region,
+    /// A term of its address, which is first checked to be as guessed.
+    pub base: Option<(Value, Guess)>,
+    frequency: f64,
+}
+
+impl Check {
+    /// How many tests it makes in all.
+    fn tests(&self) -> f64 {
+        let tests = match self.region {
+            Region::Besides(Excluded { frame, data: [a, b] }) => {
+                [frame, a, b].iter().filter(|span| span.len() > 0).count()
+            }
+            _ => 1,
+        };
+        self.frequency * tests as f64
+    }
+}
+
+pub struct Plan {
+    /// The edge to the first block, unless that is the function's entry.
+    pub entry: Option<Edge>,
+    pub blocks: Vec<Block>,
+    pub checks: Vec<Check>,
+    /// A slot through which the frame's address can be had.
+    pub slot: Option<StackSlot>,
+}
+
+pub struct Planner<'a> {
+    function: &'a Function,
+    facts: &'a Facts<'a>,
+    frequencies: Frequencies,
+    guesser: Guesser<'a>,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(function: &'a Function, facts: &'a Facts) -> Self {
+        Self {
+            function,
+            facts,
+            frequencies: frequency::estimate(function, facts),
+            guesser: Guesser::new(function, facts),
+        }
+    }
+
+    pub fn plan(&self, entry: Option<Edge>, blocks: Vec<Block>) -> Option<Plan> {
+        let Self { function, facts, .. } = *self;
+        if function.ir.layout.is_cold(blocks[0]) {
+            return None;
+        }
+        let mut traffic = Traffic::of(function, &self.frequencies, &blocks);
+        let mut checks = Vec::new();
+        let mut unknown = Vec::new();
+        for (inst, frequency) in traffic.all.clone() {
+            let Some(access) = function.access(inst).filter(|access| self.is_checkable(access)) else { continue };
+            let guess = self.guesser.guess(access.address);
+            match guess.and_then(|guess| guess.fixed(function, facts, &access)) {
+                Some(fixed) => {
+                    traffic.note(function, fixed, frequency);
+                    checks.push(Check {
+                        access: inst,
+                        region: fixed.region,
+                        base: self.guesser.hidden_base(access.address),
+                        frequency,
+                    });
+                }
+                None => unknown.push((access, guess, frequency)),
+            }
+        }
+        if traffic.variables.len() > MAX_VARIABLES {
+            return None;
+        }
+
+        // Only a loop has anywhere to move its stores to.
+        if entry.is_none() {
+            traffic.variables.values_mut().for_each(|variable| variable.stores = 0.0);
+        }
+
+        // The variables that would be kept if only calls were in their way.
+        let calls: Vec<_> =
+            traffic.all.iter().copied().filter(|&(inst, _)| function.called_by(inst).is_some()).collect();
+        let savings = traffic.variables.values().map(|it| (it, it.saving(function, facts, &calls)));
+        let least = MIN_SHARE * savings.clone().map(|(_, saving)| saving).fold(0.0, f64::max);
+        let hopeful: Vec<_> = savings.filter(|&(_, saving)| saving > least).map(|(it, _)| it).collect();
+        for (access, guess, frequency) in unknown {
+            let is_in_way = |it: &&Variable| match it.barrier(function, facts, access.inst) {
+                Barrier::None => false,
+                Barrier::Save => it.stores > 0.0,
+                Barrier::SaveAndLoad => true,
+            };
+            let blocked: Vec<_> = hopeful.iter().copied().filter(is_in_way).collect();
+            if !blocked.is_empty() {
+                let array = guess.and_then(|guess| self.array_region(&access, guess, &hopeful));
+                let base = array.and_then(|_| self.guesser.hidden_base(access.address));
+                checks.push(Check {
+                    access: access.inst,
+                    base,
+                    region: array.unwrap_or_else(|| besides(&blocked)),
+                    frequency,
+                });
+            }
+        }
+
+        // With only the stores checked, variables must still be stored, but need not be loaded.
+        let is_needed_for_loads = |check: &&Check| {
+            let access = function.access(check.access).expect("it is an access");
+            access.is_store || Access { region: check.region, ..access }.is_fixed()
+        };
+        let fewer: Vec<_> = checks.iter().filter(is_needed_for_loads).copied().collect();
+        let test_cost = if entry.is_some() { TEST_COST_IN_LOOP } else { TEST_COST };
+        let choices = [fewer, checks].map(|checks| {
+            (self.gain(&traffic, &hopeful, &checks) - test_cost * checks.iter().map(Check::tests).sum::<f64>(), checks)
+        });
+        let (profit, checks) = choices.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let slot =
+            hopeful.iter().find_map(|it| if let Region::Slot(slot, _) = it.access.region { Some(slot) } else { None });
+        (profit > 0.0).then_some(Plan { entry, blocks, checks, slot })
+    }
+
+    /// How many accesses some checks would save.
+    fn gain(&self, traffic: &Traffic, variables: &[&Variable], checks: &[Check]) -> f64 {
+        let checked: FxHashSet<_> = checks.iter().map(|check| check.access).collect();
+        let unchecked: Vec<_> = traffic.all.iter().copied().filter(|(inst, _)| !checked.contains(inst)).collect();
+        let gain = |variable: &&Variable| {
+            let [before, after] =
+                [&traffic.all, &unchecked].map(|others| variable.saving(self.function, self.facts, others).max(0.0));
+            (after - before) * if variable.is_counter { COUNTER_WEIGHT } else { 1.0 }
+        };
+        variables.iter().map(gain).sum::<f64>()
+    }
+
+    /// Whether nothing better is known of an access than a check could tell.
+    fn is_checkable(&self, access: &Access) -> bool {
+        let is_cold = self.function.ir.layout.is_cold(graph::block_of(&self.function.ir, access.inst));
+        matches!(access.region, Region::Unknown | Region::Stack(_)) && !is_cold
+    }
+
+    /// The bytes around a guess that no variable takes, which are hoped to hold all of its array.
+    fn array_region(&self, access: &Access, guess: Guess, variables: &[&Variable]) -> Option<Region> {
+        let whole = match guess.slot {
+            Some(slot) => self.function.slots[slot].bytes,
+            None => Span::from(&self.facts.memory.data),
+        };
+        let origin = if guess.slot.is_some() { whole.start } else { 0 };
+        let start = origin + guess.offset;
+        let size = i64::from(access.ty.bytes());
+        // Element 0 or 1 may be accessed by a constant index, and then looks like a variable.
+        let may_be_element = |it: &Variable| {
+            let bytes = it.key.bytes();
+            bytes.len() == size && [start, start + size].contains(&bytes.start) && !it.is_counter
+        };
+        let neighbours =
+            variables.iter().filter(|it| (it.key.space == Space::Data) == guess.slot.is_none() && !may_be_element(it));
+        let mut taken: Vec<_> = neighbours.map(|it| it.key.bytes()).filter(|bytes| bytes.overlaps(whole)).collect();
+        taken.sort_by_key(|bytes| bytes.start);
+
+        // A lower bound that has been folded in puts the guess below its array.
+        let mut free_from = whole.start;
+        for bytes in taken.into_iter().chain([Span { start: whole.end, end: whole.end }]) {
+            let gap = Span { start: free_from, end: bytes.start };
+            if gap.end > start && gap.len() >= MIN_ARRAY.max(size + 1) {
+                return self.function.region_of(self.facts.memory, guess.slot, gap.shifted(-origin), access.is_store);
+            }
+            free_from = free_from.max(bytes.end);
+        }
+        None
+    }
+}
+
+/// A region that misses some variables. Where the data has more than two runs of them, the last
+/// ones are taken together.
+fn besides(variables: &[&Variable]) -> Region {
+    let mut frame = None::<Span>;
+    let mut runs = Vec::<Span>::new();
+    for variable in variables {
+        let bytes = variable.key.bytes();
+        let is_full = runs.len() == Excluded::default().data.len();
+        match runs.last_mut() {
+            _ if variable.key.space != Space::Data => frame = Some(frame.map_or(bytes, |known| known.hull(bytes))),
+            Some(run) if is_full || bytes.start <= run.end + MAX_HOLE => *run = run.hull(bytes),
+            _ => runs.push(bytes),
+        }
+    }
+    let data = std::array::from_fn(|index| runs.get(index).copied().unwrap_or_default());
+    Region::Besides(Excluded { frame: frame.unwrap_or_default(), data })
+}
