@@ -68,7 +68,9 @@ pub struct Plan {
     /// Whether it finds its arguments in memory, and may change any word of its caller's there.
     pub shares_callers_words: bool,
     /// Whether a pointer that was made in another frame may lead to its arguments.
-    pub has_aliased_arguments: bool,
+    has_aliased_arguments: bool,
+    /// Whether the words that it has in memory are a part of no other subroutine's frame.
+    pub is_private: bool,
     pub drift: Option<Drift>,
     /// Whether a promised long jump may abandon it. In registers, it then gives a flag that says so.
     pub may_unwind: bool,
@@ -158,6 +160,7 @@ impl Plan {
             effect,
             shares_callers_words: scope == Scope::Caller,
             has_aliased_arguments: false,
+            is_private: false,
             drift: None,
             may_unwind: false,
             has_home: false,
@@ -306,10 +309,17 @@ fn spread_memory_convention(survey: &Survey, plans: &mut [Plan]) {
 
 fn find_homes(survey: &Survey, plans: &mut [Plan]) {
     for (index, subroutine) in survey.subroutines().iter().enumerate() {
-        let looking =
-            subroutine.calls.iter().find(|call| plans[call.callee].effect_on(&plans[index]) != Effect::Nothing);
+        let mut calls = subroutine.calls.iter();
+        let passes_aliased_words = calls.clone().any(|call| {
+            let callee = &plans[call.callee];
+            let lowest_argument = subroutine.stack_at(call.at).sp + callee.frame.extent.start;
+            callee.has_aliased_arguments && lowest_argument < plans[index].memory_end
+        });
+        let looking = calls.find(|call| plans[call.callee].effect_on(&plans[index]) != Effect::Nothing);
         let plan = &mut plans[index];
         plan.has_home = looking.is_some() || plan.is_open || plan.convention == Convention::Memory;
+        let shares_arguments = plan.shares_callers_words || plan.has_aliased_arguments || passes_aliased_words;
+        plan.is_private = !plan.has_home && !shares_arguments;
         plan.why = plan.why.or(looking.map(|call| Why::Calls(call.callee, call.at)));
     }
 }

@@ -45,10 +45,9 @@ impl Frame {
     pub fn new(builder: &mut Builder, plan: &Plan, entry: u32) -> Self {
         let extent = plan.frame.extent.clone();
         let memory_end = plan.memory_end;
-        let is_private = !(plan.has_home || plan.shares_callers_words || plan.has_aliased_arguments);
         let bytes = Span::from(&(extent.start..if plan.has_home { extent.end } else { memory_end }));
         let needs_slot = bytes.len() > 0 || plan.frame.pushes_address;
-        let slot = needs_slot.then(|| builder.function.add_slot(Slot { bytes, is_private }));
+        let slot = needs_slot.then(|| builder.function.add_slot(Slot { bytes, is_private: plan.is_private }));
         builder.function.frame.extent = Span::from(&extent);
 
         let discards = bytes.len() > 0 && !plan.keeps_leftovers && plan.drift.is_none();
