@@ -16,31 +16,51 @@ pub struct Machine {
     console: Console,
     pub(super) stack: Vec<u32>,
     /// The most words that the stack may hold.
-    limit: usize,
+    pub(super) limit: usize,
     pub(super) pc: u32,
-    fp: usize,
+    pub(super) fp: usize,
+    /// The FP from which the last return was made, if there has been one since native code ran.
+    pub(super) last_return: usize,
     pub(super) process: Option<&'static Process>,
+    /// The FP of the last call from the interpreter to native code that is still in progress.
+    pub(super) native_fp: Option<usize>,
 }
 
 impl Machine {
     pub fn new(image: Image, limits: &Limits) -> Result<Self, NoAddressSpace> {
-        let (objects, limit) = (Objects::new(&image, limits)?, limits.stack_size as usize / 4);
-        Ok(Self { image, objects, console: Console::new(), stack: Vec::new(), limit, pc: 0, fp: 0, process: None })
+        Ok(Self {
+            objects: Objects::new(&image, limits)?,
+            image,
+            console: Console::new(),
+            stack: Vec::new(),
+            limit: limits.stack_size as usize / 4,
+            pc: 0,
+            fp: 0,
+            last_return: usize::MAX,
+            process: None,
+            native_fp: None,
+        })
     }
 
     /// Interprets from `pc` to the end, and gives the exit status. `places` is asked only at need.
     pub fn run(&mut self, places: impl FnOnce() -> Places, trace: Option<&Places>) -> u8 {
-        loop {
+        let stop = self.interpret(0, trace).expect_err("no return is from below the stack");
+        self.conclude(stop, Backtrace::at(self.pc), &places())
+    }
+
+    /// Interprets until a return is made from an FP below `end`.
+    #[inline(never)]
+    pub(super) fn interpret(&mut self, end: usize, trace: Option<&Places>) -> Result<(), Stop> {
+        while self.last_return >= end {
             if let Some((places, Ok(inst))) =
                 trace.and_then(|places| Some((places, Inst::decode(&self.image.code, self.pc)?)))
             {
                 self.console.files.flush();
                 places.trace(self.pc, &inst.spell(&inst.operands[0]), self.stack.iter().map(|word| word.cast_signed()));
             }
-            if let Err(stop) = self.step() {
-                return self.conclude(stop, Backtrace::at(self.pc), &places());
-            }
+            self.step()?;
         }
+        Ok(())
     }
 
     /// `backtrace` has the frames that are not on the stack. The rest are found by their frame words.
@@ -102,7 +122,13 @@ impl Machine {
             Op::dup | Op::dup_below => {
                 pushed = Some(self.stack[self.below(if operand < 0 { i64::MAX } else { wide + 1 })?])
             }
-            Op::dup_block => self.stack.extend_from_within(self.below(wide.max(0))?..),
+            Op::dup_block => {
+                let block = self.below(wide.max(0))?..self.stack.len();
+                if block.end + block.len() > self.limit {
+                    return Err(Fault::StackOverflow.into());
+                }
+                self.stack.extend_from_within(block);
+            }
             Op::pop => _ = self.pop()?,
             Op::pop_n => self.stack.truncate(self.below(wide.max(0))?),
             Op::load_const => pushed = Some(self.image.load_const(operand)?),
@@ -113,7 +139,6 @@ impl Machine {
             }
             Op::goto_if_zero | Op::goto_if_nzero => {}
             Op::call_external => return Err(Fault::Unlinked.into()),
-            Op::call if self.call_native(inst.target(self.pc), argc) => {}
             Op::call => {
                 let height = self.stack.len();
                 self.stack.extend([argc.cast_unsigned(), next, self.fp as u32, height as u32]);
@@ -121,7 +146,10 @@ impl Machine {
                     self.stack.truncate(height);
                     return Err(Fault::StackOverflow.into());
                 }
-                (self.fp, next) = (height, inst.target(self.pc));
+                self.fp = height;
+                self.pc = inst.target(self.pc);
+                self.enter_native(argc);
+                return Ok(());
             }
             Op::return_function | Op::return_procedure => {
                 let &[_, back, fp, _] =
@@ -129,9 +157,11 @@ impl Machine {
                 else {
                     unreachable!("four words")
                 };
-                pushed = self.stack.last().copied().filter(|_| op == Op::return_function);
+                let result = self.stack.last().copied().filter(|_| op == Op::return_function);
                 self.stack.truncate(self.fp);
-                (next, self.fp) = (back, (fp.cast_signed().max(0) as usize).min(self.stack.len()));
+                self.stack.extend(result);
+                self.complete_return(self.fp, back, fp);
+                return Ok(());
             }
             Op::load_arg => {
                 let argc = self.slot(0)?.cast_signed();
@@ -164,6 +194,14 @@ impl Machine {
         }
         self.pc = next;
         Ok(())
+    }
+
+    /// Sets PC and FP from the frame words that a return found at `from`.
+    #[inline(always)]
+    pub(super) fn complete_return(&mut self, from: usize, back: u32, old_fp: u32) {
+        self.pc = back;
+        self.fp = (old_fp.cast_signed().max(0) as usize).min(from);
+        self.last_return = from;
     }
 
     /// Does what a service instruction does with these operands, and gives its result.

@@ -30,5 +30,5 @@ pub use flow::{Flow, Walker, walk};
 pub use function::{Callee, Function, Overflow, Site, signature};
 pub use memory::{Access, Excluded, MemoryMap, Region, Slot, Span};
 pub use module::{FuncIndex, Module};
-pub use slots::Slots;
+pub use slots::{Slots, Snapshot};
 pub use ssa::Ssa;

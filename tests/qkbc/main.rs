@@ -1,5 +1,6 @@
 //! qkbc. Programs run interpreted and natively.
 
+mod frames;
 mod opcodes;
 #[path = "../support/mod.rs"]
 mod support;

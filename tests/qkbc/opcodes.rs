@@ -123,13 +123,13 @@ fn arguments_stay_below_the_result() {
 }
 
 #[test]
-fn what_cannot_be_lifted_is_interpreted() {
+fn odd_subroutines_have_their_frames_in_memory() {
     for (text, expected) in [
         ("9 | call .f 1 | show | exit 0 | .f | load_local -4 | return_function", "1 "),
         ("3 | .again | dup | 1 | sub_i32 | dup | goto_if_nzero .again | show | show | show", "0 1 2 "),
     ] {
         prints(text, expected);
-        assert!(source(text).ckaot(&["p.qkasm", "--report"]).text().contains("interpreted"));
+        assert!(source(text).ckaot(&["p.qkasm", "--report"]).text().contains("frame in memory"));
     }
 }
 
@@ -161,7 +161,7 @@ fn faults() {
 }
 
 /// A loop of conditional steps on locals and a heap block, some of them through subroutines, and
-/// some of those beyond lifting.
+/// some of those reading frame words.
 #[test]
 fn random_programs() {
     for seed in seeds(24) {

@@ -1,17 +1,21 @@
-//! What each instruction does to the height of the stack, and what then stands in the way of lifting.
+//! What each instruction does to the height of the stack, and where a subroutine departs from the
+//! usual discipline.
 //!
 //! Positions count words from FP: arguments are below 0, and the frame words from 0 to 4. The top
 //! level has no frame words.
 
 use super::module::Module;
-use crate::program::heights::{self, Point, StackCode, Step};
+use crate::program::heights::{self, Detour, Point, StackCode, Step};
 use crate::runtime::fault::Fault;
 use crate::runtime::qkbc::entry::MAX_ARGUMENTS;
 use crate::runtime::qkbc::isa::{FRAME, Inst, Op};
 use smallvec::SmallVec;
 
 /// The most words that a lifted subroutine may have on the stack.
-const MAX_HEIGHT: i64 = 1 << 12;
+pub const MAX_HEIGHT: i64 = 1 << 20;
+/// Code that a table leads to may have tables of its own. So many levels of them are followed.
+const MAX_TABLE_ROUNDS: usize = 4;
+const MAX_CASES: usize = 4096;
 
 pub type Analysis = heights::Heights<Module>;
 pub type Subroutine = heights::Subroutine<Module>;
@@ -31,7 +35,13 @@ pub enum Return {
     Result,
 }
 
-/// Why a subroutine cannot be lifted.
+impl Return {
+    pub fn words(self) -> i64 {
+        (self == Return::Result).into()
+    }
+}
+
+/// Why a subroutine cannot be a plain native function. Only the last keeps it from being lifted.
 #[derive(Clone, Copy)]
 pub enum Obstacle {
     Join(State),
@@ -40,8 +50,6 @@ pub enum Obstacle {
     Outside,
     MixedReturns,
     TooLarge,
-    /// It calls a subroutine that cannot.
-    Calls,
 }
 
 impl Subroutine {
@@ -58,7 +66,7 @@ impl Subroutine {
     }
 
     /// The position that an instruction reads or writes, other than by pushing and popping.
-    pub fn position(&self, inst: Inst, height: i64) -> Option<i64> {
+    fn position(&self, inst: Inst, height: i64) -> Option<i64> {
         let operand = i64::from(inst.operands[0]);
         match inst.op {
             Op::load_arg => Some(operand - i64::from(self.argc())),
@@ -66,6 +74,33 @@ impl Subroutine {
             Op::dup_below => Some(height - 1 - operand),
             _ => None,
         }
+    }
+
+    /// The same, if it is no farther from FP than a frame can be large.
+    pub fn near_position(&self, inst: Inst, height: i64) -> Option<i32> {
+        self.position(inst, height).filter(|position| position.abs() <= MAX_HEIGHT).map(|position| position as i32)
+    }
+
+    /// Whether its returns may leave another height than the first one does.
+    pub fn has_uneven_returns(&self) -> bool {
+        self.obstacles.iter().any(|(_, obstacle)| matches!(obstacle, Obstacle::MixedReturns | Obstacle::TooLarge))
+    }
+
+    /// Its instructions with their offsets, in order.
+    pub fn instructions(&self, module: &Module) -> Vec<(u32, Inst)> {
+        let decode = |&at: &u32| Some((at, Inst::decode(&module.code, at)?.ok()?));
+        let mut all: Vec<_> = self.states.keys().filter_map(decode).collect();
+        all.sort_unstable_by_key(|&(at, _)| at);
+        all
+    }
+
+    /// The offsets that may follow one of its instructions.
+    pub fn successors(&self, module: &Module, at: u32) -> SmallVec<[u32; 2]> {
+        let Some(Ok(inst)) = Inst::decode(&module.code, at) else { return SmallVec::new() };
+        let target = (inst.op.has_target() && inst.op != Op::call).then(|| inst.target(at));
+        let next = inst.op.continues().then_some(at + inst.op.size());
+        let cases = self.detours.get(&at).into_iter().flatten().copied();
+        target.into_iter().chain(next).chain(cases).filter(|at| self.states.contains_key(at)).collect()
     }
 
     fn obstacle(&self, inst: Inst, height: i64) -> Option<Obstacle> {
@@ -81,8 +116,8 @@ impl Subroutine {
         }
         let position = self.position(inst, height)?;
         let is_own = (self.floor()..low).contains(&position);
-        let reads_argument = inst.op != Op::store_local && (-i64::from(self.argc())..0).contains(&position);
-        (!is_own && !reads_argument).then_some(Obstacle::Outside)
+        let is_argument = (-i64::from(self.argc())..0).contains(&position);
+        (!is_own && !is_argument).then_some(Obstacle::Outside)
     }
 }
 
@@ -100,21 +135,41 @@ pub fn stack_effect(inst: Inst) -> (i64, i64) {
 
 pub fn analyse(module: &Module, roots: impl IntoIterator<Item = Entry>) -> Analysis {
     let mut analysis = Analysis::new(module, roots);
-    let subroutines = &mut analysis.subroutines;
-    for subroutine in subroutines.iter_mut().filter(|subroutine| !(0..=MAX_ARGUMENTS).contains(&subroutine.argc())) {
+    for _ in 0..MAX_TABLE_ROUNDS {
+        analysis.add_detours(module, cases(module, &analysis));
+    }
+    for subroutine in analysis.subroutines.iter_mut().filter(|it| !(0..=MAX_ARGUMENTS).contains(&it.argc())) {
         subroutine.obstacles.insert(0, (subroutine.entry, Obstacle::TooLarge));
     }
-    // Native code never calls the interpreter.
-    let mut work: Vec<_> = (0..subroutines.len()).filter(|&index| !subroutines[index].obstacles.is_empty()).collect();
-    while let Some(callee) = work.pop() {
-        for call in subroutines[callee].callers.clone() {
-            if subroutines[call.caller].obstacles.is_empty() {
-                subroutines[call.caller].obstacles.push((call.at, Obstacle::Calls));
-                work.push(call.caller);
-            }
+    analysis
+}
+
+/// The detours that are still lacking from the calls of subroutines that change their return offsets,
+/// to the `goto`s that follow each call.
+fn cases(module: &Module, analysis: &Analysis) -> Vec<Detour<i64>> {
+    let is_goto = |&at: &u32| matches!(Inst::decode(&module.code, at), Some(Ok(Inst { op: Op::goto, .. })));
+    let mut detours = Vec::new();
+    for callee in analysis.subroutines.iter().filter(|callee| changes_return_offset(module, callee)) {
+        for &call in &callee.callers {
+            let caller = &analysis.subroutines[call.caller];
+            let start = call.at + Op::call.size();
+            let Some(after) = caller.states.get(&start).filter(|_| !caller.detours.contains_key(&call.at)) else {
+                continue;
+            };
+            let table = (start..).step_by(Op::goto.size() as usize).take_while(is_goto).take(MAX_CASES);
+            detours.extend(table.skip(1).map(|at| Detour { call, to: Point { at, stack: after.stack } }));
         }
     }
-    analysis
+    detours
+}
+
+fn changes_return_offset(module: &Module, subroutine: &Subroutine) -> bool {
+    let does_so = |&(at, _): &(u32, Obstacle)| match Inst::decode(&module.code, at) {
+        Some(Ok(inst)) => inst.op == Op::store_local && subroutine.position(inst, 0) == Some(1),
+        _ => false,
+    };
+    let is_even = !subroutine.has_uneven_returns() && (0..=MAX_ARGUMENTS).contains(&subroutine.argc());
+    is_even && subroutine.obstacles.iter().any(does_so)
 }
 
 impl Module {
@@ -194,7 +249,7 @@ impl StackCode for Module {
     }
 
     fn resume(&self, _: &mut Subroutine, call: Point<i64>, how: Return) -> Point<i64> {
-        Point { at: call.at + Op::call.size(), stack: call.stack + i64::from(how == Return::Result) }
+        Point { at: call.at + Op::call.size(), stack: call.stack + how.words() }
     }
 }
 

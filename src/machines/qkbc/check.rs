@@ -12,7 +12,6 @@ pub fn reason(obstacle: Obstacle) -> &'static str {
         Obstacle::Outside => "it reaches for frame words, or for a slot that is not its own",
         Obstacle::MixedReturns => "it returns both with and without a result",
         Obstacle::TooLarge => "it has too many arguments or locals, or shares too much code",
-        Obstacle::Calls => "it calls a subroutine that is interpreted",
     }
 }
 
@@ -39,7 +38,6 @@ fn findings(subroutine: &Subroutine) -> Vec<Finding> {
     let varies = subroutine.obstacles.iter().any(|(_, obstacle)| matches!(obstacle, Obstacle::Join(_)));
     let obstacles = subroutine.obstacles.iter().filter_map(|&(at, obstacle)| {
         let (severity, kind, other) = match obstacle {
-            Obstacle::Calls => return None,
             Obstacle::Underflow if varies => return None,
             Obstacle::Join(other) => (Severity::Warning, "unequal-heights", Some(other)),
             Obstacle::Underflow => (Severity::Error, "underflow", None),
@@ -47,7 +45,11 @@ fn findings(subroutine: &Subroutine) -> Vec<Finding> {
             Obstacle::MixedReturns => (Severity::Warning, "return-shape", None),
             Obstacle::TooLarge => (Severity::Warning, "too-large", None),
         };
-        Some(finding(severity, kind, at, format!("{}, so the subroutine will be interpreted", reason(obstacle)), other))
+        let message = match obstacle {
+            Obstacle::TooLarge => format!("{}, so the subroutine will be interpreted", reason(obstacle)),
+            _ => reason(obstacle).into(),
+        };
+        Some(finding(severity, kind, at, message, other))
     });
     let faults = subroutine.faults.iter().map(|&(at, fault)| {
         let (severity, kind) = match fault {

@@ -1,7 +1,7 @@
 //! qkbc: the module format of Qkmaxware.Vm, a stack machine of untyped words.
 //!
 //! `asm` or `module` gives a module, `link` joins modules, `analysis` finds the subroutines and their
-//! stack heights, and `lift` turns those into IR.
+//! stack heights, `plan` decides how each is run, and `lift` turns them into IR.
 
 mod analysis;
 mod asm;
@@ -10,6 +10,7 @@ mod dis;
 mod lift;
 mod link;
 mod module;
+mod plan;
 
 use crate::input::Input;
 use crate::program::{File, Finding, Lifted, Listing, Machine, Program, Purpose, Run, Verdict};
@@ -22,6 +23,7 @@ use crate::runtime::wire::Wire;
 use analysis::{Analysis, Entry, Subroutine};
 use anyhow::{Result, ensure};
 use module::Module;
+use plan::{Convention, Plan, Why};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Qkbc;
@@ -132,25 +134,34 @@ impl Program for Module {
         Ok(Interpreter::new(self.image(), &run.limits)?.run(|| run.places.clone(), run.trace.then_some(&run.places)))
     }
 
-    fn lift(&self, _: &Limits, _: bool) -> Result<Lifted> {
-        let (analysis, image, places) = (self.analyse(), self.image(), self.places());
-        let verdict = |subroutine: &Subroutine| {
-            let obstacle = subroutine
-                .obstacles
-                .first()
-                .map(|&(at, obstacle)| format!("{}, at {}", check::reason(obstacle), places.label(at)));
-            Verdict {
-                name: places.name(subroutine.entry),
-                lifted: obstacle.is_none(),
-                reason: obstacle.unwrap_or("frame in registers".into()),
-            }
-        };
-        let report = analysis.subroutines.iter().map(verdict).collect();
+    fn lift(&self, limits: &Limits, _: bool) -> Result<Lifted> {
+        let analysis = self.analyse();
+        let plans = plan::plan(self, &analysis);
+        let image = self.image();
+        let places = self.places();
+        let verdicts = analysis.subroutines.iter().zip(&plans).map(|(it, plan)| verdict(&analysis, it, plan, &places));
         Ok(Lifted {
-            module: lift::lift(&image, &analysis, &places),
+            report: verdicts.collect(),
+            module: lift::lift(&image, &analysis, &plans, &places, limits),
             program: image.to_wire(),
-            report,
             warnings: Vec::new(),
         })
     }
+}
+
+fn verdict(analysis: &Analysis, subroutine: &Subroutine, plan: &Plan, places: &Places) -> Verdict {
+    let cause = plan.why.map(|why| match why {
+        Why::Obstacle(at, obstacle) => format!("{}, at {}", check::reason(obstacle), places.label(at)),
+        Why::ManyWords => "it has too many words for registers".into(),
+        Why::Calls(callee, at) => {
+            format!("it calls {}, at {}", places.name(analysis.subroutines[callee].entry), places.label(at))
+        }
+    });
+    let lifted = plan.convention != Convention::Interpreted;
+    let reason = match cause {
+        Some(cause) if lifted => format!("frame in memory: {cause}"),
+        Some(cause) => cause,
+        None => "frame in registers".into(),
+    };
+    Verdict { name: places.name(subroutine.entry), lifted, reason }
 }
