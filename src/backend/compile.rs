@@ -8,9 +8,11 @@ use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser};
 use anyhow::{Result, anyhow};
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::dominator_tree::DominatorTree;
+use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{ExternalName, FuncRef, Inst, SourceLoc, TrapCode};
-use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::isa::unwind::{UnwindInfo, systemv};
+use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::{Context, FinalizedRelocTarget};
 use rayon::prelude::*;
 
@@ -68,19 +70,16 @@ pub fn compile(
     progress: &(dyn Fn() + Sync),
 ) -> Result<Code> {
     let graph = CallGraph::new(&module);
-    let compile = |(index, function): (FuncIndex, Function)| {
+    let compile = |(index, mut function): (FuncIndex, Function)| {
         progress();
         if !function.has_body() {
             return None;
         }
-        let isa = match function.is_huge() {
-            // The quick allocator gives every value a place of its own, which recursion multiplies.
-            true if graph.is_recursive(index) => &target.plain,
-            true => &target.quick,
-            false if optimiser.options.is_skipped(CRANELIFT, &function.name) => &target.plain,
-            false => &target.thorough,
-        };
-        Some(compile_function(index, function, optimiser, &**isa))
+        let result = optimise(&mut function, optimiser, target).and_then(|()| optimiser.finish(index, &mut function));
+        // The quick allocator gives every value a place of its own, which recursion multiplies.
+        let is_quick = function.is_too_much_work() && !graph.is_recursive(index);
+        let isa = if is_quick { &target.quick } else { &target.thorough };
+        Some(result.and_then(|()| compile_function(index, function, &**isa)))
     };
     let functions: Vec<_> = module.functions.into_iter().collect();
     let functions = functions.into_par_iter().with_max_len(1).filter_map(compile).collect::<Result<Vec<_>>>()?;
@@ -88,20 +87,29 @@ pub fn compile(
     Ok(Code { functions, entries: module.entries, native_stack })
 }
 
-fn compile_function(
-    index: FuncIndex,
-    mut function: Function,
-    optimiser: &Optimiser,
-    isa: &dyn TargetIsa,
-) -> Result<Compiled> {
+/// Runs Cranelift's optimiser. That keeps values for longer, so its result may have to be dropped.
+fn optimise(function: &mut Function, optimiser: &Optimiser, target: &Target) -> Result<()> {
+    let run = |ir, isa: &OwnedTargetIsa| {
+        let mut context = Context::for_function(ir);
+        let result = context.optimize(&**isa, &mut ControlPlane::default());
+        result.map(|()| context.func).map_err(|error| anyhow!("cannot optimise `{}`: {error:?}", function.name))
+    };
+    if optimiser.options.is_skipped(CRANELIFT, &function.name) || function.is_too_much_work() {
+        function.ir = run(function.ir.clone(), &target.plain)?;
+        return Ok(());
+    }
+    let optimised = run(function.ir.clone(), &target.thorough)?;
+    let original = std::mem::replace(&mut function.ir, optimised);
+    if function.is_too_much_work() {
+        function.ir = run(original, &target.plain)?;
+    }
+    Ok(())
+}
+
+fn compile_function(index: FuncIndex, mut function: Function, isa: &dyn TargetIsa) -> Result<Compiled> {
     let name = function.name.clone();
     let failed = |error| anyhow!("cannot compile `{name}`: {error:?}");
-    let mut context = Context::for_function(std::mem::replace(&mut function.ir, Function::default().ir));
-    context.optimize(isa, &mut ControlPlane::default()).map_err(failed)?;
-    function.ir = context.func;
-    optimiser.finish(index, &mut function)?;
-    context.cfg.compute(&function.ir);
-    context.domtree.compute(&function.ir, &context.cfg);
+    let dominators = DominatorTree::with_function(&function.ir, &ControlFlowGraph::with_function(&function.ir));
 
     // While lowering, each instruction's location is its own number: see `culprit`.
     let sites: Vec<_> = function.insts().map(|inst| (inst, function.ir.srcloc(inst))).collect();
@@ -109,7 +117,7 @@ fn compile_function(
         function.ir.set_srcloc(inst, SourceLoc::new(inst.as_u32()));
     }
     let code = isa
-        .compile_function(&function.ir, &context.domtree, &mut Default::default(), false, &mut ControlPlane::default())
+        .compile_function(&function.ir, &dominators, &mut Default::default(), false, &mut ControlPlane::default())
         .map_err(failed)?
         .apply_params(&function.ir.params);
     for &(inst, site) in &sites {

@@ -7,11 +7,10 @@ use target_lexicon::{Architecture, OperatingSystem, Triple};
 
 pub struct Target {
     pub triple: Triple,
-    /// For functions of ordinary size.
     pub(super) thorough: OwnedTargetIsa,
-    /// Without Cranelift's optimiser, which takes superlinear time on huge ones.
+    /// Without Cranelift's optimiser.
     pub(super) plain: OwnedTargetIsa,
-    /// Without the usual register allocator either, for the same reason.
+    /// Without the usual register allocator either, which takes time for each edge that a value is live across.
     pub(super) quick: OwnedTargetIsa,
 }
 

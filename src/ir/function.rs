@@ -12,10 +12,6 @@ use cranelift_codegen::isa::CallConv;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
-/// Past either of these sizes, a function gets nothing that may take more than linear time.
-const HUGE_BLOCKS: usize = 4_000;
-const HUGE_INSTS: usize = 40_000;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Callee {
     /// Its frame lies at a fixed [depth](Site::depth).
@@ -123,10 +119,6 @@ impl Function {
 
     pub fn entry(&self) -> Block {
         self.ir.layout.entry_block().expect("the function has a body")
-    }
-
-    pub fn is_huge(&self) -> bool {
-        self.ir.layout.blocks().nth(HUGE_BLOCKS).is_some() || self.insts().nth(HUGE_INSTS).is_some()
     }
 
     pub fn insts(&self) -> impl Iterator<Item = Inst> {

@@ -13,6 +13,7 @@
 //!   That region is data, or all of the stack from some byte of the frame up.
 //! - A source location is the index of a [`Site`], which says what a trap there means.
 
+pub mod budget;
 mod builder;
 mod flow;
 mod function;
@@ -24,6 +25,7 @@ pub mod print;
 mod slots;
 mod ssa;
 pub mod verify;
+mod work;
 
 pub use builder::{Builder, Place, TRAP};
 pub use flow::{Flow, Walker, walk};

@@ -60,7 +60,8 @@ impl<'a> Optimiser<'a> {
             let index = runner.index;
             runner.step(LOWER, |function, facts| lower::run(function, facts, index, &with_frames))?;
             tidy(runner)?;
-            runner.run(&DETACH).map(drop)
+            runner.run(&DETACH)?;
+            runner.run(&PIN).map(drop)
         })
     }
 
@@ -69,7 +70,8 @@ impl<'a> Optimiser<'a> {
         let effects = Effects::unknown();
         let mut runner = Runner::new(self, &effects, index, function);
         runner.record(CRANELIFT, Change::Instructions)?;
-        if !runner.function.is_huge() {
+        runner.run(&UNPIN)?;
+        if !runner.function.is_too_much_work() {
             runner.run(&HOIST)?;
             if runner.run(&ISOLATE)? {
                 runner.run(&SWEEP)?;
@@ -128,6 +130,9 @@ fn drop_unused(module: &mut Module) -> CallGraph {
 /// The passes that make a function smaller. They run before and after inlining into it.
 fn clean(runner: &mut Runner) -> Result<()> {
     settle(runner)?;
+    if runner.function.is_too_much_work() {
+        return runner.run(&COLD).map(drop);
+    }
     repeat(runner, PROMOTE_ROUNDS, |runner| runner.run(&PROMOTE))?;
     improve_memory(runner, MEMORY_ROUNDS)?;
     improve_branches(runner)?;
@@ -137,6 +142,9 @@ fn clean(runner: &mut Runner) -> Result<()> {
 
 /// The passes that trade size for speed, once nothing more is inlined.
 fn shape(runner: &mut Runner) -> Result<()> {
+    if runner.function.is_too_much_work() {
+        return runner.run(&UNDISCARD).map(drop);
+    }
     keep_variables(runner)?;
     if repeat(runner, 1, |runner| run_on_loops(runner, &GUARD))? {
         improve_memory(runner, 1)?;
@@ -206,7 +214,7 @@ fn with_normal_loops(runner: &mut Runner, steps: impl FnOnce(&mut Runner) -> Res
 /// they changed anything.
 fn repeat(runner: &mut Runner, rounds: usize, steps: impl Fn(&mut Runner) -> Result<bool>) -> Result<bool> {
     for round in 0..rounds {
-        if runner.function.is_huge() || !steps(runner)? {
+        if !steps(runner)? {
             return Ok(round > 0);
         }
         settle(runner)?;

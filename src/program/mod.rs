@@ -3,7 +3,6 @@
 //! A [`Machine`] reads files and gives a [`Program`], on which every command works. Options that
 //! concern one machine are fields of that machine, and do not appear here.
 
-pub mod budget;
 mod finding;
 pub mod heights;
 mod listing;

@@ -10,7 +10,8 @@
 
 use super::analysis::{self, Analysis, Obstacle, Subroutine};
 use super::module::Module;
-use crate::program::budget::{self, Jump, Tally};
+use crate::ir::budget::{self, Jump, Tally, Use};
+use crate::runtime::qkbc::entry::MAX_ARGUMENTS;
 use crate::runtime::qkbc::isa::{FRAME, Inst, Op};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
@@ -65,6 +66,12 @@ pub fn plan(module: &Module, analysis: &Analysis) -> Vec<Plan> {
             }
         }
     }
+    let framed = plans.par_iter_mut().zip(subroutines).filter(|(plan, _)| plan.convention == Convention::Framed);
+    framed.for_each(|(plan, subroutine)| {
+        // Each of these may save the frame. In drifted code, so may most instructions.
+        let saves = subroutine.calls.len() + subroutine.obstacles.len() + plan.drifted.len() / 2;
+        plan.values = plan.affordable_values(module, subroutine, saves);
+    });
     plans
 }
 
@@ -77,7 +84,7 @@ impl Plan {
             why: None,
             written_arguments: Vec::new(),
             extent: -subroutine.argc()..floor,
-            values: busiest_words(subroutine, &code),
+            values: None,
             anchors: anchors(analysis, subroutine),
             drifted: FxHashSet::default(),
             locals_end: floor,
@@ -92,7 +99,10 @@ impl Plan {
         let too_large = subroutine.obstacles.iter().find(|(_, obstacle)| matches!(obstacle, Obstacle::TooLarge));
         let obstacle = too_large.or(subroutine.obstacles.first());
         plan.why = obstacle.map(|&(at, obstacle)| Why::Obstacle(at, obstacle));
-        plan.why = plan.why.or(plan.values.is_some().then_some(Why::ManyWords));
+        let has_long_block = code.iter().any(|(_, inst)| inst.op == Op::dup_block && inst.operands[0] > MAX_BLOCK);
+        if plan.why.is_none() && (has_long_block || plan.affordable_values(module, subroutine, 0).is_some()) {
+            plan.why = Some(Why::ManyWords);
+        }
         if too_large.is_some() {
             plan.convention = Convention::Interpreted;
         } else if plan.why.is_some() {
@@ -111,6 +121,19 @@ impl Plan {
         if inst.op == Op::store_local && position < 0 {
             self.written_arguments.push(position);
         }
+    }
+
+    fn affordable_values(&self, module: &Module, subroutine: &Subroutine, saves: usize) -> Option<FxHashSet<i32>> {
+        let code = subroutine.instructions(module);
+        let jumps = jumps(module, subroutine, &code);
+        if budget::is_affordable(self.extent.len(), jumps.len() + saves) {
+            return None;
+        }
+        let mut tally = Tally::new(subroutine.entry, &jumps);
+        for (at, inst) in code {
+            uses(subroutine, at, inst).for_each(|(position, how)| tally.count(at, position, how));
+        }
+        tally.values(saves)
     }
 
     fn follow_drift(&mut self, module: &Module, subroutine: &Subroutine, code: &[(u32, Inst)]) {
@@ -144,22 +167,30 @@ fn anchors(analysis: &Analysis, subroutine: &Subroutine) -> FxHashSet<u32> {
     joins.map(|&(at, _)| at).chain(after_uneven).collect()
 }
 
-fn busiest_words(subroutine: &Subroutine, code: &[(u32, Inst)]) -> Option<FxHashSet<i32>> {
-    let transfers = || code.iter().filter(|(_, inst)| inst.op.has_target());
-    let jumps = transfers().filter(|(_, inst)| inst.op != Op::call);
-    let mut tally = Tally::new(jumps.map(|&(at, inst)| Jump { from: at, to: inst.target(at) }));
-    let mut has_long_block = false;
-    for &(at, inst) in code {
-        let height = subroutine.stack_at(at);
-        let (popped, pushed) = analysis::stack_effect(inst);
-        has_long_block |= inst.op == Op::dup_block && inst.operands[0] > MAX_BLOCK;
-        let results = (height - popped..height - popped + pushed).take(2 * MAX_BLOCK as usize);
-        for position in results.map(|position| position as i32).chain(subroutine.near_position(inst, height)) {
-            tally.count(at, position);
-        }
+fn jumps(module: &Module, subroutine: &Subroutine, code: &[(u32, Inst)]) -> Vec<Jump> {
+    let mut jumps = Vec::new();
+    for &(from, inst) in code {
+        let successors = subroutine.successors(module, from);
+        let ends_block = successors.len() > 1 || inst.op == Op::goto;
+        let starts_block = |to: &u32| ends_block || subroutine.states[to].predecessors > 1;
+        jumps.extend(successors.into_iter().filter(starts_block).map(|to| Jump { from, to }));
     }
-    // Where there is an obstacle, most instructions may have a check that saves the frame if it fails.
-    let edges = if subroutine.obstacles.is_empty() { 2 * transfers().count() } else { code.len() };
-    let busiest = tally.busiest(budget::affordable_words(edges));
-    busiest.or(has_long_block.then(FxHashSet::default))
+    jumps
+}
+
+/// The positions that an instruction uses, in order.
+fn uses(subroutine: &Subroutine, at: u32, inst: Inst) -> impl Iterator<Item = (i32, Use)> {
+    let height = subroutine.stack_at(at);
+    let (popped, pushed) = analysis::stack_effect(inst);
+    let words = |range: Range<i64>, how| range.take(2 * MAX_BLOCK as usize).map(move |word| (word as i32, how));
+    let read = match inst.op {
+        Op::pop | Op::pop_n => 0,
+        Op::call => inst.operands[1].clamp(0, MAX_ARGUMENTS).into(),
+        _ => popped,
+    };
+    let written = if inst.op == Op::call { 1 } else { pushed };
+    let how = if inst.op == Op::store_local { Use::Write } else { Use::Read };
+    let named = subroutine.near_position(inst, height).map(|position| (position, how));
+    let low = height - popped;
+    words(height - read..height, Use::Read).chain(named).chain(words(low..low + written, Use::Write))
 }

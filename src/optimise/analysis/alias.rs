@@ -10,7 +10,7 @@
 use super::Facts;
 use crate::ir::{Access, Callee, Function, Region, Span};
 use crate::runtime::exports::Effect;
-use cranelift_codegen::ir::{Inst, Value};
+use cranelift_codegen::ir::{Inst, Opcode, Value};
 
 /// How far `b` lies above `a`, if that is a constant.
 fn distance(function: &Function, a: &Access, b: &Access) -> Option<i64> {
@@ -61,6 +61,20 @@ pub fn may_overlap(function: &Function, a: &Access, b: &Access) -> bool {
         (Stack(_), Stack(_)) | (Heap, Heap) | (Record, Record) => true,
         // The stack, the data, the code, the heap and the records each have addresses of their own.
         (Slot(..) | Stack(_) | Data(_) | Code(_) | Heap | Record, _) => false,
+    }
+}
+
+/// A quick test, for searches that pass many instructions: whether one plainly has nothing to do with
+/// the bytes of an access. If not, the other questions tell.
+pub fn is_plainly_apart(function: &Function, inst: Inst, access: &Access) -> bool {
+    match function.ir.dfg.insts[inst].opcode() {
+        Opcode::Load | Opcode::Store => match (function.regions[inst], access.region) {
+            (Region::Slot(x, a), Region::Slot(y, b)) => !function.in_frame(x, a).overlaps(function.in_frame(y, b)),
+            (Region::Data(a), Region::Data(b)) => !a.overlaps(b),
+            (Region::Slot(..), Region::Data(_)) | (Region::Data(_), Region::Slot(..)) => true,
+            _ => false,
+        },
+        opcode => !opcode.is_call() && opcode != Opcode::SequencePoint,
     }
 }
 

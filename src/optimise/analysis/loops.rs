@@ -15,6 +15,8 @@ use smallvec::SmallVec;
 
 pub use cranelift_codegen::loop_analysis::Loop;
 
+const MAX_LEVELS: usize = 7;
+
 #[derive(Clone, Default)]
 pub struct Shape {
     /// The edges into the header, from outside the loop and from inside it.
@@ -94,6 +96,12 @@ impl Loops {
     pub fn nests_deeper(&self, it: Loop, levels: usize) -> bool {
         let mut inner = self.shapes[it].inner_loops.iter();
         inner.any(|&inner| levels == 0 || self.nests_deeper(inner, levels - 1))
+    }
+
+    /// Whether a loop has so many levels within it that its own code can hardly matter. To change it
+    /// would take time in each of those levels.
+    pub fn is_far_out(&self, it: Loop) -> bool {
+        self.nests_deeper(it, MAX_LEVELS)
     }
 
     pub fn shape(&self, it: Loop) -> &Shape {

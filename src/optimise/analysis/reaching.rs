@@ -89,6 +89,9 @@ impl Search<'_> {
             if matches!(base, Some(ValueDef::Result(definition, _)) if definition == inst) {
                 return None;
             }
+            if alias::is_plainly_apart(function, inst, self.load) {
+                continue;
+            }
             if let Some(other) = function.access(inst)
                 && alias::is_same(function, &other, self.load)
             {

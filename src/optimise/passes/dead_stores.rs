@@ -33,11 +33,12 @@ fn is_dead(function: &Function, facts: &Facts, store: &Access) -> bool {
     let mut work = Vec::from_iter(ir.layout.next_inst(store.inst));
     let mut budget = BUDGET;
     while let Some(inst) = work.pop() {
-        if budget == 0 || alias::may_observe(function, facts, inst, store) {
+        let may_matter = !alias::is_plainly_apart(function, inst, store);
+        if budget == 0 || (may_matter && alias::may_observe(function, facts, inst, store)) {
             return false;
         }
         budget -= 1;
-        if ends_life_of(function, inst, store) {
+        if may_matter && ends_life_of(function, inst, store) {
             continue;
         }
         if let Some(next) = ir.layout.next_inst(inst) {

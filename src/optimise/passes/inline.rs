@@ -140,7 +140,7 @@ struct Candidate {
 
 /// Inlines calls of the functions that have a summary.
 pub fn inline_calls(function: &mut Function, facts: &Facts, module: &Module, summaries: &Summaries) -> Change {
-    if function.opaque || function.is_huge() {
+    if function.opaque || function.is_too_much_work() {
         return Change::Nothing;
     }
     let mut chosen = Vec::new();

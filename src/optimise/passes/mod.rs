@@ -17,6 +17,7 @@ pub(super) mod lower;
 mod merge;
 mod normalise;
 mod peel;
+mod pin;
 mod precheck;
 mod promote;
 mod prove;
@@ -28,6 +29,7 @@ mod sweep;
 mod switch;
 mod thread;
 mod undiscard;
+mod unpin;
 mod unroll;
 mod unswap;
 
@@ -72,12 +74,14 @@ passes! {
     PEEL = peel,
     UNROLL = unroll,
     DETACH = detach,
+    PIN = pin,
     HOIST = hoist,
     ISOLATE = isolate,
 }
 
 // These cannot be skipped, because other passes depend on them.
 pub(super) const UNDISCARD: Pass = Pass { name: "undiscard", run: undiscard::run };
+pub(super) const UNPIN: Pass = Pass { name: "unpin", run: unpin::run };
 pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
 
 // The names of the steps that need more than one function's facts.

@@ -5,7 +5,7 @@
 
 use crate::ir::graph::{self, Values};
 use crate::ir::pattern::{Node, Patterns};
-use crate::ir::{Builder, Function, Region, Slots};
+use crate::ir::{Builder, Function, Region, Slots, budget};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use cranelift_codegen::ir::{Inst, StackSlot, Value};
@@ -53,6 +53,8 @@ fn promotable(function: &Function) -> BTreeSet<StackSlot> {
     }
     let mut slots = function.used_slots();
     slots.retain(|&slot| function.slots[slot].is_private && function.slots[slot].bytes.len() <= MAX_BYTES);
+    let edges = function.ir.layout.blocks().flat_map(|block| graph::edges(&function.ir, block)).count();
+    slots.retain(|&slot| budget::is_affordable(function.slots[slot].bytes.len() as usize / 4, edges));
     for inst in function.insts() {
         for slot in escaping(function, inst).into_iter().filter_map(|value| slot_of(function, value)) {
             slots.remove(&slot);

@@ -37,7 +37,7 @@ fn test_at_top(function: &Function, facts: &Facts, it: Loop) -> Option<Vec<Block
     let header = loops.header(it);
     let latch = loops.back_edge(it).source(ir);
     let tests_at_bottom = graph::is_empty(ir, latch) && predecessors[latch].iter().any(|edge| is_test(edge.source(ir)));
-    if tests_at_bottom || ir.layout.is_cold(header) {
+    if tests_at_bottom || ir.layout.is_cold(header) || loops.is_far_out(it) {
         return None;
     }
 

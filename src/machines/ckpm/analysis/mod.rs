@@ -15,6 +15,7 @@
 //! | `escape` | What pointers can reach of each frame, and the `targets` of some |
 //! | `leftovers` | Who looks at what another subroutine left above SP |
 //! | `plan` | From all of those, how each subroutine is run |
+//! | `values` | Which words are worth an SSA value, where there are too many |
 
 mod blocks;
 mod bounds;
@@ -28,6 +29,7 @@ mod leftovers;
 pub mod plan;
 mod returns;
 mod targets;
+mod values;
 
 pub use heights::{Analysis, Entry, Located, Obstacle, Registers, Return, State, Subroutine};
 

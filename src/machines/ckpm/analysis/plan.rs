@@ -11,19 +11,14 @@ use super::escape::{self, Cause, Scope, Usage};
 use super::frame::FrameUse;
 use super::leftovers::{self, Leftovers};
 use super::targets::Targets;
-use super::{Located, Obstacle, Survey, returns};
+use super::{Obstacle, Survey, returns, values};
 use crate::runtime::ckpm::image::STACK_SLACK;
-use crate::runtime::ckpm::isa::Op;
 use crate::runtime::exports::Effect;
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 /// The most words of arguments that are passed as values.
 const MAX_ARGUMENTS: usize = 64;
-/// The most that positions in use times joins may be: each product may cost a block parameter.
-const MAX_SSA_WORK: usize = 4_000_000;
-/// The most that words in use times saves and joins may be in an open frame, where each word is live
-/// up to the next save, and may cost a store there.
-const MAX_OPEN_WORK: usize = 100_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Convention {
@@ -58,6 +53,8 @@ pub struct Plan {
     pub targets: Targets,
     /// The positions below this are in guest memory at all times; those above are SSA values.
     pub memory_end: i32,
+    /// If there are too many of those, only these aligned words are values, and the rest in memory too.
+    pub values: Option<FxHashSet<i32>>,
     /// Whether any unknown pointer may lead to any word of the frame. The SSA values are then saved
     /// before each use of such a pointer, and loaded again after it.
     pub is_open: bool,
@@ -122,6 +119,7 @@ pub fn plan(survey: &Survey, exact: bool) -> Plans {
     }
     spread_memory_convention(survey, &mut plans);
     find_homes(survey, &mut plans);
+    values::limit(survey, &mut plans);
     Plans { subroutines: plans, cells }
 }
 
@@ -135,6 +133,7 @@ fn plan_exactly(survey: &Survey, direct: Vec<Usage>, why: Why) -> Plans {
         plan.apply_limits(survey, index);
         plan.allow_for_obstacles(survey, index);
     }
+    values::limit(survey, &mut plans);
     Plans { subroutines: plans, cells: Cells::default() }
 }
 
@@ -156,6 +155,7 @@ impl Plan {
             frame,
             targets,
             memory_end,
+            values: None,
             is_open: scope == Scope::Open,
             effect,
             shares_callers_words: scope == Scope::Caller,
@@ -204,15 +204,6 @@ impl Plan {
     }
 
     fn apply_limits(&mut self, survey: &Survey, index: usize) {
-        let subroutine = &survey.subroutines()[index];
-        let joins = subroutine.states.values().filter(|state| state.predecessors > 1).count();
-        let may_save =
-            |&located: &Located| located.inst.op == Op::Jsr || self.targets.effect_of(located) != Effect::Nothing;
-        let open_work =
-            || (survey.blocks[index].instructions().filter(may_save).count() + joins) * self.frame.words_in_use();
-        if joins * self.frame.types.len() > MAX_SSA_WORK || (self.is_open && open_work() > MAX_OPEN_WORK) {
-            self.keep_in_memory(self.frame.extent.end, Why::ManyLocals);
-        }
         if self.frame.arguments.len() > MAX_ARGUMENTS {
             self.why.get_or_insert(Why::ManyArguments);
             self.shares_callers_words = true;

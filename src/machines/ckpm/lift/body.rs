@@ -21,7 +21,7 @@ pub struct Lifter<'a> {
     pub subroutine: &'a Subroutine,
     pub plan: &'a Plan,
     pub builder: Builder<'a>,
-    pub frame: Frame,
+    pub frame: Frame<'a>,
     pub has_varying_fp: bool,
     pub checked: Option<Checked>,
     /// The operands of each result of `cmp`, so that a branch on it can compare them itself.

@@ -10,6 +10,7 @@ use crate::machines::ckpm::analysis::drift::Drift;
 use crate::machines::ckpm::analysis::plan::Plan;
 use cranelift_codegen::ir::types::{I8, I32};
 use cranelift_codegen::ir::{StackSlot, Type, Value};
+use rustc_hash::FxHashSet;
 use std::ops::Range;
 
 // Positions above every frame.
@@ -20,18 +21,21 @@ pub const SPARE: i32 = 1 << 29;
 pub const BASE: i32 = SPARE + 8;
 /// FP, if it depends on the path.
 pub const FP: i32 = SPARE + 12;
+/// Where a value that is only partly in memory is put together, or taken apart.
+const BENCH: i32 = SPARE + 16;
 /// The first that stands for a scratch cell.
 pub const CELLS: i32 = 1 << 30;
 
 /// The floor of an operand that may be anywhere in the stack.
 pub const NO_FLOOR: i32 = i32::MIN;
 
-pub struct Frame {
+pub struct Frame<'a> {
     pub flow: Flow,
     /// The slot that starts at the frame's lowest position, if any of it needs an address.
     slot: Option<StackSlot>,
     extent: Range<i32>,
     memory_end: i32,
+    values: Option<&'a FxHashSet<i32>>,
     keeps_leftovers: bool,
     /// Whether what is popped is said to be dead.
     discards: bool,
@@ -41,11 +45,12 @@ pub struct Frame {
     pub floor: Option<i32>,
 }
 
-impl Frame {
-    pub fn new(builder: &mut Builder, plan: &Plan, entry: u32) -> Self {
+impl<'a> Frame<'a> {
+    pub fn new(builder: &mut Builder, plan: &'a Plan, entry: u32) -> Self {
         let extent = plan.frame.extent.clone();
         let memory_end = plan.memory_end;
-        let bytes = Span::from(&(extent.start..if plan.has_home { extent.end } else { memory_end }));
+        let is_whole = plan.has_home || plan.values.is_some();
+        let bytes = Span::from(&(extent.start..if is_whole { extent.end } else { memory_end }));
         let needs_slot = bytes.len() > 0 || plan.frame.pushes_address;
         let slot = needs_slot.then(|| builder.function.add_slot(Slot { bytes, is_private: plan.is_private }));
         builder.function.frame.extent = Span::from(&extent);
@@ -57,6 +62,7 @@ impl Frame {
             slot,
             extent,
             memory_end,
+            values: plan.values.as_ref(),
             keeps_leftovers: plan.keeps_leftovers,
             discards,
             stored_end: i32::MIN,
@@ -138,48 +144,73 @@ impl Frame {
         self.flow.slots.reload(builder, home, self.memory_end..self.extent.end);
     }
 
-    /// The bytes in memory of a value that is only partly there.
-    fn straddled(&self, position: i32, ty: Type) -> Range<i32> {
-        position..self.memory_end.min(position + ty.bytes() as i32)
+    fn is_in_memory(&self, byte: i32) -> bool {
+        byte < self.memory_end || (byte < SPARE && self.values.is_some_and(|values| !values.contains(&(byte & !3))))
     }
 
-    fn is_in_memory(&self, position: i32, ty: Type) -> bool {
-        position + ty.bytes() as i32 <= self.memory_end
+    fn keeping(&self, position: i32, ty: Type) -> Keeping {
+        let size = ty.bytes() as i32;
+        let in_memory = [0, size / 2, size - 1].map(|byte| self.is_in_memory(position + byte));
+        match in_memory {
+            [true, true, true] => Keeping::Memory,
+            [false, false, false] => Keeping::Value,
+            _ => Keeping::Both,
+        }
     }
 
     pub fn read(&mut self, builder: &mut Builder, position: i32, ty: Type) -> Value {
-        if self.is_in_memory(position, ty) {
-            let place = self.operand_place(builder, position);
-            return builder.load(ty, place);
+        match self.keeping(position, ty) {
+            Keeping::Value => self.flow.slots.read(builder, position, ty),
+            Keeping::Memory => {
+                let place = self.operand_place(builder, position);
+                builder.load(ty, place)
+            }
+            Keeping::Both => {
+                self.copy_in_parts(builder, BENCH, position, ty);
+                self.flow.slots.read(builder, BENCH, ty)
+            }
         }
-        for byte in self.straddled(position, ty) {
-            let value = self.read(builder, byte, I8);
-            self.flow.slots.write(builder, byte, value);
-        }
-        self.flow.slots.read(builder, position, ty)
     }
 
     pub fn write(&mut self, builder: &mut Builder, position: i32, value: Value) {
         let ty = builder.type_of(value);
-        if self.is_in_memory(position, ty) {
-            self.stored_end = self.stored_end.max(position + ty.bytes() as i32);
-            let place = self.operand_place(builder, position);
-            return builder.store(value, place);
+        match self.keeping(position, ty) {
+            Keeping::Value => self.flow.slots.write(builder, position, value),
+            Keeping::Memory => {
+                self.stored_end = self.stored_end.max(position + ty.bytes() as i32);
+                let place = self.operand_place(builder, position);
+                builder.store(value, place);
+            }
+            Keeping::Both => {
+                self.flow.slots.write(builder, BENCH, value);
+                self.copy_in_parts(builder, position, BENCH, ty);
+            }
         }
-        self.flow.slots.write(builder, position, value);
-        for byte in self.straddled(position, ty) {
-            let value = self.flow.slots.read(builder, byte, I8);
-            self.write(builder, byte, value);
+    }
+
+    /// Copies a value in parts that are each kept in one way.
+    fn copy_in_parts(&mut self, builder: &mut Builder, to: i32, from: i32, ty: Type) {
+        let part = if (to | from) & 3 == 0 { I32 } else { I8 };
+        for offset in (0..ty.bytes() as i32).step_by(part.bytes() as usize) {
+            self.copy(builder, to + offset, from + offset, part);
         }
     }
 
     /// Copies a value, which needs its type only if memory is involved.
     pub fn copy(&mut self, builder: &mut Builder, to: i32, from: i32, ty: Type) {
-        if to.min(from) >= self.memory_end {
+        if [to, from].map(|position| self.keeping(position, ty)) == [Keeping::Value; 2] {
             self.flow.slots.copy(to, from, ty.bytes());
         } else {
             let value = self.read(builder, from, ty);
             self.write(builder, to, value);
         }
     }
+}
+
+/// Where the bytes of a value are kept. That changes only from one aligned word to the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Keeping {
+    Value,
+    Memory,
+    Both,
 }

@@ -14,9 +14,13 @@ use crate::ir::{Builder, Function, MemoryMap};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use cranelift_codegen::dominator_tree::DominatorTree;
+use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::{Block, DataFlowGraph, Inst, InstBuilder, InstructionData, Opcode, Type, Value};
 use rustc_hash::FxHashMap;
+
+/// How far down the dominator tree a value is used again. Farther, it would be live for too long.
+const MAX_DISTANCE: usize = 64;
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     // This pass only removes edges, so what dominated a block still does.
@@ -28,6 +32,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         memory: facts.memory,
         tree,
         block: entry,
+        depths: SecondaryMap::new(),
         known: FxHashMap::default(),
         settled: FxHashMap::default(),
         change: Change::Nothing,
@@ -36,6 +41,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     while let Some(block) = work.pop() {
         work.extend(tree.children(block));
         pass.block = block;
+        pass.depths[block] = tree.idom(block).map_or(0, |parent| pass.depths[parent] + 1);
         // The branch may have had its edges swapped, so the edge's index does not tell its sense.
         if let [edge] = predecessors[block][..]
             && let InstructionData::Brif { arg, blocks, .. } = pass.dfg().insts[edge.branch]
@@ -56,6 +62,8 @@ struct Simplifier<'f> {
     memory: &'f MemoryMap,
     tree: &'f DominatorTree,
     block: Block,
+    /// In the dominator tree.
+    depths: SecondaryMap<Block, usize>,
     /// The latest value of each expression, and its block. It is usable where that dominates.
     known: FxHashMap<(InstructionData, Type), (Value, Block)>,
     /// Conditions that a branch or a check has settled, from that block down.
@@ -172,9 +180,9 @@ impl Simplifier<'_> {
         // What this adds goes before the instruction being visited, where all its uses will be.
         let folded = self.fold(value);
         let key = (self.dfg().insts[inst], self.dfg().value_type(value));
-        let earlier = || {
-            self.known.get(&key).filter(|(_, block)| self.tree.block_dominates(*block, self.block)).map(|known| known.0)
-        };
+        let is_near = |block: Block| self.depths[self.block] <= self.depths[block] + MAX_DISTANCE;
+        let is_usable = |&&(_, block): &&(Value, Block)| self.tree.block_dominates(block, self.block) && is_near(block);
+        let earlier = || self.known.get(&key).filter(is_usable).map(|&(value, _)| value);
         match folded.or_else(earlier) {
             Some(simpler) => {
                 self.replace(inst, simpler);
