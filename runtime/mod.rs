@@ -15,6 +15,7 @@ pub mod native;
 #[cfg(any(feature = "puck", feature = "qkbc", translator))]
 mod opcodes;
 pub mod places;
+pub mod slow_paths;
 pub mod sys;
 pub mod wire;
 

@@ -146,11 +146,19 @@ pub struct Passes {
     /// Check the IR after each pass
     #[arg(long)]
     verify_ir: bool,
+    /// Have the executable say on standard error when it first takes each kind of slow path
+    #[arg(long)]
+    note_slow_paths: bool,
 }
 
 impl Passes {
     pub fn get(&self) -> optimise::Options {
-        optimise::Options { skips: self.skip_pass.clone(), dump: self.dump_ir.clone(), verify: self.verify_ir }
+        optimise::Options {
+            skips: self.skip_pass.clone(),
+            dump: self.dump_ir.clone(),
+            verify: self.verify_ir,
+            notes_slow_paths: self.note_slow_paths,
+        }
     }
 }
 

@@ -1,10 +1,12 @@
 //! Emitting IR: what every lifter needs beyond Cranelift's own instruction builder.
 
+use super::graph::Edge;
 use super::pattern::{Patterns, unsigned};
 use super::{Callee, FuncIndex, Function, Region, Site, Span, signature};
 use crate::runtime::exports::{Export, Scalar};
 use crate::runtime::fault::Fault;
 use crate::runtime::native::calls;
+use crate::runtime::slow_paths::{self, SlowPath};
 use cranelift_codegen::cursor::{Cursor, CursorPosition, FuncCursor};
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
@@ -322,6 +324,22 @@ impl<'f> Builder<'f> {
         });
         let call = self.ins().call(reference, args);
         self.ir().dfg.inst_results(call).into()
+    }
+
+    /// Has the executable say that it has come here, if it is to.
+    pub fn note(&mut self, path: SlowPath) {
+        if self.function.notes_slow_paths {
+            let index = self.int(I32, path as i64);
+            self.call_runtime(&slow_paths::calls::ckaot_note_slow_path, &[index]);
+        }
+    }
+
+    /// The same for an edge.
+    pub fn note_on(&mut self, edge: Edge, path: SlowPath) {
+        if self.function.notes_slow_paths {
+            let jump = edge.split(self.ir());
+            self.just_before(jump, |builder| builder.note(path));
+        }
     }
 
     /// Calls a function of the module, whose frame lies `depth` bytes above this one's.

@@ -73,6 +73,8 @@ pub struct Function {
     pub opaque: bool,
     /// Whether the IR is plain Cranelift IR, without regions or slots.
     pub is_lowered: bool,
+    /// Whether [`Builder::note`](super::Builder::note) emits anything.
+    pub notes_slow_paths: bool,
     pub ir: ir::Function,
     pub sites: Vec<Site>,
     pub regions: SecondaryMap<Inst, Region>,
@@ -104,6 +106,7 @@ impl Function {
             frame: Frame { extent: Span { start: 0, end: 0 }, overflow: Overflow::Faults },
             opaque: false,
             is_lowered: false,
+            notes_slow_paths: true,
             ir: ir::Function::with_name_signature(Default::default(), signature(params, returns)),
             sites: Vec::new(),
             regions: SecondaryMap::new(),

@@ -11,6 +11,8 @@ pub struct Options {
     pub dump: Option<PathBuf>,
     /// Whether the IR is checked after every pass. A debug build always checks it.
     pub verify: bool,
+    /// Whether the executable says which slow paths it takes.
+    pub notes_slow_paths: bool,
 }
 
 impl Options {

@@ -45,6 +45,9 @@ impl<'a> Optimiser<'a> {
         let effects = Effects::new(module, &graph);
         self.for_each(module, &effects, |runner| {
             runner.record("lift", Change::Edges)?;
+            if !self.options.notes_slow_paths {
+                runner.run(&QUIETEN)?;
+            }
             clean(runner)
         })?;
 

@@ -16,6 +16,7 @@ use crate::runtime::places::Places;
 use crate::runtime::puck::entry::{Shared, UNWIND, calls};
 use crate::runtime::puck::isa::{Inst, Op};
 use crate::runtime::puck::{MEMORY, ORIGIN};
+use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Opcode, Type, Value};
@@ -205,6 +206,7 @@ impl Lifter<'_> {
 
     /// Leaves the function, and has all its native callers do so too.
     fn give_up(&mut self, exit: Value) {
+        self.builder.note(SlowPath::Unwound);
         let exit = self.builder.ins().bor_imm_u(exit, UNWIND as i64);
         self.leave(exit);
     }
@@ -337,6 +339,7 @@ impl Lifter<'_> {
         builder.ins().brif(is_low, in_image, &[], safe, &[]);
 
         builder.switch_to(in_image);
+        builder.note(SlowPath::StoreNearCode);
         let index = builder.ins().uextend(I64, address);
         let indexed = builder.ins().iadd(self.shared, index);
         let flags =
@@ -387,6 +390,7 @@ impl Lifter<'_> {
             }
             None => self.builder.ins().uextend(I64, target),
         };
+        self.builder.note(SlowPath::Awaited);
         self.give(exit, &[]);
         let exit = self.builder.call_runtime(&calls::ckaot_await, &[exit, awaited])[0];
         self.take(&[], &[]);

@@ -21,6 +21,7 @@ mod pin;
 mod precheck;
 mod promote;
 mod prove;
+mod quieten;
 mod rotate;
 mod select;
 mod simplify;
@@ -82,6 +83,7 @@ passes! {
 // These cannot be skipped, because other passes depend on them.
 pub(super) const UNDISCARD: Pass = Pass { name: "undiscard", run: undiscard::run };
 pub(super) const UNPIN: Pass = Pass { name: "unpin", run: unpin::run };
+pub(super) const QUIETEN: Pass = Pass { name: "quieten", run: quieten::run };
 pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
 
 // The names of the steps that need more than one function's facts.

@@ -5,8 +5,9 @@
 //! with an invariant. If that value does not wrap on its way from the first round to the last, it
 //! moves one way only. So an inequality that holds at both ends holds in between.
 
+use crate::ir::graph::{self, Edge};
 use crate::ir::pattern::{Node, Patterns};
-use crate::ir::{Builder, Function, graph};
+use crate::ir::{Builder, Function};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::checks::Check;
@@ -14,6 +15,7 @@ use crate::optimise::analysis::counter::{Dependence, Reach, Rounds, fits, widen}
 use crate::optimise::analysis::loops::Loop;
 use crate::optimise::analysis::ranges::Ranges;
 use crate::optimise::duplicate::Duplicator;
+use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I8, I32};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
@@ -71,6 +73,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         for block in blocks {
             ir.layout.set_cold(block);
         }
+        Builder::editing(function).note_on(Edge { index: 1, ..entry }, SlowPath::Precheck);
     }
     duplicator.finish(function)
 }

@@ -10,6 +10,7 @@ use crate::runtime::ckpm::entry::{Arrival, Exit};
 use crate::runtime::ckpm::image::CODE;
 use crate::runtime::ckpm::isa::LINK;
 use crate::runtime::exports::Effect;
+use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
@@ -213,6 +214,7 @@ impl Lifter<'_> {
         let frame = if self.subroutine.is_landing() { callee_frame } else { self.builder.address(self.frame.place(0)) };
         let fp = self.fp(call.registers);
         let builder = &mut self.builder;
+        builder.note(SlowPath::Awaited);
         let expectation = builder.int(I32, self.context.expectations.of(self.index, call.at).0.into());
         let args = [exit[0], exit[1], frame, callee_frame, fp, expectation];
         let arrival = builder.call(self.context.await_function(), &args, &[I64], 0)[0];
@@ -224,6 +226,7 @@ impl Lifter<'_> {
         builder.branch_among(address, &detours.chain(planned).collect::<Vec<_>>(), gone);
         if let Some(((_, relay), planned)) = planned.zip(ways.planned) {
             builder.switch_to(relay);
+            builder.note(SlowPath::Resumed);
             builder.ins().jump(planned, &[sp.into()]);
         }
         builder.switch_to(gone);

@@ -8,6 +8,7 @@ use crate::ir::Span;
 use crate::machines::ckpm::analysis::{Located, Registers};
 use crate::runtime::ckpm::entry::{Exit, calls};
 use crate::runtime::ckpm::isa::{LINK, Mode, Op};
+use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{InstBuilder, Value};
@@ -42,6 +43,7 @@ impl Lifter<'_> {
 
     /// Starts a landing, whose registers only the runtime knows.
     pub fn take_registers(&mut self) {
+        self.builder.note(SlowPath::Landed);
         let both = self.builder.call_runtime(&calls::ckaot_registers, &[])[0];
         let [sp, fp] = self.builder.halves(both);
         self.set_sp(LINK as i32, sp);
@@ -149,6 +151,7 @@ impl Lifter<'_> {
 
     /// Ends the block, and has the interpreter go on from an instruction that has not started.
     pub fn hand_over(&mut self, Located { at, registers, .. }: Located, why: Handover) {
+        self.builder.note(if why == Handover::Planned { SlowPath::HandedOver } else { SlowPath::Distrusted });
         self.frame.write_back(&mut self.builder, registers.sp);
         let args = [
             self.builder.int(I32, at.into()),

@@ -10,6 +10,7 @@ use crate::machines::ckpm::analysis::Located;
 use crate::machines::ckpm::analysis::plan::Convention;
 use crate::runtime::ckpm::entry::Exit;
 use crate::runtime::ckpm::isa::{LINK, Ty};
+use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
@@ -100,6 +101,7 @@ impl Lifter<'_> {
 
     /// Leaves a subroutine whose frame is gone.
     pub fn unwind(&mut self) {
+        self.builder.note(SlowPath::Unwound);
         if self.plan.convention != Convention::Registers {
             return exit(&mut self.builder, Exit::UNWOUND);
         }

@@ -8,6 +8,7 @@ use crate::machines::qkbc::analysis::{Entry, Return, Subroutine};
 use crate::machines::qkbc::plan::Convention;
 use crate::runtime::qkbc::entry::calls;
 use crate::runtime::qkbc::isa::{FRAME, Inst, Op};
+use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
@@ -201,6 +202,7 @@ impl<'a> Lifter<'a> {
     /// Ends the block. The interpreter finishes the call, and if that comes back to a known place,
     /// native code goes on from there. Gives the blocks for those places, apart from the planned one.
     fn await_return(&mut self, call: Call, [link, how, callee_fp]: [Value; 3], planned: Block) -> Vec<(u32, Block)> {
+        self.builder.note(SlowPath::Awaited);
         let args = [link, how, callee_fp, self.frame.origin().fp];
         let arrival = self.builder.call_runtime(&calls::ckaot_await, &args)[0];
         let [pc, growth] = self.builder.halves(arrival);
@@ -214,8 +216,10 @@ impl<'a> Lifter<'a> {
         let cases: Vec<_> = cases.map(|&case| (case, builder.block())).collect();
         builder.branch_among(pc, &[&cases[..], &[(call.return_point(), relay)]].concat(), gone);
         builder.switch_to(relay);
+        builder.note(SlowPath::Resumed);
         builder.ins().jump(planned, &[growth.into()]);
         builder.switch_to(gone);
+        builder.note(SlowPath::Unwound);
         let exit = handed_over(builder);
         builder.ins().return_(&exit);
         cases

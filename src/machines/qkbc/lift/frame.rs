@@ -11,6 +11,7 @@ use crate::ir::{self, Builder, Flow, Place};
 use crate::machines::qkbc::analysis::Subroutine;
 use crate::machines::qkbc::plan::Plan;
 use crate::runtime::qkbc::entry::{Exit, calls};
+use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
@@ -278,6 +279,7 @@ impl<'a> Frame<'a> {
 
     /// Ends the block, and has the interpreter go on from an instruction that has not started.
     pub fn hand_over(&mut self, builder: &mut Builder, at: u32, height: i32) {
+        builder.note(SlowPath::HandedOver);
         self.save(builder, height);
         let args = [builder.int(I32, at.into()), self.real_height(builder, height), self.origin().fp];
         builder.call_runtime(&calls::ckaot_hand_over, &args);

@@ -5,6 +5,7 @@ use crate::ir::graph::Edge;
 use crate::ir::{Access, Builder, Excluded, Function, Place, Region};
 use crate::optimise::analysis::guess::{Guess, MAX_TERMS};
 use crate::optimise::duplicate::Duplicator;
+use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I32;
@@ -27,6 +28,7 @@ pub fn carry_out(function: &mut Function, duplicator: &mut Duplicator, plan: Pla
 
     let copies = duplicator.copy(function, &blocks);
     entry.retarget(&mut function.ir, copies.blocks[&blocks[0]]);
+    let mut failures = Vec::new();
     for (check, (jump, slow)) in checks.iter().zip(jumps) {
         let jump = copies.insts[&jump];
         let access = function.access(copies.insts[&check.access]).expect("it is an access");
@@ -37,10 +39,14 @@ pub fn carry_out(function: &mut Function, duplicator: &mut Duplicator, plan: Pla
             let next = start_block_at(builder.ir(), jump);
             let fast = next.target(builder.ir());
             builder.ir().replace(next.branch).brif(passes, fast, &[], slow, &[]);
+            failures.push(Edge { index: 1, ..next });
         }
     }
     for block in blocks {
         function.ir.layout.set_cold(block);
+    }
+    for edge in failures {
+        Builder::editing(function).note_on(edge, SlowPath::Guard);
     }
 }
 
