@@ -1,6 +1,7 @@
 //! Runs a [`Sample`] in every way, and reports the seeds on which something is wrong.
 
 use crate::support::{self, Folder, Outcome};
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
@@ -32,7 +33,9 @@ pub struct Expected {
 
 impl Sample {
     /// Interprets the program and translates it with each list of flags, and says what is wrong.
-    pub fn check(&self, translations: &[&[&str]]) -> Result<(), String> {
+    /// Otherwise gives the slow paths that were noted.
+    pub fn check(&self, translations: &[&[&str]]) -> Result<BTreeSet<String>, String> {
+        let mut slow_paths = BTreeSet::new();
         let folder = Folder::with(&self.file_name, &self.contents);
         let interpreted = self.run(folder.command(support::binary()).args(["run", &self.file_name]))?;
         self.expected.check(&interpreted).map_err(|wrong| format!("the interpreter is not as expected: {wrong}"))?;
@@ -44,11 +47,15 @@ impl Sample {
             if translated.status != 0 {
                 return Err(format!("{translate:?} ends with status {}:\n{}", translated.status, translated.stderr));
             }
-            self.run(&mut folder.command(folder.path("program")))
-                .and_then(|native| compare(&native, &interpreted))
+            let native = self.run(&mut folder.command(folder.path("program")));
+            native
+                .and_then(|mut native| {
+                    slow_paths.extend(support::take_slow_paths(&mut native));
+                    compare(&native, &interpreted)
+                })
                 .map_err(|wrong| format!("native code with the flags {flags:?} is not as interpreted: {wrong}"))?;
         }
-        Ok(())
+        Ok(slow_paths)
     }
 
     fn run(&self, command: &mut Command) -> Result<Outcome, String> {
@@ -95,14 +102,24 @@ fn compare(found: &Outcome, wanted: &Outcome) -> Result<(), String> {
     Ok(())
 }
 
-/// Checks the samples of the first `count` seeds, or of those that CKAOT_SEEDS gives.
+/// Checks the samples of the first `count` seeds, or of those that CKAOT_SEEDS gives. Those of odd
+/// seeds note their slow paths, and it prints how many took each.
 pub fn check_seeds(count: u64, sample: impl Fn(u64) -> Sample) {
     let keeps_going = std::env::var_os("CKAOT_KEEP_GOING").is_some();
     let mut failed = Vec::new();
+    let mut counts = BTreeMap::<String, usize>::new();
     for seed in support::seeds(count) {
         let _case = support::Case(format!("seed {seed}"));
         let sample = sample(seed);
-        let Err(wrong) = sample.check(sample.translations) else { continue };
+        let note = (seed % 2 == 1).then_some("--note-slow-paths");
+        let flags: Vec<_> = sample.translations.iter().map(|flags| [flags, note.as_slice()].concat()).collect();
+        let wrong = match sample.check(&Vec::from_iter(flags.iter().map(Vec::as_slice))) {
+            Ok(slow_paths) => {
+                slow_paths.into_iter().for_each(|path| *counts.entry(path).or_default() += 1);
+                continue;
+            }
+            Err(wrong) => wrong,
+        };
         let path = sample.save();
         eprintln!("seed {seed}: {wrong}\n  compiled with {}\n  saved as {}", sample.conventions, path.display());
         failed.push(seed);
@@ -110,5 +127,6 @@ pub fn check_seeds(count: u64, sample: impl Fn(u64) -> Sample) {
             break;
         }
     }
+    counts.iter().for_each(|(path, count)| println!("slow path, {count} times: {path}"));
     assert!(failed.is_empty(), "{} failed, with the seeds {failed:?}", failed.len());
 }

@@ -46,7 +46,7 @@ fn any_pass_can_be_left_out() {
     assert!(passes.contains(&"forward"), "{complaint}");
     for (seed, pass) in (1000..).zip(passes) {
         for sample in [samples::ckpmvm(seed), samples::qkbc(seed)] {
-            assert_eq!(sample.check(&[&["--skip-pass", pass]]), Ok(()), "{} without `{pass}`", sample.file_name);
+            assert_eq!(sample.check(&[&["--skip-pass", pass]]).err(), None, "{} without `{pass}`", sample.file_name);
         }
     }
 }

@@ -235,6 +235,18 @@ pub fn check_samples(folder: &str) {
     }
 }
 
+/// Takes what `--note-slow-paths` has written out of an outcome.
+pub fn take_slow_paths(outcome: &mut Outcome) -> Vec<String> {
+    let mut paths = Vec::new();
+    for line in std::mem::take(&mut outcome.stderr).split_inclusive('\n') {
+        match line.strip_prefix("slow path: ") {
+            Some(path) => paths.push(path.trim_end().to_owned()),
+            None => outcome.stderr += line,
+        }
+    }
+    paths
+}
+
 /// The seeds of a property test: `0..count`, unless CKAOT_SEEDS gives another range as `from..to`.
 pub fn seeds(count: u64) -> std::ops::Range<u64> {
     let Ok(range) = std::env::var("CKAOT_SEEDS") else { return 0..count };

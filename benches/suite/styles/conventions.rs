@@ -25,6 +25,9 @@ const PLAIN: Conventions = Conventions {
     cell_count: 1,
     pointers_are_cells: false,
     variable_arguments: VariableArguments::Expanded,
+    jumps: Jumps::Direct,
+    computes_calls: false,
+    piles_digits: false,
     ending: Ending::Halt,
     is_big_endian: false,
 };

@@ -48,10 +48,14 @@ pub fn ckpm(seed: u64) -> ckpm::conventions::Conventions {
         pointers_are_cells: dice.one_in(3),
         variable_arguments: dice.pick([
             VariableArguments::Expanded,
+            VariableArguments::Folded,
             VariableArguments::Counted,
             VariableArguments::Addressed,
         ]),
-        // Leftovers may keep main from being translated, so they are rarer.
+        // These make the translator take its most careful plan, so they are rarer.
+        jumps: dice.weighted(&[(15, Jumps::Direct), (1, Jumps::ByAddress), (1, Jumps::ByTable), (1, Jumps::ByNewLink)]),
+        computes_calls: dice.one_in(14),
+        piles_digits: dice.one_in(5),
         ending: dice.weighted(&[(2, Ending::Return), (2, Ending::Halt), (1, Ending::HaltWithLeftovers)]),
         is_big_endian: dice.one_in(2),
     }
@@ -80,6 +84,10 @@ pub fn puck(seed: u64) -> puck::conventions::Conventions {
 
 pub fn qkbc(seed: u64) -> qkbc::Conventions {
     let dice = Dice::new(seed, "qkbc");
-    // A routine that assigns an argument in place may be left to the interpreter, so that is rarer.
-    qkbc::Conventions { style: style(&dice), has_statics: dice.percent(75), copies_arguments: dice.percent(75) }
+    qkbc::Conventions {
+        style: style(&dice),
+        has_statics: dice.percent(75),
+        copies_arguments: dice.one_in(2),
+        pops_arguments: dice.percent(70),
+    }
 }

@@ -3,14 +3,20 @@
 use super::super::layout::WORD;
 use super::super::machine::{Label, Listing, Machine};
 use super::super::tree::{Comparison, Operator, Width};
+use super::conventions::Jumps;
 use std::fmt::Display;
 
 const STANDARD_INPUT: i32 = 0;
 const STANDARD_OUTPUT: i32 = 1;
+/// One jump in so many is made as the conventions say.
+const ODD_JUMP_PERIOD: usize = 5;
 
 /// The height of its listing is SP - FP, in words.
-#[derive(Default)]
-pub struct Assembler(pub Listing);
+pub struct Assembler {
+    pub listing: Listing,
+    jumps: Jumps,
+    jump_count: usize,
+}
 
 fn letter(width: Width) -> char {
     match width {
@@ -21,9 +27,13 @@ fn letter(width: Width) -> char {
 }
 
 impl Assembler {
+    pub fn new(jumps: Jumps) -> Self {
+        Self { listing: Listing::default(), jumps, jump_count: 0 }
+    }
+
     /// SP - FP, in bytes.
     pub fn top(&self) -> i32 {
-        self.0.height * WORD
+        self.listing.height * WORD
     }
 
     pub fn load(&mut self, width: Width, operand: impl Display) {
@@ -66,7 +76,7 @@ impl Assembler {
 
 impl Machine for Assembler {
     fn listing(&mut self) -> &mut Listing {
-        &mut self.0
+        &mut self.listing
     }
 
     fn constant(&mut self, value: i32) {
@@ -103,7 +113,15 @@ impl Machine for Assembler {
     }
 
     fn jump(&mut self, label: Label) {
-        self.0.transfer("jmp ", label, 0);
+        self.jump_count += 1;
+        match self.jumps {
+            _ if !self.jump_count.is_multiple_of(ODD_JUMP_PERIOD) => {}
+            Jumps::Direct => {}
+            Jumps::ByAddress => self.emit(format_args!("push_i {label}\n    jsr go_to"), 0),
+            Jumps::ByNewLink => self.emit(format_args!("push_i {label}\n    jsr go_by_new_link"), 0),
+            Jumps::ByTable => self.emit("ldc_i_1\n    jsr go_to_case\n    jmp bad_index", 0),
+        }
+        self.listing.transfer("jmp ", label, 0);
     }
 
     fn branch(&mut self, comparison: Comparison, label: Label) {
@@ -116,11 +134,11 @@ impl Machine for Assembler {
             Comparison::GreaterOrEqual => "bge ",
         };
         self.emit("cmp_i", -1);
-        self.0.transfer(prefix, label, -1);
+        self.listing.transfer(prefix, label, -1);
     }
 
     fn branch_on(&mut self, value: bool, label: Label) {
-        self.0.transfer(if value { "bne " } else { "beq " }, label, -1);
+        self.listing.transfer(if value { "bne " } else { "beq " }, label, -1);
     }
 
     fn nil(&mut self) {

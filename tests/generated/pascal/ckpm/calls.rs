@@ -53,7 +53,13 @@ impl Ckpm<'_> {
 
         let dropped = if self.conventions.cleanup == Cleanup::CallerPops { 0 } else { frame.argument_bytes / WORD };
         let returned = i32::from(result == Some(Results::OnStack));
-        self.code.emit(format_args!("jsr {}", call.routine), returned - dropped);
+        if self.conventions.computes_calls {
+            self.code.emit(format_args!("push_i {}", call.routine), 1);
+            self.code.store(Width::Int, data::RESULT);
+            self.code.emit("jsr call_through", returned - dropped);
+        } else {
+            self.code.emit(format_args!("jsr {}", call.routine), returned - dropped);
+        }
     }
 
     /// Leaves only the result of the call that has just returned.
@@ -70,6 +76,23 @@ impl Ckpm<'_> {
         if result == Some(Results::InGlobal) {
             self.code.load(Width::Int, data::RESULT);
         }
+    }
+
+    /// The count of the additions that are left stays on top.
+    pub(super) fn fold_sum(&mut self, terms: &[Expression]) {
+        let [top, end] = [(); 2].map(|()| self.code.new_label());
+        self.code.constant(0);
+        terms.iter().for_each(|term| self.expression(term));
+        self.code.constant(terms.len() as i32);
+        self.code.define(top);
+        for instruction in ["dup", &format!("beq {end}"), "ldc_i_1", "sub_i", "ld_i -12,sp", "ld_i -12,sp", "add_i"] {
+            self.code.emit(instruction, 0);
+        }
+        for instruction in ["st_i -16,sp", "st_i -8,sp", &format!("jmp {top}")] {
+            self.code.emit(instruction, 0);
+        }
+        self.code.define(end);
+        self.code.emit("pop", -1 - terms.len() as i32);
     }
 
     pub(super) fn call_sum(&mut self, terms: &[Expression]) {

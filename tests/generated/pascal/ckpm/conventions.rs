@@ -23,6 +23,11 @@ pub struct Conventions {
     /// the cell's old value in the argument's word until it returns.
     pub pointers_are_cells: bool,
     pub variable_arguments: VariableArguments,
+    pub jumps: Jumps,
+    /// Whether routines are called by way of a computed return, as through a pointer.
+    pub computes_calls: bool,
+    /// Whether the digits of a number are piled on the stack, and not written by recursion.
+    pub piles_digits: bool,
     pub ending: Ending,
     pub is_big_endian: bool,
 }
@@ -128,10 +133,24 @@ pub enum CellPosition {
 pub enum VariableArguments {
     /// There is no call: the compiler emits the additions.
     Expanded,
+    /// There is no call: a loop adds them up, so the height of the stack varies.
+    Folded,
     /// It is given their number, and finds them below its FP.
     Counted,
     /// It is also given the address of the first, which the caller makes from SP.
     Addressed,
+}
+
+/// How one jump in a few is made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Jumps {
+    Direct,
+    /// A subroutine returns to the address that it is given.
+    ByAddress,
+    /// A subroutine returns into the `jmp`s that follow its call.
+    ByTable,
+    /// A subroutine drops its own link words, and returns through two that it has pushed.
+    ByNewLink,
 }
 
 /// How `main` ends.

@@ -1,6 +1,7 @@
 //! The subroutines that come with a program. They follow pointers through `cell0`.
 
-use super::conventions::{Conventions, OuterFrames, VariableArguments};
+use super::conventions::{Conventions, Jumps, OuterFrames, VariableArguments};
+use super::data::RESULT;
 use super::frame::{TAG_LEVEL_SHIFT, tag_offset};
 
 /// Digits are taken from the negated number, since the least integer has no positive twin.
@@ -52,6 +53,61 @@ bad_index:
     ld_i (cell0)
     halt
 ";
+
+/// Does what `write_negated` does.
+const WRITE_PILED: &str = "
+write_piled:
+    dec_fp 4
+    ldc_i_0
+.pile:
+    push_b '0'
+    ld_i 0,fp
+    push_b 10
+    rem_i
+    sub_i
+    ld_i 0,fp
+    push_b 10
+    div_i
+    dup
+    st_i 0,fp
+    bne .pile
+.write:
+    ldc_i_1
+    swap
+    putc
+    pop
+    dup
+    bne .write
+    pop
+    ret
+";
+
+const JUMPS: &str = "
+go_to:
+    dec_fp 4
+    ld_i 0,fp
+    st_i 4,fp
+    ret
+go_to_case:
+    dec_fp 4
+    ld_i 0,fp
+    push_b 5
+    mul_i
+    ld_i 4,fp
+    add_i
+    st_i 4,fp
+    ret
+go_by_new_link:
+    dec_fp 4
+    ld_i 0,fp
+    ld_i 8,fp
+    ret
+";
+
+/// Enters the routine whose address is in the global for results, as if its own caller had.
+fn call_through() -> String {
+    format!("call_through:\n    ld_i {RESULT}\n    push_fp\n    dec_fp -8\n    ret\n")
+}
 
 /// `sum(terms..., count)`
 const COUNTED_SUM: &str = "
@@ -140,8 +196,17 @@ find_frame:
 
 pub fn text(conventions: &Conventions) -> String {
     let mut text = String::from(ALWAYS);
+    if conventions.piles_digits {
+        text = text.replacen("jsr write_negated", "jsr write_piled", 1) + WRITE_PILED;
+    }
+    if conventions.jumps != Jumps::Direct {
+        text += JUMPS;
+    }
+    if conventions.computes_calls {
+        text += &call_through();
+    }
     text += match conventions.variable_arguments {
-        VariableArguments::Expanded => "",
+        VariableArguments::Expanded | VariableArguments::Folded => "",
         VariableArguments::Counted => COUNTED_SUM,
         VariableArguments::Addressed => ADDRESSED_SUM,
     };

@@ -27,7 +27,7 @@ pub fn compile(program: &Program, conventions: &Conventions) -> String {
     let usage = Usage::of(program);
     let frames: Vec<_> = program.routine_ids().map(|id| Frame::new(program, &usage, conventions, id)).collect();
     let data = Data::new(program, conventions);
-    let code = Assembler::default();
+    let code = Assembler::new(conventions.jumps);
     let mut compiler = Ckpm { program, conventions, frames: &frames, data: &data, code, routine: MAIN, cell_uses: 0 };
     compiler.main();
     for routine in program.routine_ids().filter(|&routine| routine != MAIN) {
@@ -37,7 +37,7 @@ pub fn compile(program: &Program, conventions: &Conventions) -> String {
     let mut text = String::from(if conventions.is_big_endian { "    .big_endian\n" } else { "" });
     text += &data.text();
     text += "    .code\n    .export main\n";
-    text += &compiler.code.0.text;
+    text += &compiler.code.listing.text;
     text + &library::text(conventions)
 }
 
@@ -93,6 +93,7 @@ impl Compiler for Ckpm<'_> {
     fn sum(&mut self, terms: &[Expression]) {
         match self.conventions.variable_arguments {
             VariableArguments::Expanded => add_up(self, terms),
+            VariableArguments::Folded => self.fold_sum(terms),
             VariableArguments::Counted | VariableArguments::Addressed => self.call_sum(terms),
         }
     }

@@ -18,6 +18,8 @@ pub struct Conventions {
     pub has_statics: bool,
     /// Whether arguments are copied to locals. If not, they are assigned as locals of negative index.
     pub copies_arguments: bool,
+    /// Whether the arguments of a procedure are popped. If not, they pile up until its caller returns.
+    pub pops_arguments: bool,
 }
 
 /// Assembly has no syntax for statics, so a program that has them is a module.
@@ -262,6 +264,8 @@ impl HeapMachine for Assembler<'_> {
                 self.emit("swap", 0);
                 self.discard();
             }
+        } else if !self.conventions.pops_arguments {
+            self.listing.height -= words;
         } else if words > 0 {
             self.emit(format_args!("pop_n {words}"), -words);
         }
