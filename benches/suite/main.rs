@@ -5,14 +5,16 @@
 //! `--keep=FOLDER` leaves the programs there, for a profiler.
 
 mod chart;
+mod costs;
 mod measure;
+mod odd;
 // The benchmarks use a part of it.
 #[allow(dead_code)]
 #[path = "../../tests/generated/pascal/mod.rs"]
 mod pascal;
 mod programs;
+mod scaling;
 mod styles;
-mod translation;
 
 use anyhow::{Context, Result};
 use measure::Bench;
@@ -78,7 +80,9 @@ fn main() -> Result<()> {
         tables.push(table);
     }
     tables.extend(styles::run(&bench)?);
-    tables.extend(translation::run(&bench)?);
+    tables.extend(odd::run(&bench)?);
+    tables.extend(costs::run(&bench)?);
+    tables.extend(scaling::run(&bench)?);
     if writes {
         let path = repository().join("docs/performance.md");
         let mut page = std::fs::read_to_string(&path)?;

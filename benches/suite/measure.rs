@@ -1,6 +1,6 @@
 //! Timing commands in a folder of their own.
 
-use crate::repository;
+use crate::{Table, repository};
 use anyhow::{Context, Result, ensure};
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
@@ -65,6 +65,27 @@ impl Bench {
             }
         }
         Ok(best)
+    }
+
+    /// Races two commands that must give the same output, and adds their times and ratio to a table.
+    pub fn compare(
+        &self,
+        table: &mut Table,
+        what: &str,
+        ours: Vec<&str>,
+        theirs: Vec<&str>,
+        most: usize,
+    ) -> Result<()> {
+        let times = self.race(&[ours, theirs], most)?;
+        ensure!(times[0].output == times[1].output, "{what}: the outputs differ");
+        let [ours, theirs] = [0, 1].map(|index| times[index].seconds * 1e3);
+        table.push(vec![
+            what.into(),
+            format!("{ours:.0} ms"),
+            format!("{theirs:.0} ms"),
+            format!("{:.2}", ours / theirs),
+        ]);
+        Ok(())
     }
 
     /// The peak resident memory of a command in KiB, if GNU time is there to tell.
