@@ -63,6 +63,7 @@ impl<'a> Optimiser<'a> {
             let index = runner.index;
             runner.step(LOWER, |function, facts| lower::run(function, facts, index, &with_frames))?;
             tidy(runner)?;
+            runner.run(&SEPARATE)?;
             runner.run(&DETACH)?;
             runner.run(&PIN).map(drop)
         })

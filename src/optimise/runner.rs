@@ -2,7 +2,7 @@
 
 use super::analysis::Facts;
 use super::analysis::effects::Effects;
-use super::passes::{NORMALISE, Pass};
+use super::passes::{NORMALISE, Pass, SEPARATE};
 use super::{Change, Optimiser};
 use crate::ir::{FuncIndex, Function, graph, print, verify};
 use anyhow::{Context, Result, ensure};
@@ -54,7 +54,7 @@ impl<'a> Runner<'a> {
     /// Puts the loops in normal form, which lasts until an edge changes. Says whether that took any
     /// new blocks.
     pub fn normalise_loops(&mut self) -> Result<bool> {
-        let has_changed = self.run(&NORMALISE)?;
+        let has_changed = self.run(&SEPARATE)? | self.run(&NORMALISE)?;
         self.verify(NORMALISE.name, |function, facts| {
             let loops = facts.loops(function);
             ensure!(loops.all().all(|it| loops.is_normal(&function.ir, it)), "a loop is not in normal form");

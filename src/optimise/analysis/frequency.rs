@@ -38,7 +38,8 @@ pub fn estimate(function: &Function, facts: &Facts) -> Frequencies {
         frequencies[block] = arrivals[block];
         if let Some(it) = loops.headed_by(block) {
             entries[it] = arrivals[block];
-            frequencies[block] *= if loops.depth(block) <= MAX_DEPTH { ROUNDS } else { 1.0 };
+            frequencies[block] *=
+                if loops.depth(block) <= MAX_DEPTH && !loops.seldom_repeats(ir, it) { ROUNDS } else { 1.0 };
         }
         let ways_on = targets(block).filter(|&to| !is_rare(block, to) && left_loop(block, to).is_none()).count();
         for to in targets(block) {

@@ -104,6 +104,11 @@ impl Loops {
         self.nests_deeper(it, MAX_LEVELS)
     }
 
+    /// Whether only cold code leads to another round.
+    pub fn seldom_repeats(&self, ir: &ir::Function, it: Loop) -> bool {
+        self.shapes[it].back_edges.iter().all(|edge| ir.layout.is_cold(edge.source(ir)))
+    }
+
     pub fn shape(&self, it: Loop) -> &Shape {
         &self.shapes[it]
     }

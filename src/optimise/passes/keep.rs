@@ -71,7 +71,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
 fn plan(function: &Function, facts: &Facts, frequencies: &Frequencies, it: Loop) -> Option<Plan> {
     let loops = facts.loops(function);
     let header = loops.header(it);
-    if function.ir.layout.is_cold(header) || loops.is_far_out(it) {
+    if loops.seldom_repeats(&function.ir, it) || function.ir.layout.is_cold(header) || loops.is_far_out(it) {
         return None;
     }
     let blocks = loops.blocks(&function.ir, it, MAX_SIZE)?;

@@ -24,6 +24,7 @@ mod prove;
 mod quieten;
 mod rotate;
 mod select;
+mod separate;
 mod simplify;
 mod straighten;
 mod sweep;
@@ -71,6 +72,7 @@ passes! {
     THREAD = thread,
     SELECT = select,
     COLD = cold,
+    SEPARATE = separate,
     ROTATE = rotate,
     PEEL = peel,
     UNROLL = unroll,

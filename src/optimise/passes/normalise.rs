@@ -24,7 +24,8 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     Change::edges_if(has_changed)
 }
 
-fn funnel(ir: &mut ir::Function, edges: &[Edge], header: Block) {
+/// Leads some edges to a header through one new block.
+pub(super) fn funnel(ir: &mut ir::Function, edges: &[Edge], header: Block) {
     let block = ir.dfg.make_block();
     ir.layout.insert_block(block, header);
     if ir.layout.is_cold(header) || edges.iter().all(|edge| ir.layout.is_cold(edge.source(ir))) {

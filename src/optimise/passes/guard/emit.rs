@@ -12,8 +12,8 @@ use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{self, Inst, InstBuilder, InstructionData, Opcode, StackSlot, Value};
 
 pub fn carry_out(function: &mut Function, duplicator: &mut Duplicator, plan: Plan) {
-    let Plan { entry, mut blocks, checks, slot } = plan;
-    let entry = entry.unwrap_or_else(|| {
+    let Plan { ways_in, mut blocks, checks, slot } = plan;
+    let entry = ways_in.map(|ways| ways.entry).unwrap_or_else(|| {
         let first = function.ir.layout.first_inst(blocks[0]).expect("no block is empty");
         let edge = start_block_at(&mut function.ir, first);
         blocks[0] = edge.target(&function.ir);
@@ -27,7 +27,9 @@ pub fn carry_out(function: &mut Function, duplicator: &mut Duplicator, plan: Pla
     }
 
     let copies = duplicator.copy(function, &blocks);
-    entry.retarget(&mut function.ir, copies.blocks[&blocks[0]]);
+    for edge in [entry].into_iter().chain(ways_in.map(|ways| ways.back_edge)) {
+        edge.retarget(&mut function.ir, copies.blocks[&blocks[0]]);
+    }
     let mut failures = Vec::new();
     for (check, (jump, slow)) in checks.iter().zip(jumps) {
         let jump = copies.insts[&jump];

@@ -3,7 +3,7 @@
 //! Bytecode does not say where an array ends, so a store to `a[i]` may hit the scalar beside it, and
 //! a load may see it. In the copy, a check before each such access says where it lies, and gives it a
 //! region. `keep` and `forward` can then hold the variables in registers. When a check fails, control
-//! goes to the same access in the original loop, which runs until the loop ends. A function without
+//! goes to the same access in the original loop, which runs until the next round. A function without
 //! loops is treated as if it were one.
 //!
 //! The copy does what the original does, which `duplicate` shows to be sound, and each new region is
@@ -16,7 +16,7 @@ use crate::ir::Function;
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::duplicate::Duplicator;
-use plan::Planner;
+use plan::{Planner, WaysIn};
 
 /// The most instructions in a loop that is copied, and in all that are in one function.
 const MAX_SIZE: usize = 1200;
@@ -41,7 +41,9 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     while let Some(it) = work.pop() {
         let blocks =
             loops.blocks(&function.ir, it, MAX_SIZE.min(room)).filter(|_| !loops.nests_deeper(it, MAX_NESTING));
-        match blocks.and_then(|blocks| planner.plan(Some(loops.entry(it)), blocks)) {
+        let ways_in = WaysIn { entry: loops.entry(it), back_edge: loops.back_edge(it) };
+        let blocks = blocks.filter(|_| !loops.seldom_repeats(&function.ir, it));
+        match blocks.and_then(|blocks| planner.plan(Some(ways_in), blocks)) {
             Some(plan) => {
                 room -= plan.blocks.iter().map(|&block| function.ir.layout.block_insts(block).count()).sum::<usize>();
                 plans.push(plan);

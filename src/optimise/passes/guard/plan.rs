@@ -46,9 +46,16 @@ impl Check {
     }
 }
 
+/// The edges to a loop's header.
+#[derive(Clone, Copy)]
+pub struct WaysIn {
+    pub entry: Edge,
+    pub back_edge: Edge,
+}
+
 pub struct Plan {
-    /// The edge to the first block, unless that is the function's entry.
-    pub entry: Option<Edge>,
+    /// Unless the first block is the function's entry.
+    pub ways_in: Option<WaysIn>,
     pub blocks: Vec<Block>,
     pub checks: Vec<Check>,
     /// A slot through which the frame's address can be had.
@@ -72,7 +79,7 @@ impl<'a> Planner<'a> {
         }
     }
 
-    pub fn plan(&self, entry: Option<Edge>, blocks: Vec<Block>) -> Option<Plan> {
+    pub fn plan(&self, ways_in: Option<WaysIn>, blocks: Vec<Block>) -> Option<Plan> {
         let Self { function, facts, .. } = *self;
         if function.ir.layout.is_cold(blocks[0]) {
             return None;
@@ -101,7 +108,7 @@ impl<'a> Planner<'a> {
         }
 
         // Only a loop has anywhere to move its stores to.
-        if entry.is_none() {
+        if ways_in.is_none() {
             traffic.variables.values_mut().for_each(|variable| variable.stores = 0.0);
         }
 
@@ -119,7 +126,9 @@ impl<'a> Planner<'a> {
             };
             let blocked: Vec<_> = hopeful.iter().copied().filter(is_in_way).collect();
             if !blocked.is_empty() {
-                let array = guess.and_then(|guess| self.array_region(&access, guess, &hopeful));
+                let array = guess
+                    .filter(|guess| guess.is_indexed)
+                    .and_then(|guess| self.array_region(&access, guess, &hopeful));
                 let base = array.and_then(|_| self.guesser.hidden_base(access.address));
                 checks.push(Check {
                     access: access.inst,
@@ -136,14 +145,14 @@ impl<'a> Planner<'a> {
             access.is_store || Access { region: check.region, ..access }.is_fixed()
         };
         let fewer: Vec<_> = checks.iter().filter(is_needed_for_loads).copied().collect();
-        let test_cost = if entry.is_some() { TEST_COST_IN_LOOP } else { TEST_COST };
+        let test_cost = if ways_in.is_some() { TEST_COST_IN_LOOP } else { TEST_COST };
         let choices = [fewer, checks].map(|checks| {
             (self.gain(&traffic, &hopeful, &checks) - test_cost * checks.iter().map(Check::tests).sum::<f64>(), checks)
         });
         let (profit, checks) = choices.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
         let slot =
             hopeful.iter().find_map(|it| if let Region::Slot(slot, _) = it.access.region { Some(slot) } else { None });
-        (profit > 0.0).then_some(Plan { entry, blocks, checks, slot })
+        (profit > 0.0).then_some(Plan { ways_in, blocks, checks, slot })
     }
 
     /// How many accesses some checks would save.
