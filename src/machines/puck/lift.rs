@@ -8,6 +8,7 @@
 
 use super::analysis::{Analysis, Region};
 use super::passing;
+use super::stack::{STACK, StackUse};
 use super::stores::Gaps;
 use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{self, Builder, Flow, FuncIndex, Function, MemoryMap, Module, Place, Walker};
@@ -35,6 +36,7 @@ const MAX_FIELD_OFFSET: i64 = 128;
 struct Context<'a> {
     analysis: &'a Analysis,
     gaps: Gaps,
+    stack: StackUse,
     passed: Vec<u8>,
     /// For each region: whether native code calls it.
     is_called: Vec<bool>,
@@ -68,8 +70,15 @@ pub fn lift(analysis: &Analysis, places: &Places) -> Module {
     }
     let is_called = links.iter().map(|&links| links != 0).collect();
     let only_returns = analysis.regions.iter().zip(links).map(|(region, links)| region.only_returns(links)).collect();
-    let context =
-        Context { analysis, gaps: Gaps::new(analysis), passed: passing::choose(analysis), is_called, only_returns };
+    let gaps = Gaps::new(analysis);
+    let context = Context {
+        analysis,
+        stack: StackUse::new(analysis, gaps.code_end()),
+        gaps,
+        passed: passing::choose(analysis),
+        is_called,
+        only_returns,
+    };
     let lift = |(index, region): (usize, &Region)| {
         let passed = context.passed_to(index);
         let mut function = Function::new(places.name(region.entry), &types(passed), &types(passed));
@@ -142,7 +151,8 @@ impl<'a> Walker<'a> for Lifter<'a> {
 }
 
 impl Lifter<'_> {
-    /// One comparison tells both that the code is unchanged and that the native stack has room.
+    /// One comparison tells both that the code is unchanged and that the native stack has room. If
+    /// the code changes later, the runtime has every native function give up.
     fn prologue(&mut self, index: usize, values: &[Value]) {
         let builder = &mut self.builder;
         let limit = builder.load(I64, Place::Host(self.shared, Shared::limit(index) as i32));
@@ -308,12 +318,47 @@ impl Lifter<'_> {
     fn store(&mut self, at: u32, Inst { op, registers: [source, base, _], .. }: Inst) {
         let value = self.read(source, I32);
         let address = self.read(base, I32);
-        if !self.builder.known(address).is_some_and(|address| self.context.gaps.hold(address, op.width())) {
+        if self.is_in_stack(address) {
+            self.give_up_if_low(at, address);
+        } else if !self.builder.known(address).is_some_and(|address| self.context.gaps.hold(address, op.width())) {
             self.exit_if_code(at, address, op);
         }
         let value = if op == Op::Stw { value } else { self.builder.ins().ireduce(width(op), value) };
         let address = self.builder.add(address, ORIGIN.into());
         self.builder.store(value, Place::Pointer(address, Fault::Unmapped));
+    }
+
+    /// Whether an address is near one that the stack pointer or a frame pointer holds.
+    fn is_in_stack(&mut self, address: Value) -> bool {
+        let base = nearby_base(&self.builder, address);
+        (1..32).filter(|&register| self.context.stack.is_pointer(register)).any(|register| {
+            let pointer = self.read(register, I32);
+            nearby_base(&self.builder, pointer) == base
+        })
+    }
+
+    /// Whether an address may be below the end of the code. Those near one base share a comparison.
+    fn may_be_low(&mut self, address: Value) -> Value {
+        let base = nearby_base(&self.builder, address);
+        // It is signed because a negative base might wrap.
+        self.builder.compare(IntCC::SignedLessThan, base, i64::from(self.context.gaps.code_end()) + MAX_FIELD_OFFSET)
+    }
+
+    /// For a store that is never expected near the code. All that follows then knows that it is not.
+    fn give_up_if_low(&mut self, at: u32, address: Value) {
+        let may_be_low = self.may_be_low(address);
+        self.give_up_if(may_be_low, at);
+    }
+
+    fn give_up_if(&mut self, condition: Value, at: u32) {
+        let exits = self.builder.cold_block();
+        let goes_on = self.builder.block();
+        self.builder.ins().brif(condition, exits, &[], goes_on, &[]);
+        self.builder.switch_to(exits);
+        self.builder.note(SlowPath::HandedOver);
+        let here = self.builder.int(I64, at.into());
+        self.give_up(here);
+        self.builder.switch_to(goes_on);
     }
 
     /// One comparison clears a store to the gap that it is likely to be in. Any other is looked up.
@@ -330,9 +375,8 @@ impl Lifter<'_> {
             builder.ins().brif(is_in_gap, safe, &[], elsewhere, &[]);
             builder.switch_to(elsewhere);
         }
-        // Stores near one base, such as the stack pointer, share a comparison. A negative base might wrap.
-        let base = nearby_base(builder, address);
-        let may_be_low = builder.compare(IntCC::SignedLessThan, base, i64::from(gaps.code_end()) + MAX_FIELD_OFFSET);
+        let may_be_low = self.may_be_low(address);
+        let builder = &mut self.builder;
         builder.ins().brif(may_be_low, near_image, &[], safe, &[]);
         builder.switch_to(near_image);
         let is_low = builder.compare(IntCC::UnsignedLessThan, address, gaps.code_end().into());
@@ -377,6 +421,8 @@ impl Lifter<'_> {
 
         let exit = match callee {
             Some(index) => {
+                let growth = self.context.stack.growths[index].filter(|_| self.context.stack.is_pointer(STACK));
+                let stack = self.read(STACK, I32);
                 let args = self.give(self.shared, passed);
                 let results = self.builder.call(FuncIndex::from_u32(index as u32), &args, &types(passed), 0);
                 self.take(passed, &results[1..]);
@@ -384,7 +430,8 @@ impl Lifter<'_> {
                 if self.context.only_returns[index] {
                     self.give_up(results[0]);
                     self.builder.switch_to(returned);
-                    return self.take(passed, &values);
+                    self.take(passed, &values);
+                    return growth.into_iter().for_each(|growth| self.expect_stack(stack, growth, next));
                 }
                 results[0]
             }
@@ -399,6 +446,16 @@ impl Lifter<'_> {
 
         self.builder.switch_to(returned);
         self.take(passed, &values);
+    }
+
+    /// Checks that a call has left the stack pointer as was guessed, so that what the frame holds can
+    /// be followed across it.
+    fn expect_stack(&mut self, before: Value, growth: u32, next: u32) {
+        let expected = self.builder.add(before, growth.cast_signed().into());
+        let found = self.read(STACK, I32);
+        let differs = self.builder.ins().icmp(IntCC::NotEqual, found, expected);
+        self.give_up_if(differs, next);
+        self.write(STACK, expected);
     }
 
     /// Goes to `returned` with some registers' values, and goes on in a new block for any other exit.

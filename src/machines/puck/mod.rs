@@ -10,6 +10,7 @@ mod lift;
 mod link;
 mod object;
 mod passing;
+mod stack;
 mod stores;
 
 use crate::input::Input;
