@@ -4,12 +4,14 @@
 //! and the caller's frame grows to hold them, so the caller's check on entry covers them too. A
 //! caller that declines to run may thus decline sooner, which only leaves more to the interpreter.
 
+use super::base_case;
 use crate::ir::graph::{self, Values};
 use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Builder, Callee, FuncIndex, Function, MemoryMap, Module, Overflow, Region};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::calls::CallGraph;
+use crate::optimise::analysis::checks::Check;
 use crate::optimise::copy::Copies;
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::{Inst, InstBuilder, Opcode};
@@ -37,6 +39,10 @@ const RECURSIVE_ROUNDS: usize = 3;
 /// The largest function that is inlined into itself, and the most that one round may add.
 const RECURSIVE_SIZE: usize = 120;
 const RECURSIVE_GROWTH: usize = 320;
+/// More copies in one round make the native frame large, which slows down deep recursion.
+const RECURSIVE_COPIES: usize = 8;
+/// At how many of its own calls a function gets its base case.
+const MAX_BASE_CASES: usize = 32;
 /// The largest frame that inlining makes, so that no address in one wraps.
 const MAX_FRAME: i64 = 1 << 28;
 
@@ -195,17 +201,19 @@ pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex
         function.calls().filter(|&(_, callee)| callee == index).map(|(call, _)| call).collect()
     };
     let count = own_calls(function).len();
-    if count == 0 || size(function) > RECURSIVE_SIZE {
+    if count == 0 || function.is_too_much_work() {
         return Change::Nothing;
     }
-    let original = function.clone();
+    let original = without_stack_check(function.clone());
     // One call of itself is a loop in disguise, whose depth is what costs.
     let rounds = if count == 1 { 1 } else { RECURSIVE_ROUNDS };
+    let rounds = if size(function) > RECURSIVE_SIZE { 0 } else { rounds };
     let mut has_changed = false;
     for _ in 0..rounds {
         let calls = own_calls(function);
         let fits = |&call: &Inst| frame_fits(function, call, &original, slots_end(&original), facts.memory);
-        if size(&original) * calls.len() > RECURSIVE_GROWTH || !calls.iter().all(fits) {
+        if size(&original) * calls.len() > RECURSIVE_GROWTH || calls.len() > RECURSIVE_COPIES || !calls.iter().all(fits)
+        {
             break;
         }
         for call in calls {
@@ -213,10 +221,40 @@ pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex
         }
         has_changed = true;
     }
+    // Most calls of a function that makes just one do not return at once.
+    if count > 1
+        && let Some(stand_in) = base_case::of(&original, index)
+    {
+        let (restart, _) = stand_in.calls().next().expect("a recursive call is not among its first blocks");
+        for call in own_calls(function).into_iter().take(MAX_BASE_CASES) {
+            if frame_fits(function, call, &stand_in, slots_end(&stand_in), facts.memory) {
+                let site = function.ir.srcloc(call);
+                let copies = inline(function, call, &stand_in);
+                function.ir.set_srcloc(copies.insts[&restart], site);
+                has_changed = true;
+            }
+        }
+    }
     Change::edges_if(has_changed)
 }
 
-fn inline(function: &mut Function, call: Inst, callee: &Function) {
+/// See the contract for such a check in [`crate::ir`].
+fn without_stack_check(mut function: Function) -> Function {
+    let branch = graph::terminator(&function.ir, function.entry());
+    let ir = &mut function.ir;
+    let is_stack_pointer = |value| {
+        ir.dfg.value_def(value).inst().is_some_and(|inst| ir.dfg.insts[inst].opcode() == Opcode::GetStackPointer)
+    };
+    if let Some(check) = Check::at(ir, branch)
+        && matches!(ir.dfg.node(check.condition), Node::Compare(_, tested, _) if is_stack_pointer(tested))
+    {
+        check.remove(ir);
+        graph::remove_unreachable(ir);
+    }
+    function
+}
+
+fn inline(function: &mut Function, call: Inst, callee: &Function) -> Copies {
     let copies = Copies::of_callee(function, callee, call);
     let ir = &mut function.ir;
     let rest = ir.dfg.make_block();
@@ -236,4 +274,5 @@ fn inline(function: &mut Function, call: Inst, callee: &Function) {
     let args = graph::block_args(&ir.dfg.inst_args(call)[..callee.ir.signature.params.len()]);
     Builder::editing(function).before(call).ins().jump(copies.blocks[&callee.entry()], &args);
     graph::replace_with(&mut function.ir, call, &results);
+    copies
 }

@@ -3,6 +3,7 @@
 //! A pass recognises code by what it does, never by its name, and keeps every trap at its site and
 //! in its order. It may assume that every block is reachable and that no operand is an alias.
 
+mod base_case;
 mod cold;
 mod dead_stores;
 mod detach;

@@ -19,10 +19,10 @@ pub const MEMORY_BASE: &str = "ckaot_memory_base";
 /// The trap codes that guest accesses take in turn, so that nearby ones can be told apart.
 pub const ACCESS_TRAPS: RangeInclusive<u8> = 2..=240;
 
-/// A guard is one granule, and must hold the whole access.
-const MAX_DISPLACEMENT: i64 = GRANULE as i64 - 17;
-
+/// A larger constant is rounded to a multiple of this, and only the rest is a displacement. A guard is
+/// one granule, so it holds the whole access.
 const ROUNDING: i64 = GRANULE as i64;
+const MAX_DISPLACEMENT: i64 = ROUNDING / 2;
 
 pub fn to_host(function: &mut Function) {
     let accesses = function.insts().filter_map(|inst| function.access(inst));

@@ -273,6 +273,13 @@ impl Simplifier<'_> {
             (Unary(Uextend, x), Const(c @ (0 | 1))) if is_equality && self.is_flag(x) => {
                 self.flag(x, (cc == IntCC::Equal) == (c == 1))
             }
+            (_, Const(c))
+                if is_equality
+                    && u32::try_from(c).is_ok()
+                    && let Some(x) = self.widened_int(a) =>
+            {
+                self.compare_with(cc, x, c)
+            }
             (Compare(..), Const(0)) if is_equality => self.flag(a, cc == IntCC::NotEqual),
             (_, Const(0)) if cc == IntCC::NotEqual && self.is_flag(a) => a,
             (Select(condition, x, y), Const(c)) => {

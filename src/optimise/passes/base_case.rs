@@ -1,0 +1,66 @@
+//! The *base case* of a recursive function: a stand-in for it, which calls it unless it would return
+//! at once. About half of all calls do, so that much is worth inlining wherever it calls itself.
+//!
+//! The stand-in has the function's first blocks, as far as they store nothing and call nothing. So to
+//! start again after them is the same as to go on. If one of them traps, the function would have too.
+
+use crate::ir::graph::{self, Values};
+use crate::ir::{Builder, FuncIndex, Function};
+use cranelift_codegen::ir::{Block, InstBuilder, Opcode, SourceLoc};
+use rustc_hash::FxHashSet;
+
+/// The most instructions in its hot blocks.
+const MAX_SIZE: usize = 40;
+
+/// Its one call has no site, since it stands for the call that the stand-in is inlined at.
+pub fn of(function: &Function, index: FuncIndex) -> Option<Function> {
+    let ir = &function.ir;
+    let mut kept = FxHashSet::default();
+    let mut ways_out = Vec::new();
+    let mut work = Vec::from_iter(Some(function.entry()).filter(|&entry| can_be_repeated(function, entry)));
+    let mut size = 0;
+    while let Some(block) = work.pop() {
+        if kept.insert(block) {
+            size += ir.layout.block_insts(block).count();
+            for edge in graph::edges(ir, block) {
+                let target = edge.target(ir);
+                if can_be_repeated(function, target) && !ir.layout.is_cold(target) {
+                    work.push(target);
+                } else {
+                    ways_out.push(edge);
+                }
+            }
+        }
+    }
+    if size > MAX_SIZE || !kept.iter().any(|&block| returns(function, block)) {
+        return None;
+    }
+
+    let mut stand_in = function.clone();
+    let params = Values::from_slice(ir.dfg.block_params(function.entry()));
+    let types: Vec<_> = ir.signature.returns.iter().map(|result| result.value_type).collect();
+    let mut builder = Builder::editing(&mut stand_in);
+    let restart = builder.block();
+    builder.switch_to(restart);
+    let results = builder.call(index, &params, &types, 0);
+    builder.ins().return_(&results);
+    debug_assert_eq!(stand_in.ir.srcloc(graph::terminator(&stand_in.ir, restart)), SourceLoc::default());
+    for edge in ways_out {
+        edge.redirect(&mut stand_in.ir, restart, &[]);
+    }
+    graph::remove_unreachable(&mut stand_in.ir);
+    Some(stand_in)
+}
+
+fn returns(function: &Function, block: Block) -> bool {
+    function.ir.dfg.insts[graph::terminator(&function.ir, block)].opcode() == Opcode::Return
+}
+
+/// A block that returns is never run twice, so it may store and discard.
+fn can_be_repeated(function: &Function, block: Block) -> bool {
+    let is_last = returns(function, block);
+    function.ir.layout.block_insts(block).all(|inst| {
+        let opcode = function.ir.dfg.insts[inst].opcode();
+        !opcode.is_call() && (is_last || !(opcode.can_store() || function.discarded(inst).is_some()))
+    })
+}
