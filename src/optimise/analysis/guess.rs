@@ -5,7 +5,7 @@
 //! reference arguments, once the subroutine that made the pointer and the one that follows it are one.
 
 use super::Facts;
-use super::variables::{Key, unswapped};
+use super::variables::Key;
 use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Access, Function, Region, Span};
 use cranelift_codegen::ir::{Inst, Opcode, StackSlot, Value, ValueDef};
@@ -39,6 +39,20 @@ impl Guess {
     }
 }
 
+/// How far the making of one guess has got.
+struct Search {
+    /// The parameters whose guesses are being made.
+    open: Vec<Value>,
+    fuel: usize,
+}
+
+/// The order in which a value has the bytes of a pointer. Big-endian memory has them swapped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Order {
+    Plain,
+    Swapped,
+}
+
 pub struct Guesser<'a> {
     function: &'a Function,
     facts: &'a Facts<'a>,
@@ -57,7 +71,7 @@ impl<'a> Guesser<'a> {
     }
 
     pub fn guess(&self, address: Value) -> Option<Guess> {
-        self.pointer(address, &mut Vec::new(), &mut { FUEL })
+        self.pointer(address, &mut Search { open: Vec::new(), fuel: FUEL })
     }
 
     /// The term of an address that is guessed to be a fixed address, without being seen to be.
@@ -78,26 +92,31 @@ impl<'a> Guesser<'a> {
         None
     }
 
-    /// `open` has the parameters whose guesses are being made.
-    fn pointer(&self, value: Value, open: &mut Vec<Value>, fuel: &mut usize) -> Option<Guess> {
-        *fuel = fuel.checked_sub(1)?;
+    fn pointer(&self, value: Value, search: &mut Search) -> Option<Guess> {
+        self.follow(value, Order::Plain, search)
+    }
+
+    fn follow(&self, value: Value, order: Order, search: &mut Search) -> Option<Guess> {
+        search.fuel = search.fuel.checked_sub(1)?;
         let dfg = &self.function.ir.dfg;
         let indexed = |guess| Guess { is_indexed: true, ..guess };
-        match dfg.node(value) {
-            Node::Slot(slot) => Some(Guess { slot: Some(slot), offset: 0, is_indexed: false }),
-            Node::Const(address) => self.in_data(address),
-            Node::WithConst(Opcode::Iadd, base, amount) => match self.pointer(base, open, fuel) {
+        match (dfg.node(value), order) {
+            (Node::Unary(Opcode::Bswap, inner), Order::Plain) => self.follow(inner, Order::Swapped, search),
+            (Node::Unary(Opcode::Bswap, inner), Order::Swapped) => self.pointer(inner, search),
+            (Node::Const(bits), Order::Swapped) => self.in_data((bits as i32).swap_bytes().into()),
+            (Node::Const(address), Order::Plain) => self.in_data(address),
+            (Node::Slot(slot), Order::Plain) => Some(Guess { slot: Some(slot), offset: 0, is_indexed: false }),
+            (Node::WithConst(Opcode::Iadd, base, amount), Order::Plain) => match self.pointer(base, search) {
                 Some(guess) => Some(Guess { offset: guess.offset + amount, ..guess }),
                 None => self.in_data(amount).map(indexed),
             },
-            Node::Binary(Opcode::Iadd, a, b) => {
-                self.pointer(a, open, fuel).or_else(|| self.pointer(b, open, fuel)).map(indexed)
+            (Node::Binary(Opcode::Iadd, a, b), Order::Plain) => {
+                self.pointer(a, search).or_else(|| self.pointer(b, search)).map(indexed)
             }
-            Node::Binary(Opcode::Isub, a, _) => self.pointer(a, open, fuel).map(indexed),
-            _ => match dfg.value_def(unswapped(self.function, value)) {
-                ValueDef::Result(inst, _) => self.loaded(inst, value, open, fuel),
-                ValueDef::Param(..) => self.merged(value, open, fuel),
-                ValueDef::Union(..) => None,
+            (Node::Binary(Opcode::Isub, a, _), Order::Plain) => self.pointer(a, search).map(indexed),
+            _ => match dfg.value_def(value).inst() {
+                Some(inst) => self.loaded(inst, order, search),
+                None => self.merged(value, order, search),
             },
         }
     }
@@ -108,12 +127,12 @@ impl<'a> Guesser<'a> {
         (is_near && data.len() > 0).then_some(Guess { slot: None, offset: address, is_indexed: false })
     }
 
-    /// A guess at `value`, which is the result of a load, or that with its bytes swapped.
-    fn loaded(&self, inst: Inst, value: Value, open: &mut Vec<Value>, fuel: &mut usize) -> Option<Guess> {
+    /// A guess at the result of an instruction, if that is a load.
+    fn loaded(&self, inst: Inst, order: Order, search: &mut Search) -> Option<Guess> {
         let function = self.function;
         let mut load = function.access(inst)?;
         if load.region == Region::Unknown {
-            load = self.pointer(load.address, open, fuel)?.fixed(function, self.facts, &load)?;
+            load = self.pointer(load.address, search)?.fixed(function, self.facts, &load)?;
         }
         let stores = self.stores.get(&Key::of(function, &load)?)?;
         let dominators = self.facts.dominators(function);
@@ -121,11 +140,7 @@ impl<'a> Guesser<'a> {
         let earlier = stores.iter().take(MAX_STORES).filter(|store| comes_before(store.inst, inst));
         let last = earlier.reduce(|a, b| if comes_before(a.inst, b.inst) { b } else { a })?;
 
-        let is_swapped = unswapped(function, value) != value;
-        let guess = match function.ir.dfg.constant(last.value) {
-            Some(bits) if is_swapped => self.in_data((bits as i32).swap_bytes().into())?,
-            _ => self.pointer(if is_swapped { unswapped(function, last.value) } else { last.value }, open, fuel)?,
-        };
+        let guess = self.follow(last.value, order, search)?;
         // A variable that is stored again in a loop which began later may be walking an array.
         let loops = self.facts.loops(function);
         let depth = |inst| loops.depth(crate::ir::graph::block_of(&function.ir, inst));
@@ -134,17 +149,17 @@ impl<'a> Guesser<'a> {
     }
 
     /// A guess at a block's parameter.
-    fn merged(&self, param: Value, open: &mut Vec<Value>, fuel: &mut usize) -> Option<Guess> {
+    fn merged(&self, param: Value, order: Order, search: &mut Search) -> Option<Guess> {
         let ir = &self.function.ir;
         let ValueDef::Param(block, index) = ir.dfg.value_def(param) else { return None };
-        if open.contains(&param) {
+        if search.open.contains(&param) {
             return None;
         }
-        open.push(param);
+        search.open.push(param);
         let args = self.facts.predecessors(self.function)[block].iter().map(|edge| edge.arg(ir, index));
-        let others: Vec<_> = args.filter(|arg| !open.contains(arg)).take(*fuel).collect();
-        let guesses: Vec<_> = others.into_iter().map(|arg| self.pointer(arg, open, fuel)).collect();
-        open.pop();
+        let others: Vec<_> = args.filter(|arg| !search.open.contains(arg)).take(search.fuel).collect();
+        let guesses: Vec<_> = others.into_iter().map(|arg| self.follow(arg, order, search)).collect();
+        search.open.pop();
         let first = guesses.iter().flatten().next().copied()?;
         Some(Guess { is_indexed: first.is_indexed || guesses.iter().any(|&other| other != Some(first)), ..first })
     }
