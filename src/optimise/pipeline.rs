@@ -228,7 +228,7 @@ fn repeat(runner: &mut Runner, rounds: usize, steps: impl Fn(&mut Runner) -> Res
 
 fn settle(runner: &mut Runner) -> Result<()> {
     tidy(runner)?;
-    let has_merged = runner.run(&MERGE)?;
+    let has_merged = runner.run(&CONSTANTS)? | runner.run(&MERGE)?;
     if runner.run(&SIMPLIFY)? || has_merged {
         tidy(runner)?;
     }

@@ -5,6 +5,7 @@
 
 mod base_case;
 mod cold;
+mod constants;
 mod dead_stores;
 mod detach;
 mod forward;
@@ -60,6 +61,7 @@ passes! {
     STRAIGHTEN = straighten,
     SIMPLIFY = simplify,
     MERGE = merge,
+    CONSTANTS = constants,
     PROMOTE = promote,
     LOCATE = locate,
     FORWARD = forward,
