@@ -15,7 +15,7 @@ const MIN_SHARE: f64 = 1.0 / 24.0;
 /// A loop with more variables than this is not weighed.
 const MAX_VARIABLES: usize = 96;
 /// What a test costs, in accesses. In a loop, many are proved or moved out afterwards.
-const TEST_COST: f64 = 2.5;
+const TEST_COST: f64 = 1.2;
 const TEST_COST_IN_LOOP: f64 = 0.8;
 /// A counter's accesses count for more, since each round waits for those of the last.
 const COUNTER_WEIGHT: f64 = 2.0;
@@ -107,9 +107,9 @@ impl<'a> Planner<'a> {
             return None;
         }
 
-        // Only a loop has anywhere to move its stores to.
+        // Without a loop, a variable's last store has nowhere to move to.
         if ways_in.is_none() {
-            traffic.variables.values_mut().for_each(|variable| variable.stores = 0.0);
+            traffic.variables.values_mut().for_each(|variable| variable.stores = (variable.stores - 1.0).max(0.0));
         }
 
         // The variables that would be kept if only calls were in their way.
