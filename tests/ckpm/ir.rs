@@ -1,12 +1,16 @@
 //! Each file in `ir/` is kept beside the IR that it must give, so a lost optimisation shows in a
 //! diff. Its first lines say what the IR of its subroutine `f` must have, and must not:
-//! `; has: TEXT`, `; lacks: TEXT` and `; count: N TEXT`. A name that ends in `-not` is a case in which
-//! a pass must not fire.
+//! `; has: TEXT`, `; lacks: TEXT` and `; count: N TEXT`; and which passes must change it, and must not:
+//! `; fires: PASS` and `; rests: PASS`. `; flags: FLAG` is for the translation. A name that ends in
+//! `-not` is a case in which a pass must not fire.
 
 use crate::support::{Folder, repository};
 
 /// Calls `f` with arguments that cannot be known.
 const DRIVER: &str = "\n.code\nmain: dec_fp 8\nld_i 0,fp\nld_i 0,fp\nld_i 0,fp\njsr f\nhalt\n";
+
+const TRANSLATION: [&str; 9] =
+    ["p.ckasm", "--emit", "clif", "--target", "x86_64", "--skip-pass", "inline:main", "--dump-ir", "dump"];
 
 #[test]
 fn snapshots() {
@@ -17,16 +21,19 @@ fn snapshots() {
             continue;
         }
         let (name, source) = (path.file_stem().unwrap().to_str().unwrap(), std::fs::read_to_string(&path).unwrap());
-        let all = Folder::with("p.ckasm", format!("{source}{DRIVER}"))
-            .ckaot(&["p.ckasm", "--emit", "clif", "--target", "x86_64", "--skip-pass", "inline:main"])
-            .ok()
-            .text();
+        let flags: Vec<_> = source.lines().filter_map(|line| line.strip_prefix("; flags: ")).collect();
+        let work = Folder::with("p.ckasm", format!("{source}{DRIVER}"));
+        let all = work.ckaot(&[&TRANSLATION, &flags[..]].concat()).ok().text();
+        let dumps = work.shell("ls dump/*-f").ok().text();
+        let has_fired = |pass: &str| dumps.contains(&format!("-{pass}.clif"));
         let function = all.split_inclusive("}\n\n").find(|function| function.starts_with("; f\n")).unwrap();
         let code: Vec<_> = function.lines().filter(|line| !line.trim_start().starts_with(';')).collect();
         let code = code.join("\n");
         let holds = |line: &str| match line.strip_prefix("; ")?.split_once(": ")? {
             ("has", text) => Some(code.contains(text)),
             ("lacks", text) => Some(!code.contains(text)),
+            ("fires", pass) => Some(has_fired(pass)),
+            ("rests", pass) => Some(!has_fired(pass)),
             ("count", claim) => {
                 claim.split_once(' ').map(|(count, text)| code.matches(text).count().to_string() == count)
             }
