@@ -6,12 +6,12 @@
 mod analysis;
 mod asm;
 mod dis;
+mod gaps;
 mod lift;
 mod link;
 mod object;
 mod passing;
 mod stack;
-mod stores;
 
 use crate::input::Input;
 use crate::program::{File, Finding, Lifted, Listing, Machine, Path, Program, Purpose, Run, Severity, Verdict};

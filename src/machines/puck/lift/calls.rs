@@ -1,0 +1,71 @@
+//! `CALL` and `CALLR`, and finding the way on when the callee does not come back as planned.
+
+use super::body::Lifter;
+use super::types;
+use crate::ir::FuncIndex;
+use crate::machines::puck::stack::STACK;
+use crate::runtime::puck::entry::calls;
+use crate::runtime::puck::isa::{Inst, Op};
+use crate::runtime::slow_paths::SlowPath;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+
+impl Lifter<'_> {
+    pub fn call(&mut self, Inst { op, registers: [link, pointer, _], immediate }: Inst, next: u32) {
+        let target = if op == Op::Call { self.word(immediate) } else { self.read(pointer, I32) };
+        let awaited = self.word(next);
+        self.write(link, awaited);
+        let callee = self.context.analysis.indices.get(&immediate).copied().filter(|_| op == Op::Call);
+        let passed = callee.map_or(&[][..], |index| self.context.passed_to(index));
+        let returned = self.builder.block();
+        let values: Vec<_> = passed.iter().map(|_| self.builder.param(returned, I32)).collect();
+
+        let exit = match callee {
+            Some(index) => {
+                let growth = self.context.stack.growths[index].filter(|_| self.context.stack.is_pointer(STACK));
+                let stack = self.read(STACK, I32);
+                let args = self.give(self.shared, passed);
+                let results = self.builder.call(FuncIndex::from_u32(index as u32), &args, &types(passed), 0);
+                self.take(passed, &results[1..]);
+                self.go_on_if_returned(results[0], next, returned, passed);
+                if self.context.only_returns[index] {
+                    self.give_up(results[0]);
+                    self.builder.switch_to(returned);
+                    self.take(passed, &values);
+                    return growth.into_iter().for_each(|growth| self.expect_stack(stack, growth, next));
+                }
+                results[0]
+            }
+            None => self.builder.ins().uextend(I64, target),
+        };
+        self.builder.note(SlowPath::Awaited);
+        self.give(exit, &[]);
+        let exit = self.builder.call_runtime(&calls::ckaot_await, &[exit, awaited])[0];
+        self.take(&[], &[]);
+        self.go_on_if_returned(exit, next, returned, passed);
+        self.give_up(exit);
+
+        self.builder.switch_to(returned);
+        self.take(passed, &values);
+    }
+
+    /// Checks that a call has left the stack pointer as was guessed, so that what the frame holds can
+    /// be followed across it.
+    fn expect_stack(&mut self, before: Value, growth: u32, next: u32) {
+        let expected = self.builder.add(before, growth.cast_signed().into());
+        let found = self.read(STACK, I32);
+        let differs = self.builder.ins().icmp(IntCC::NotEqual, found, expected);
+        self.give_up_if(differs, next);
+        self.write(STACK, expected);
+    }
+
+    /// Goes to `returned` with some registers' values, and goes on in a new block for any other exit.
+    fn go_on_if_returned(&mut self, exit: Value, next: u32, returned: Block, registers: &[u8]) {
+        let values: Vec<_> = registers.iter().map(|&register| self.read(register, I32).into()).collect();
+        let as_expected = self.builder.compare(IntCC::Equal, exit, next.into());
+        let otherwise = self.builder.cold_block();
+        self.builder.ins().brif(as_expected, returned, &values, otherwise, &[]);
+        self.builder.switch_to(otherwise);
+    }
+}
