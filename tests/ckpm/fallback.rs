@@ -1,4 +1,4 @@
-//! Code that cannot be lifted, mixed with code that can; and frames that are seen from outside.
+//! Odd code, mixed with plain code; and frames that are seen from outside.
 
 use crate::{prints, run, source};
 
@@ -133,9 +133,35 @@ fn very_many_arguments() {
 }
 
 #[test]
-fn a_huge_subroutine_is_compiled_cheaply_and_correctly() {
+fn a_huge_subroutine_is_compiled_correctly() {
     let steps: String = (0..3000)
         .map(|n| format!("dup | push_s {n} | cmp_i | bgt .skip{n} | push_b 2 | add_i | inc_i cell | .skip{n}:\n"))
         .collect();
     prints("3000 1500", &format!("{CELL} | main: ld_i cell | {steps} jsr print | ld_i cell | jsr print | ret"));
+}
+
+#[test]
+fn words_that_registers_cannot_hold_stay_in_memory() {
+    // Longs straddle the words that are values and those that are not.
+    let pushes: String = (0..900).map(|word| format!("push_s {word}\n")).collect();
+    let step = |word: i32| {
+        let [from, to] = [8 + 4 * word, 8 + 4 * (899 - word / 2 - 1)];
+        format!("ld_i cell | bne .skip{word} | ld_l {from},fp | st_l {to},fp | .skip{word}:\n")
+    };
+    let steps: String = (0..899).step_by(3).map(step).collect();
+    let mut words: Vec<i32> = (0..900).collect();
+    (0..899).step_by(3).for_each(|word| words.copy_within(word..word + 2, 899 - word / 2 - 1));
+    let folds = "push_b 3 | mul_i | add_i\n".repeat(899);
+    let sum = words.into_iter().rev().reduce(|sum, word| sum.wrapping_mul(3).wrapping_add(word)).unwrap();
+    let text = format!("{CELL} | main: {pushes}{steps}{folds} jsr print | ret");
+    prints(&sum.to_string(), &text);
+    assert!(source(&text).ckaot(&["p.ckasm", "--report"]).ok().text().contains("very many"));
+}
+
+#[test]
+fn loops_may_nest_too_deeply_for_the_optimiser() {
+    let tops: String = (0..1500).map(|n| format!(".top{n}: ldc_i_1 | add_i\n")).collect();
+    let test = |n| format!("dup | ld_i cell | cmp_i | bne .end{n} | jmp .top{n} | .end{n}:\n");
+    let tests: String = (0..1500).rev().map(test).collect();
+    prints("1501", &format!(".data | cell: .int 1500 | .code | main: ldc_i_0 | {tops}{tests} jsr print | ret"));
 }

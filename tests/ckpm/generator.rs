@@ -2,7 +2,7 @@
 //!
 //! They end, read nothing that was not written, print no address, and replace each computed NaN,
 //! whose bits are unspecified. Otherwise they are as awkward as possible: any type is read at any
-//! byte offset, and some subroutines cannot be lifted.
+//! byte offset, and some subroutines depart from the usual discipline.
 
 use fastrand::Rng;
 
@@ -68,7 +68,7 @@ pub fn program(seed: u64) -> String {
     let mut rng = Rng::with_seed(seed);
     let order = if rng.bool() { ".big_endian\n" } else { "" };
     let text = format!(
-        "{order}.data\ncell:\n.zero 4\nblock:\n.zero 4\nlanding:\n.zero 8\nout:\n.zero 8\narea:\n.zero {AREA}\n.code\n{SHOW}"
+        "{order}.data\ncell:\n.zero 4\nblock:\n.zero 4\nlanding:\n.zero 8\nout:\n.zero 8\nturns:\n.zero 8\narea:\n.zero {AREA}\n.code\n{SHOW}"
     );
     let (may_fault, uses_fallback) = (rng.u8(..8) == 0, rng.u8(..3) == 0);
     let mut this = Generator {
@@ -403,8 +403,25 @@ impl Generator {
                 emit!(self, 0, "{end}:");
             }
             9 => self.switch(),
+            10 if self.uses_fallback && self.counters.is_empty() && self.sp % 4 == 0 => self.drift(),
             _ => self.repeat(depth - 1),
         }
+    }
+
+    /// Piles a few words up in one loop and folds them in another, which may go on into the locals.
+    fn drift(&mut self) {
+        let eaten = self.pick(&[0, 0, 0, 1, 2]);
+        self.expression('i', 1);
+        emit!(self, 0, "dup; push_b 3; and_i; dup; st_i turns; push_b {eaten}; add_i; st_i turns+4");
+        let overflows = self.may_fault && self.rng.u8(..4) == 0;
+        let pile = if overflows { "inc_sp 32000; inc_i turns".into() } else { format!("push_i {}", self.int()) };
+        for (counter, step) in [("turns", pile.as_str()), ("turns+4", "xor_i")] {
+            let [top, end] = [self.label(), self.label()];
+            emit!(self, 0, "{top}:; ld_i {counter}; beq {end}; {step}");
+            emit!(self, 0, "ld_i {counter}; ldc_i_1; sub_i; st_i {counter}; jmp {top}; {end}:");
+        }
+        (0..eaten).for_each(|_| emit!(self, 0, "push_i {}", self.int()));
+        emit!(self, -4, "i2l; jsr show");
     }
 
     fn switch(&mut self) {

@@ -2,6 +2,7 @@
 
 mod assembler;
 mod check;
+mod drift;
 mod escape;
 mod fallback;
 mod faults;
@@ -9,9 +10,11 @@ mod format;
 mod generator;
 mod ir;
 mod link;
+mod loops;
 mod model;
 mod opcodes;
 mod random;
+mod returns;
 mod services;
 #[path = "../support/mod.rs"]
 mod support;
@@ -44,6 +47,24 @@ fn run(text: &str) -> Outcome {
 #[track_caller]
 fn prints(expected: &str, text: &str) {
     assert_eq!(run(text).ok().text().trim_end(), expected);
+}
+
+/// Like [`prints`], for a program that must be lifted whole. Gives the slow paths that it takes.
+#[track_caller]
+fn prints_natively(expected: &str, text: &str) -> Vec<String> {
+    prints(expected, text);
+    let mut outcome = source(text).shell("ckaot p.ckasm --note-slow-paths --report && ./p");
+    assert!(!outcome.text().contains("interpreted"), "{}", outcome.text());
+    support::take_slow_paths(&mut outcome)
+}
+
+/// Also asserts that it takes just the slow paths that have these words, apart from those of loops.
+#[track_caller]
+fn prints_by(slow_paths: &[&str], expected: &str, text: &str) {
+    let mut taken = prints_natively(expected, text);
+    taken.retain(|path| !loops::SLOW_PATHS.contains(&path.as_str()));
+    let is_taken = |words: &&str| taken.iter().any(|path| path.contains(words));
+    assert!(taken.len() == slow_paths.len() && slow_paths.iter().all(is_taken), "{taken:?}");
 }
 
 #[test]

@@ -5,6 +5,10 @@
 
 use std::collections::HashMap;
 
+const STACK: i32 = 1 << 28;
+/// Only a program that never stops reserving words has more than this on its stack.
+const OVERFLOW: i32 = 1 << 24;
+
 #[derive(Default)]
 struct Model<'a> {
     big_endian: bool,
@@ -122,7 +126,7 @@ impl Model<'_> {
 
 /// The output and exit status of a program. Reading a byte that was never written panics.
 pub fn run(source: &str) -> (Vec<u8>, i32) {
-    let mut vm = Model { sp: 1 << 28, heap: 1 << 30, ..Model::default() };
+    let mut vm = Model { sp: STACK, heap: 1 << 30, ..Model::default() };
     let (mut code, mut data) = (Vec::new(), 1 << 20);
     let mut lines = source.lines().map(str::trim).peekable();
     while let Some(line) = lines.next() {
@@ -161,6 +165,7 @@ pub fn run(source: &str) -> (Vec<u8>, i32) {
                 let (address, value) = (vm.address(operand), vm.pop(ty));
                 vm.store(address, size(ty), value);
             }
+            ("inc", "sp") if vm.sp > STACK + OVERFLOW => return (output, 70),
             ("inc", "sp") => vm.sp += vm.value(operand),
             ("dec", "sp") => vm.sp -= vm.value(operand),
             ("dec", _) => vm.fp -= vm.value(operand),

@@ -1,13 +1,18 @@
 //! Generated programs, against the model.
 
-use crate::support::{Case, Folder, Options, seeds};
+use crate::support::{Case, Folder, Options, SlowPaths, seeds};
 use crate::{generator, model};
 
 #[test]
 fn every_way_agrees_with_the_model() {
+    let mut slow_paths = SlowPaths::default();
     for seed in seeds(60) {
         let (_case, source) = (Case(format!("seed {seed}")), generator::program(seed));
-        let outcome = Folder::with("p.ckasm", &source).run("p.ckasm", &Options::default());
+        let folder = Folder::with("p.ckasm", &source);
+        let outcome = folder.run("p.ckasm", &Options::default());
+        if seed % 2 == 1 {
+            assert_eq!(slow_paths.run(&folder, "p.ckasm"), outcome);
+        }
         assert_eq!((outcome.stdout, outcome.status), model::run(&source));
     }
 }

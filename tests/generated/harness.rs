@@ -1,7 +1,7 @@
 //! Runs a [`Sample`] in every way, and reports the seeds on which something is wrong.
 
 use crate::support::{self, Folder, Outcome};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
@@ -107,7 +107,7 @@ fn compare(found: &Outcome, wanted: &Outcome) -> Result<(), String> {
 pub fn check_seeds(count: u64, sample: impl Fn(u64) -> Sample) {
     let keeps_going = std::env::var_os("CKAOT_KEEP_GOING").is_some();
     let mut failed = Vec::new();
-    let mut counts = BTreeMap::<String, usize>::new();
+    let mut counts = support::SlowPaths::default();
     for seed in support::seeds(count) {
         let _case = support::Case(format!("seed {seed}"));
         let sample = sample(seed);
@@ -115,7 +115,7 @@ pub fn check_seeds(count: u64, sample: impl Fn(u64) -> Sample) {
         let flags: Vec<_> = sample.translations.iter().map(|flags| [flags, note.as_slice()].concat()).collect();
         let wrong = match sample.check(&Vec::from_iter(flags.iter().map(Vec::as_slice))) {
             Ok(slow_paths) => {
-                slow_paths.into_iter().for_each(|path| *counts.entry(path).or_default() += 1);
+                counts.add(slow_paths);
                 continue;
             }
             Err(wrong) => wrong,
@@ -127,6 +127,5 @@ pub fn check_seeds(count: u64, sample: impl Fn(u64) -> Sample) {
             break;
         }
     }
-    counts.iter().for_each(|(path, count)| println!("slow path, {count} times: {path}"));
     assert!(failed.is_empty(), "{} failed, with the seeds {failed:?}", failed.len());
 }

@@ -105,6 +105,20 @@ fn calls_and_returns_elsewhere() {
 }
 
 #[test]
+fn a_callee_may_move_the_stack_pointer_by_more_on_one_path() {
+    let callee = "f: | BRT $2 more | JMPR RETURN | more: | SUBC STACK STACK 4 | JMPR RETURN";
+    let call = "CALL RETURN f | SUB $1 $3 STACK | show";
+    prints(&format!("CP $3 STACK | SETB $2 1 | {call} | SETB $2 0 | {call} | HALT | {callee}"), "4 4 ");
+}
+
+#[test]
+fn a_stack_that_runs_into_the_code_changes_it() {
+    // The stack pointer comes from memory, and so might be anywhere.
+    let aim = "SETW $2 next | ADDC $2 $2 2 | SUBC STACK STACK 8 | STW $2 STACK | LDW STACK STACK";
+    prints(&format!("{aim} | SETB $3 9 | STB $3 STACK | next: | SETB $1 1 | show | HALT"), "9 ");
+}
+
+#[test]
 fn input_and_output() {
     let text = "INU $1 | OUTU $1 | INC $1 | OUTC $1 | INI $1 | show | INF $1 | OUTF $1 | INC $1 | show | HALT";
     assert_eq!(run(text, " +4294967295x\n-7 -1.5e1").ok().text(), "4294967295x-7 -15.000000-1 ");

@@ -1,6 +1,6 @@
 //! Subroutines whose heights vary, or that reach for words that are not their own.
 
-use crate::support::{Case, Options, seeds};
+use crate::support::{Case, Options, SlowPaths, seeds};
 use crate::{prints, run, source};
 use fastrand::Rng;
 
@@ -340,6 +340,7 @@ impl Generator {
 
 #[test]
 fn random_programs_agree_with_a_model() {
+    let mut slow_paths = SlowPaths::default();
     for seed in seeds(40) {
         let _case = Case(format!("seed {seed}"));
         let mut rng = Rng::with_seed(seed);
@@ -351,7 +352,9 @@ fn random_programs_agree_with_a_model() {
         let ((output, status), steps) = std::iter::repeat_with(attempt).flatten().next().unwrap();
         let text: String =
             steps.iter().enumerate().map(|(index, it)| format!(".l{index} | {} | ", it.spell())).collect();
-        let outcomes = source(&format!("{text}.l{}", steps.len())).run_each_way("p.qkasm", &Options::default());
+        let folder = source(&format!("{text}.l{}", steps.len()));
+        let mut outcomes = Vec::from(folder.run_each_way("p.qkasm", &Options::default()));
+        outcomes.extend((seed % 2 == 1).then(|| slow_paths.run(&folder, "p.qkasm")));
         for outcome in &outcomes {
             assert_eq!((outcome.text(), outcome.status), (output.clone(), status));
             // Changed frame words may give the interpreter another backtrace.

@@ -247,6 +247,30 @@ pub fn take_slow_paths(outcome: &mut Outcome) -> Vec<String> {
     paths
 }
 
+/// How many programs have taken each slow path. It is printed at the end of a test.
+#[derive(Default)]
+pub struct SlowPaths(std::collections::BTreeMap<String, usize>);
+
+impl SlowPaths {
+    pub fn add(&mut self, taken: impl IntoIterator<Item = String>) {
+        taken.into_iter().for_each(|path| *self.0.entry(path).or_default() += 1);
+    }
+
+    /// Translates and runs a program, and counts what it takes.
+    pub fn run(&mut self, folder: &Folder, file: &str) -> Outcome {
+        folder.ckaot(&[file, "--note-slow-paths", "-o", "noting"]).ok();
+        let mut outcome = finish(&mut folder.command(folder.path("noting")), b"");
+        self.add(take_slow_paths(&mut outcome));
+        outcome
+    }
+}
+
+impl Drop for SlowPaths {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|(path, count)| println!("slow path, {count} times: {path}"));
+    }
+}
+
 /// The seeds of a property test: `0..count`, unless CKAOT_SEEDS gives another range as `from..to`.
 pub fn seeds(count: u64) -> std::ops::Range<u64> {
     let Ok(range) = std::env::var("CKAOT_SEEDS") else { return 0..count };

@@ -146,7 +146,9 @@ impl Subroutine {
 
     /// Whether its returns may leave SP elsewhere than the first one does.
     pub fn has_uneven_returns(&self) -> bool {
-        self.has_varying_fp() || self.has(|obstacle| matches!(obstacle, Obstacle::ReturnShape(_)))
+        // One that leaves its link words on the stack has passed the call on to another subroutine.
+        let passes_call_on = self.returns.is_some_and(|returns| returns.fp >= LINK as i32);
+        passes_call_on || self.has_varying_fp() || self.has(|obstacle| matches!(obstacle, Obstacle::ReturnShape(_)))
     }
 
     /// Its instructions in the order of their offsets.
@@ -157,6 +159,11 @@ impl Subroutine {
         all.sort_unstable_by_key(|located| located.at);
         all
     }
+}
+
+/// The offset that a `jsr` at this one returns to.
+pub fn return_point(call: u32) -> u32 {
+    call + 1 + Op::Jsr.operand_len()
 }
 
 /// Whether a value at this position has a byte in the link words.
@@ -230,7 +237,7 @@ impl StackCode for Image {
         if stack.height() + how.fp < 0 && stack.height() >= 0 {
             caller.obstacles.push((at, Obstacle::Underflow));
         }
-        Point { at: at + 1 + Op::Jsr.operand_len(), stack: Registers { sp: stack.sp + how.sp(), ..stack } }
+        Point { at: return_point(at), stack: Registers { sp: stack.sp + how.sp(), ..stack } }
     }
 }
 

@@ -12,7 +12,7 @@
 //! | Any other | A coroutine, or threaded code | A subroutine that takes any SP and FP |
 
 use super::heights::Entry;
-use super::{Analysis, Located, Obstacle, Subroutine};
+use super::{Analysis, Located, Obstacle, Subroutine, return_point};
 use crate::program::heights::{Call, Detour, Point};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Op, Ty};
@@ -84,10 +84,6 @@ fn jump_table(image: &Image, start: u32) -> impl Iterator<Item = u32> {
     offsets.take_while(|&at| image.decode(at).is_ok_and(|inst| inst.op == Op::Jmp))
 }
 
-fn return_point(call: &Call) -> u32 {
-    call.at + 1 + Op::Jsr.operand_len()
-}
-
 /// The candidates that return as a subroutine does, in order.
 fn proper_subroutines(image: &Image, candidates: &BTreeSet<u32>) -> Vec<u32> {
     let trial = Analysis::new(image, candidates.iter().copied().map(Entry::Called));
@@ -134,14 +130,14 @@ fn cases(image: &Image, analysis: &Analysis, candidates: &BTreeSet<u32>) -> Vec<
         let end = entries.range(subroutine.entry + 1..).next().copied().unwrap_or(image.code_len());
         let mut room = MAX_DETOURS.saturating_sub(subroutine.detours.values().map(Vec::len).sum());
         for call in subroutine.calls.iter().filter(|call| is_goto(&analysis.subroutines[call.callee])) {
-            let Some(after) = subroutine.states.get(&return_point(call)) else { continue };
+            let Some(after) = subroutine.states.get(&return_point(call.at)) else { continue };
             let rewrites_link = analysis.subroutines[call.callee].has(|it| !matches!(it, Obstacle::ReturnHeight(_)));
             let nearby =
                 candidates.range(subroutine.entry..end.max(subroutine.entry)).copied().filter(|_| rewrites_link);
-            let landings: BTreeSet<_> = jump_table(image, return_point(call)).chain(nearby).collect();
+            let landings: BTreeSet<_> = jump_table(image, return_point(call.at)).chain(nearby).collect();
             let known = subroutine.detours.get(&call.at).map_or(&[][..], Vec::as_slice);
             let is_news = |at: &u32| {
-                *at != return_point(call)
+                *at != return_point(call.at)
                     && !known.contains(at)
                     && subroutine.states.get(at).is_none_or(|state| state.stack == after.stack)
             };
@@ -169,7 +165,7 @@ fn others(image: &Image, analysis: &Analysis, mut candidates: BTreeSet<u32>) -> 
     for callee in analysis.subroutines.iter().filter(|callee| misreturns(callee)) {
         if callee.instructions(image).into_iter().any(takes_return_address) {
             let is_plain = |call: &&Call| !analysis.subroutines[call.caller].detours.contains_key(&call.at);
-            candidates.extend(callee.callers.iter().filter(is_plain).map(return_point));
+            candidates.extend(callee.callers.iter().filter(is_plain).map(|call| return_point(call.at)));
         }
     }
     candidates

@@ -31,7 +31,7 @@ mod returns;
 mod targets;
 mod values;
 
-pub use heights::{Analysis, Entry, Located, Obstacle, Registers, Return, State, Subroutine};
+pub use heights::{Analysis, Entry, Located, Obstacle, Registers, Return, State, Subroutine, return_point};
 
 use super::object::{Kind, Symbol};
 use super::sweep;

@@ -4,8 +4,8 @@ use super::body::Lifter;
 use super::drift::Handover;
 use super::function_index;
 use crate::ir::Callee;
-use crate::machines::ckpm::analysis::Located;
 use crate::machines::ckpm::analysis::plan::Convention;
+use crate::machines::ckpm::analysis::{Located, return_point};
 use crate::runtime::ckpm::entry::{Arrival, Exit};
 use crate::runtime::ckpm::image::CODE;
 use crate::runtime::ckpm::isa::LINK;
@@ -21,10 +21,6 @@ struct Ways {
     /// For the planned return, if there is one. It takes SP.
     planned: Option<Block>,
     detours: Vec<(Arrival, Block)>,
-}
-
-fn return_point(call: Located) -> u32 {
-    call.at + call.inst.size()
 }
 
 impl Lifter<'_> {
@@ -66,7 +62,7 @@ impl Lifter<'_> {
         let signature = &self.context.signatures[callee];
         let takes_link = plan.is_linked_in_memory() || plan.frame.reads_link();
         if takes_link {
-            let return_address = self.builder.int(I32, (CODE + return_point(call)).into());
+            let return_address = self.builder.int(I32, (CODE + return_point(call.at)).into());
             self.write(sp, return_address);
         }
         if plan.is_linked_in_memory() || plan.frame.reads_saved_fp() {
@@ -120,7 +116,7 @@ impl Lifter<'_> {
 
     /// Stores the link words as `jsr` does, and gives them as a long.
     fn push_link(&mut self, call: Located) -> Value {
-        let words = [self.builder.int(I32, (CODE + return_point(call)).into()), self.fp(call.registers)];
+        let words = [self.builder.int(I32, (CODE + return_point(call.at)).into()), self.fp(call.registers)];
         let halves = self.in_memory_order(words);
         let link = self.builder.join_halves(halves);
         let place = self.frame.operand_place(&mut self.builder, call.registers.sp);
@@ -169,7 +165,7 @@ impl Lifter<'_> {
         let mut ways = Ways { planned: None, detours: Vec::new() };
         for &arrival in self.context.expectations.of(self.index, call.at).1 {
             let block = self.builder.block();
-            if arrival.at == return_point(call) {
+            if arrival.at == return_point(call.at) {
                 self.builder.param(block, I32);
                 ways.planned = Some(block);
             } else {
@@ -221,7 +217,7 @@ impl Lifter<'_> {
         let [address, sp] = builder.halves(arrival);
 
         let gone = builder.cold_block();
-        let planned = ways.planned.map(|_| (CODE + return_point(call), builder.cold_block()));
+        let planned = ways.planned.map(|_| (CODE + return_point(call.at), builder.cold_block()));
         let detours = ways.detours.iter().map(|&(arrival, block)| (CODE + arrival.at, block));
         builder.branch_among(address, &detours.chain(planned).collect::<Vec<_>>(), gone);
         if let Some(((_, relay), planned)) = planned.zip(ways.planned) {

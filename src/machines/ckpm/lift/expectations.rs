@@ -2,10 +2,9 @@
 //! The lifter gives each a block, and the runtime tells when one has happened.
 
 use crate::machines::ckpm::analysis::plan::{Convention, Plan};
-use crate::machines::ckpm::analysis::{Analysis, Subroutine};
+use crate::machines::ckpm::analysis::{Analysis, Subroutine, return_point};
 use crate::program::heights::Call;
 use crate::runtime::ckpm::entry::{Arrival, Expectation};
-use crate::runtime::ckpm::isa::Op;
 use rustc_hash::FxHashMap;
 
 #[derive(Default)]
@@ -39,10 +38,6 @@ impl Expectations {
     }
 }
 
-fn return_point(call: &Call) -> u32 {
-    call.at + 1 + Op::Jsr.operand_len()
-}
-
 fn planned(analysis: &Analysis, caller: &Plan, call: &Call) -> Option<Arrival> {
     let callee = &analysis.subroutines[call.callee];
     let returns = callee.returns?;
@@ -50,12 +45,12 @@ fn planned(analysis: &Analysis, caller: &Plan, call: &Call) -> Option<Arrival> {
     // A return that drops the caller's link words ends its call too.
     let sp = analysis.subroutines[call.caller].stack_at(call.at).sp;
     let ends_caller = is_even && caller.drift.is_none() && sp + returns.fp <= 0;
-    (!ends_caller).then(|| Arrival { at: return_point(call), sp: is_even.then(|| returns.sp().cast_unsigned()) })
+    (!ends_caller).then(|| Arrival { at: return_point(call.at), sp: is_even.then(|| returns.sp().cast_unsigned()) })
 }
 
 fn detours(caller: &Subroutine, call: &Call) -> impl Iterator<Item = Arrival> {
     let at_call = caller.stack_at(call.at);
-    let landings = caller.detours.get(&call.at).into_iter().flatten().filter(|&&at| at != return_point(call));
+    let landings = caller.detours.get(&call.at).into_iter().flatten().filter(|&&at| at != return_point(call.at));
     landings.filter_map(move |&at| {
         let registers = caller.states.get(&at)?.stack;
         (registers.fp == at_call.fp).then(|| Arrival { at, sp: Some((registers.sp - at_call.sp).cast_unsigned()) })

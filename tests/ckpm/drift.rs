@@ -1,0 +1,59 @@
+//! Subroutines in which SP or FP depends on the path.
+
+use crate::{prints_by, run};
+
+const DISTRUSTED: [&str; 2] = ["operands ran into locals", "did not return as planned"];
+
+/// `pile(n)` pushes n down to 1 above a zero.
+const PILE: &str = "ldc_i_0 | .pile: ld_i 0,fp | dup | ldc_i_1 | sub_i | dup | st_i 0,fp | bne .pile";
+
+#[test]
+fn a_loop_may_pile_words_up_and_fold_them() {
+    let fold = ".fold: swap | dup | beq .end | add_i | jmp .fold | .end: pop | ret_i";
+    prints_by(&[], "5050", &format!("main: push_b 100 | jsr sum | jsr print | ret | sum: dec_fp 4 | {PILE} | {fold}"));
+}
+
+#[test]
+fn calls_may_be_made_from_any_height() {
+    let show = ".show: jsr print | dup | bne .show | pop | ret";
+    prints_by(&[], "1 2 3", &format!("main: push_b 3 | jsr count | ret | count: dec_fp 4 | {PILE} | {show}"));
+}
+
+#[test]
+fn results_that_are_never_popped_leave_the_locals_alone() {
+    let main = "main: ldc_i_0 | .again: jsr seven | ld_i 8,fp | ldc_i_1 | add_i | dup | st_i 8,fp | push_s 1000 | cmp_i
+        blt .again | ld_i 8,fp | jsr print | add_i | jsr print | ldc_i_0 | halt";
+    prints_by(&[], "1000 14", &format!("{main} | seven: push_b 7 | ret_i"));
+}
+
+#[test]
+fn returns_may_leave_different_stacks() {
+    let maybe = "maybe: dec_fp 4 | ld_i 0,fp | beq .none | push_b 8 | ret_i | .none: ret";
+    let main = "main: push_b 5 | ldc_i_1 | jsr maybe | jsr print | ldc_i_0 | jsr maybe | jsr print | ret";
+    prints_by(&[], "8 5", &format!("{main} | {maybe}"));
+}
+
+#[test]
+fn fp_may_depend_on_the_path() {
+    let drop = "drop: ld_i -4,fp | beq .one | dec_fp 4 | .one: dec_fp 4 | ld_i 0,fp | ret_i";
+    let main =
+        "main: push_b 6 | ldc_i_1 | jsr drop | jsr print | push_b 7 | ldc_i_0 | jsr drop | add_i | jsr print | ret";
+    prints_by(&[], "6 7", &format!("{main} | {drop}"));
+}
+
+#[test]
+fn operands_that_run_into_the_locals_leave_the_rest_to_the_interpreter() {
+    let eat = "eat: dec_fp 4 | push_b 20 | push_b 3 | push_b 4 | .again: add_i | ld_i 0,fp | ldc_i_1 | sub_i | dup | st_i 0,fp
+        bne .again | ld_i 12,fp | add_i | ret_i";
+    prints_by(
+        &DISTRUSTED,
+        "54 9",
+        &format!("main: push_b 2 | jsr eat | jsr print | push_b 9 | jsr print | ret | {eat}"),
+    );
+}
+
+#[test]
+fn piled_words_overflow_and_underflow_where_the_interpreter_has_it() {
+    assert!(run("main: ldc_i_0 | ldc_i_1 | jmp main").stderr.contains("stack overflow at main+0"));
+    assert!(run("main: pop | jmp main").stderr.contains("stack underflow at main+0"));
+}

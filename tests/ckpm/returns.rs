@@ -1,0 +1,49 @@
+//! Returns to other places than the call.
+
+use crate::prints_by;
+
+const AWAITED: &str = "did not return as planned";
+
+#[test]
+fn reading_link_words_costs_no_slow_path() {
+    prints_by(&[], "5", "main: .call: jsr here | push_i .call | sub_i | jsr print | ret | here: ld_i 0,fp | ret_i");
+}
+
+#[test]
+fn a_return_may_lead_into_a_table_that_follows_the_call() {
+    let main = "main: ldc_i_0 | .next: dup | jsr case | jmp .a | jmp .b | jmp .end
+        .a: push_b 10 | jmp .show | .b: push_b 11 | .show: jsr print | ldc_i_1 | add_i | jmp .next | .end: jsr print | ret";
+    let case = "case: dec_fp 4 | ld_i 0,fp | push_b 5 | mul_i | ld_i 4,fp | add_i | st_i 4,fp | ret";
+    prints_by(&[], "10 11 2", &format!("{main} | {case}"));
+}
+
+#[test]
+fn a_return_may_lead_to_an_address_that_was_pushed() {
+    let main = "main: push_b 4 | push_i .there | jsr go | neg_i | .there: jsr print | ret";
+    prints_by(&[], "4", &format!("{main} | go: dec_fp 4 | ld_i 0,fp | st_i 4,fp | ret"));
+}
+
+#[test]
+fn a_return_may_enter_a_subroutine() {
+    let through = "through: ld_i target | push_fp | dec_fp -8 | ret";
+    let main = "main: push_i double | st_i target | push_b 21 | jsr through | jsr print | ret";
+    let double = "double: dec_fp 4 | ld_i 0,fp | dup | add_i | ret_i";
+    let text = format!(".data | target: .int 0 | .code | {main} | {through} | {double}");
+    prints_by(&[AWAITED, "went on"], "42", &text);
+}
+
+#[test]
+fn a_return_may_land_in_code_that_nothing_else_leads_to() {
+    let count = "count: push_b 3 | .again: dup | jsr print | ldc_i_1 | sub_i | dup | bne .again | halt";
+    prints_by(&["entered native code"], "3 2 1", &format!("main: push_i count | push_fp | ret | {count}"));
+}
+
+#[test]
+fn a_long_jump_abandons_the_frames_that_it_passes() {
+    let catch = "catch: push_b 6 | push_fp | st_i frame | push_sp | st_i top | jsr middle | neg_i | landed: ret_i";
+    // The first `ret` sets FP to the SP that is wanted, and the second sets SP from that.
+    let throw = "throw: push_i .on | ld_i top | ret | .on: push_i landed | ld_i frame | ret";
+    let data = ".data | frame: .int 0 | top: .int 0 | .code";
+    let text = format!("{data} | main: jsr catch | jsr print | ret | {catch} | middle: jsr throw | ret | {throw}");
+    prints_by(&[AWAITED, "entered native code", "abandoned"], "6", &text);
+}
