@@ -24,7 +24,7 @@ const TEXTS: [&str; 9] = [
     "a pointer did not lead where it was expected to",
     "a loop could not make its checks in advance",
     "the interpreter took over within a subroutine",
-    "operands ran into locals, so the rest is interpreted",
+    "a subroutine popped its locals or link words, so the rest is interpreted",
     "a call did not return as planned",
     "native code went on after such a call",
     "a computed return entered native code",

@@ -2,8 +2,6 @@
 
 use crate::{prints_by, run};
 
-const DISTRUSTED: [&str; 2] = ["operands ran into locals", "did not return as planned"];
-
 /// `pile(n)` pushes n down to 1 above a zero.
 const PILE: &str = "ldc_i_0 | .pile: ld_i 0,fp | dup | ldc_i_1 | sub_i | dup | st_i 0,fp | bne .pile";
 
@@ -41,15 +39,20 @@ fn fp_may_depend_on_the_path() {
     prints_by(&[], "6 7", &format!("{main} | {drop}"));
 }
 
+/// Pushes 20, 3 and 4, and adds the top two words as many times as it is told.
+const EAT: &str = "eat: dec_fp 4 | push_b 20 | push_b 3 | push_b 4
+    .again: add_i | ld_i 0,fp | ldc_i_1 | sub_i | dup | st_i 0,fp | bne .again";
+
 #[test]
-fn operands_that_run_into_the_locals_leave_the_rest_to_the_interpreter() {
-    let eat = "eat: dec_fp 4 | push_b 20 | push_b 3 | push_b 4 | .again: add_i | ld_i 0,fp | ldc_i_1 | sub_i | dup | st_i 0,fp
-        bne .again | ld_i 12,fp | add_i | ret_i";
-    prints_by(
-        &DISTRUSTED,
-        "54 9",
-        &format!("main: push_b 2 | jsr eat | jsr print | push_b 9 | jsr print | ret | {eat}"),
-    );
+fn operands_may_be_folded_into_a_local() {
+    prints_by(&[], "54", &format!("main: push_b 2 | jsr eat | jsr print | ret | {EAT} | ld_i 12,fp | add_i | ret_i"));
+}
+
+#[test]
+fn a_local_that_has_been_popped_leaves_the_rest_to_the_interpreter() {
+    let main = "main: push_b 2 | jsr eat | jsr print | push_b 9 | jsr print | ret";
+    let distrusted = ["the rest is interpreted", "did not return as planned"];
+    prints_by(&distrusted, "27 9", &format!("{main} | {EAT} | ld_i 16,fp | pop | ret_i"));
 }
 
 #[test]

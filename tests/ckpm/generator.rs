@@ -410,7 +410,7 @@ impl Generator {
 
     /// Piles a few words up in one loop and folds them in another, which may go on into the locals.
     fn drift(&mut self) {
-        let eaten = self.pick(&[0, 0, 0, 1, 2]);
+        let eaten = self.pick(&[0, 0, 1, 1, 2]);
         self.expression('i', 1);
         emit!(self, 0, "dup; push_b 3; and_i; dup; st_i turns; push_b {eaten}; add_i; st_i turns+4");
         let overflows = self.may_fault && self.rng.u8(..4) == 0;

@@ -33,6 +33,16 @@ fn a_loop_may_pile_words_up_and_fold_them() {
 }
 
 #[test]
+fn piled_words_may_be_folded_into_a_local_natively() {
+    let text = "call .f 0 | exit 0 | .f | 4 | 100
+        .pile | load_local 0 | dup | 1 | sub_i32 | dup | store_local 0 | goto_if_nzero .pile | 4 | store_local 0
+        .fold | add_i32 | load_local 0 | 1 | sub_i32 | dup | store_local 0 | goto_if_nzero .fold
+        load_local 1 | show | return_procedure";
+    is_lifted_and_prints(text, "110 ");
+    assert_eq!(source(text).shell("ckaot p.qkasm --note-slow-paths && ./p").stderr, "");
+}
+
+#[test]
 fn a_local_may_be_one_of_the_piled_words() {
     let text = "call .f 0 | exit 0
         .f | 3 | .pile | load_local 0 | 10 | mul_i32 | load_local 0 | 1 | sub_i32 | dup | store_local 0

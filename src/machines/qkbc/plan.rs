@@ -143,13 +143,16 @@ impl Plan {
                 work.extend(subroutine.successors(module, at));
             }
         }
-        // The locals are those that drifted code uses, as far as every way into it has pushed them.
+        // The locals are those that drifted code uses, as far as every way into it has pushed them, and
+        // none of it seems to pop them.
         let mut used_end = 0;
         let mut pushed_end = if self.drifted.contains(&subroutine.entry) { subroutine.floor() } else { i64::MAX };
         for &(at, inst) in code {
             let height = subroutine.stack_at(at);
             if self.drifted.contains(&at) {
                 let local = subroutine.near_position(inst, height).filter(|_| inst.op != Op::dup_below);
+                let low = height - analysis::stack_effect(inst).0;
+                pushed_end = pushed_end.min(if low >= subroutine.floor() { low } else { i64::MAX });
                 used_end = used_end.max(local.map_or(0, |position| position + 1));
             } else if subroutine.successors(module, at).iter().any(|next| self.drifted.contains(next)) {
                 let (popped, pushed) = analysis::stack_effect(inst);

@@ -6,9 +6,10 @@
 //! code keeps one run-time value, the address of nominal position 0, and all else stays constant.
 //!
 //! A subroutine is *tame* if it seems only to pile operands above its locals, and to return as usual.
-//! That is assumed, and checked as it runs: no operand may lie below the *floor*, under which are the
-//! link words and every local that is still to be accessed. If that check ever fails, the interpreter
-//! runs the rest of the program. So the other analyses may count on it.
+//! That is assumed, and checked as it runs. No operand may lie among the link words. And at each anchor,
+//! call and use of a local, SP may not lie below the *floor*, under which is every local that is still to
+//! be accessed. If a check ever fails, the interpreter runs the rest of the program. So the other
+//! analyses may count on it.
 
 use super::blocks::Blocks;
 use super::{Analysis, Located, Obstacle, Subroutine};

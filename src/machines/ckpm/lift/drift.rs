@@ -22,11 +22,14 @@ pub enum Handover {
     Untamed,
 }
 
-/// On the way to the instruction at `at`, the positions from `low` up have passed their check.
+/// What has been checked on the way to the instruction at `at`, in nominal positions.
 #[derive(Clone, Copy)]
 pub struct Checked {
     at: u32,
+    /// From here up, they may be used as operands.
     low: i32,
+    /// From here up, they lie above the floor.
+    above_locals: i32,
 }
 
 impl Lifter<'_> {
@@ -73,23 +76,30 @@ impl Lifter<'_> {
         let Some(point) = drift.points.get(&at) else { return };
 
         let goes_straight_on = |checked: &Checked| checked.at == at && self.subroutine.states[&at].predecessors == 1;
-        let mut low = self.checked.filter(goes_straight_on).map_or(point.anchor_sp, |checked| checked.low);
+        let at_anchor = Checked { at, low: point.anchor_sp, above_locals: point.anchor_sp };
+        let mut checked = self.checked.filter(goes_straight_on).unwrap_or(at_anchor);
         if self.is_anchor(at) {
-            low = point.anchor_sp;
+            checked = at_anchor;
             self.check_top(located);
-            self.check_low(located, low);
+            self.check_low(located, point.anchor_sp, point.floor);
             self.frame.reload(&mut self.builder);
+        }
+        let needs_locals = matches!(inst.op, Op::Load(_, Mode::Frame) | Op::Store(_, Mode::Frame) | Op::Jsr);
+        if drift.is_tame && needs_locals && registers.low(inst) < checked.above_locals {
+            checked.above_locals = registers.low(inst);
+            checked.low = checked.low.min(checked.above_locals);
+            self.check_low(located, checked.above_locals, point.floor);
         }
         if drift.is_tame && matches!(inst.op, Op::Ret(_)) {
             let drift = self.drift();
             let finds_link = self.builder.compare(IntCC::Equal, drift, (-registers.low(inst)).into());
             self.hand_over_unless(finds_link, located, Handover::Untamed);
             self.frame.floor = Some(0);
-        } else if self.lowest_operand(located) < low {
-            low = self.lowest_operand(located);
-            self.check_low(located, low);
+        } else if self.lowest_operand(located) < checked.low {
+            checked.low = self.lowest_operand(located);
+            self.check_low(located, checked.low, LINK as i32);
         }
-        self.checked = Some(Checked { at: at + inst.size(), low });
+        self.checked = Some(Checked { at: at + inst.size(), ..checked });
     }
 
     /// The lowest nominal position that an instruction uses, or its callee does.
@@ -122,10 +132,11 @@ impl Lifter<'_> {
         self.hand_over_unless(fits, located, Handover::Planned);
     }
 
-    fn check_low(&mut self, located: Located, low: i32) {
+    /// Checks that a nominal position is at least `floor`, or in the stack if the subroutine is not tame.
+    fn check_low(&mut self, located: Located, low: i32, floor: i32) {
         let drift = self.plan.drift.as_ref().expect("SP has drifted");
         if drift.is_tame {
-            let holds = self.is_at_least(low, drift.points[&located.at].floor);
+            let holds = self.is_at_least(low, floor);
             self.hand_over_unless(holds, located, Handover::Untamed);
         } else {
             let height = self.height_in_stack();

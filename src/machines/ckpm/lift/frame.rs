@@ -8,6 +8,7 @@ use super::ir_type;
 use crate::ir::{Builder, Flow, Place, Region, Slot, Span};
 use crate::machines::ckpm::analysis::drift::Drift;
 use crate::machines::ckpm::analysis::plan::Plan;
+use crate::runtime::ckpm::isa::LINK;
 use cranelift_codegen::ir::types::{I8, I32};
 use cranelift_codegen::ir::{StackSlot, Type, Value};
 use rustc_hash::FxHashSet;
@@ -43,6 +44,8 @@ pub struct Frame<'a> {
     stored_end: i32,
     /// If SP has drifted at the instruction being lifted: the position that its operands lie above.
     pub floor: Option<i32>,
+    /// The operands below this nominal position may be locals as well.
+    anchor_sp: i32,
 }
 
 impl<'a> Frame<'a> {
@@ -67,6 +70,7 @@ impl<'a> Frame<'a> {
             discards,
             stored_end: i32::MIN,
             floor: None,
+            anchor_sp: i32::MIN,
         };
         if let Some(drift) = &plan.drift {
             let address = builder.address(frame.place(0));
@@ -86,6 +90,7 @@ impl<'a> Frame<'a> {
     pub fn go_to(&mut self, drift: &Drift, plan: &Plan, at: u32) {
         let point = drift.points.get(&at);
         self.floor = point.map(|point| if drift.is_tame { point.floor } else { NO_FLOOR });
+        self.anchor_sp = point.map_or(i32::MIN, |point| point.anchor_sp);
         let first_value = point.map_or(drift.first_floor, |point| point.anchor_sp);
         let has_values = drift.is_tame && plan.memory_end < self.extent.end;
         self.memory_end = if has_values { (first_value + 3) & !3 } else { self.extent.end };
@@ -98,7 +103,17 @@ impl<'a> Frame<'a> {
 
     /// The same for a position that counts as SP does.
     pub fn operand_place(&mut self, builder: &mut Builder, position: i32) -> Place {
-        match self.floor {
+        let floor = self.floor.map(|floor| if position < self.anchor_sp { floor.min(LINK as i32) } else { floor });
+        self.place_above(builder, floor, position)
+    }
+
+    /// The place of position 0, for those that are SSA values.
+    fn home(&mut self, builder: &mut Builder) -> Place {
+        self.place_above(builder, self.floor, 0)
+    }
+
+    fn place_above(&mut self, builder: &mut Builder, floor: Option<i32>, position: i32) -> Place {
+        match floor {
             Some(floor) => Place::Stack { base: self.flow.slots.read(builder, BASE, I32), offset: position, floor },
             None => self.place(position),
         }
@@ -134,13 +149,13 @@ impl<'a> Frame<'a> {
     /// The same on a path that leaves the function, after which the other paths go on as before.
     pub fn write_back(&mut self, builder: &mut Builder, end: i32) {
         let end = if self.keeps_leftovers { self.extent.end } else { end };
-        let home = self.operand_place(builder, 0);
+        let home = self.home(builder);
         self.flow.slots.write_back(builder, home, self.memory_end..end);
     }
 
     /// Takes every position to hold what memory does.
     pub fn reload(&mut self, builder: &mut Builder) {
-        let home = self.operand_place(builder, 0);
+        let home = self.home(builder);
         self.flow.slots.reload(builder, home, self.memory_end..self.extent.end);
     }
 
