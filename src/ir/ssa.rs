@@ -5,8 +5,8 @@
 //! So only the blocks through which a variable is live are touched. A parameter that always gets
 //! the same value is left for the `sweep` pass.
 
-use super::Builder;
-use super::graph::{Edge, Predecessors};
+use super::graph::{self, Edge, Predecessors, Values};
+use super::{Builder, Function};
 use cranelift_codegen::ir::{Block, Type, Value};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
@@ -54,5 +54,27 @@ impl<V: Copy + Eq + Hash> Ssa<V> {
                 edge.push_arg(builder.ir(), value);
             }
         }
+    }
+}
+
+impl Ssa<Value> {
+    /// Replaces every operand of a function by what `name_in` says that it is called in a block.
+    pub fn rename(function: &mut Function, mut name_in: impl FnMut(&mut Self, &mut Builder, Block, Value) -> Value) {
+        let predecessors = graph::predecessors(&function.ir);
+        let insts: Vec<_> = function.insts().collect();
+        let mut builder = Builder::editing(function);
+        let mut ssa = Self::default();
+        for inst in insts {
+            let block = graph::block_of(builder.ir(), inst);
+            let mut operands: Values = builder.ir().dfg.inst_values(inst).collect();
+            for operand in &mut operands {
+                *operand = name_in(&mut ssa, &mut builder, block, *operand);
+            }
+            builder.ir().dfg.overwrite_inst_values(inst, operands.into_iter());
+        }
+        ssa.complete(&mut builder, &predecessors, |ssa, builder, edge, value| {
+            let source = edge.source(builder.ir());
+            name_in(ssa, builder, source, value)
+        });
     }
 }

@@ -5,8 +5,7 @@
 
 use super::Change;
 use super::copy::Copies;
-use crate::ir::graph::{self, Values};
-use crate::ir::{Builder, Function, Ssa};
+use crate::ir::{Builder, Function, Ssa, graph};
 use cranelift_codegen::ir::{self, Block, Opcode, Value};
 use rustc_hash::FxHashMap;
 
@@ -34,22 +33,7 @@ impl Duplicator {
         if !self.has_copied {
             return Change::Nothing;
         }
-        let predecessors = graph::predecessors(&function.ir);
-        let insts: Vec<_> = function.insts().collect();
-        let mut builder = Builder::editing(function);
-        let mut ssa = Ssa::default();
-        for inst in insts {
-            let block = graph::block_of(builder.ir(), inst);
-            let mut operands: Values = builder.ir().dfg.inst_values(inst).collect();
-            for operand in &mut operands {
-                *operand = self.name_in(&mut ssa, &mut builder, block, *operand);
-            }
-            builder.ir().dfg.overwrite_inst_values(inst, operands.into_iter());
-        }
-        ssa.complete(&mut builder, &predecessors, |ssa, builder, edge, value| {
-            let source = edge.source(builder.ir());
-            self.name_in(ssa, builder, source, value)
-        });
+        Ssa::rename(function, |ssa, builder, block, value| self.name_in(ssa, builder, block, value));
         Change::Edges
     }
 

@@ -102,12 +102,8 @@ fn copy_on_entry(function: &mut Function, loops: &Loops, it: Loop, exits: &FxHas
 }
 
 fn copy_on_exit(function: &mut Function, owners: &FxHashMap<Block, Loop>, exits: &FxHashMap<Block, Loop>) {
-    let predecessors = graph::predecessors(&function.ir);
-    let insts: Vec<_> = function.insts().collect();
-    let mut builder = Builder::editing(function);
-    let mut ssa = Ssa::default();
     let mut copies = FxHashMap::default();
-    let mut name_in = |ssa: &mut Ssa<Value>, builder: &mut Builder, block: Block, value: Value| {
+    Ssa::rename(function, |ssa, builder, block, value| {
         let owner = owners.get(&graph::defining_block(builder.ir(), value));
         if owner.is_none() || owner == owners.get(&block) {
             value
@@ -117,17 +113,5 @@ fn copy_on_exit(function: &mut Function, owners: &FxHashMap<Block, Loop>, exits:
         } else {
             ssa.at_start(builder, block, value, builder.type_of(value))
         }
-    };
-    for inst in insts {
-        let block = graph::block_of(builder.ir(), inst);
-        let mut operands: Values = builder.ir().dfg.inst_values(inst).collect();
-        for operand in &mut operands {
-            *operand = name_in(&mut ssa, &mut builder, block, *operand);
-        }
-        builder.ir().dfg.overwrite_inst_values(inst, operands.into_iter());
-    }
-    ssa.complete(&mut builder, &predecessors, |ssa, builder, edge, value| {
-        let source = edge.source(builder.ir());
-        name_in(ssa, builder, source, value)
     });
 }
