@@ -11,12 +11,16 @@ use crate::optimise::analysis::calls::CallGraph;
 pub(super) fn needed(functions: &[Compiled], graph: &CallGraph, guest_stack: u32) -> u64 {
     let mut for_recursion = 0;
     let mut for_each_once = 0;
+    // Glue takes no guest stack. A call may pass through two such functions: to find, and then to enter.
+    let glue = functions.iter().filter(|it| it.function.origin.is_none() && graph.is_recursive(it.index));
+    let for_glue = 2 * glue.map(|it| u64::from(it.frame_size)).max().unwrap_or(0);
     for Compiled { index, function, frame_size, .. } in functions {
         let recursive = function.calls().filter(|&(_, callee)| graph.is_recursive_call(*index, callee));
         // A call of no depth is on a machine whose functions watch the native stack themselves.
         let least_depth = recursive.map(|(call, _)| function.depth_of(call) as u64).filter(|&depth| depth > 0).min();
         if let Some(depth) = least_depth {
-            for_recursion = for_recursion.max((u64::from(guest_stack) * u64::from(*frame_size)).div_ceil(depth));
+            for_recursion =
+                for_recursion.max((u64::from(guest_stack) * (u64::from(*frame_size) + for_glue)).div_ceil(depth));
         }
         for_each_once += u64::from(*frame_size);
     }

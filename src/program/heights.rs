@@ -91,7 +91,7 @@ pub struct Subroutine<C: StackCode> {
     /// The calls that it makes, and those that are made of it.
     pub calls: Vec<Call>,
     pub callers: Vec<Call>,
-    /// For some calls, by their offsets: where else they may return to.
+    /// For some calls and computed jumps, by their offsets: where else they may lead.
     pub detours: FxHashMap<u32, Vec<u32>>,
     /// Its first return, or `None` if it never returns.
     pub returns: Option<C::Return>,
@@ -113,9 +113,11 @@ impl<C: StackCode> Subroutine<C> {
     }
 }
 
-/// Another place to which a call may return, and the stack there.
+/// Another place to which a call may return or a computed jump may lead, and the stack there.
 pub struct Detour<S> {
-    pub call: Call,
+    pub subroutine: usize,
+    /// The offset of the call or jump.
+    pub from: u32,
     pub to: Point<S>,
 }
 
@@ -142,9 +144,9 @@ impl<C: StackCode> Heights<C> {
 
     pub fn add_detours(&mut self, code: &C, detours: impl IntoIterator<Item = Detour<C::Stack>>) {
         let mut explorer = Explorer::new(code, self);
-        for Detour { call, to } in detours {
-            explorer.found.subroutines[call.caller].detours.entry(call.at).or_default().push(to.at);
-            explorer.reach(call.caller, to, Some(call.at));
+        for Detour { subroutine, from, to } in detours {
+            explorer.found.subroutines[subroutine].detours.entry(from).or_default().push(to.at);
+            explorer.reach(subroutine, to, Some(from));
         }
         explorer.finish();
     }

@@ -60,3 +60,24 @@ fn piled_words_overflow_and_underflow_where_the_interpreter_has_it() {
     assert!(run("main: ldc_i_0 | ldc_i_1 | jmp main").stderr.contains("stack overflow at main+0"));
     assert!(run("main: pop | jmp main").stderr.contains("stack underflow at main+0"));
 }
+
+#[test]
+fn returns_may_differ_after_a_join_of_unequal_heights() {
+    let f = "f: ld_i -4,fp | bne .some | ret | .some: ld_i -4,fp | beq .end | push_b 42 | .end: ret_i";
+    prints_by(&[], "42", &format!("main: ldc_i_1 | jsr f | jsr print | pop | ret | {f}"));
+}
+
+#[test]
+fn a_check_on_one_side_of_a_branch_does_not_count_for_the_other() {
+    let join = "main: push_b 5 | ld_i -8,fp | bne .join | ldc_i_1 | .join: ld_i -8,fp | bne .more | pop2 | halt";
+    assert_eq!(run(&format!("{join} | .more: pop | push_b 42 | ld_i 8,fp | halt")).status, 42);
+    let landing = "main: push_i .on | push_fp | ret | .on: and_i | beq .other | ret_l | .other: putc";
+    assert!(run(landing).stderr.contains("stack underflow"));
+}
+
+#[test]
+fn a_local_of_one_path_may_be_a_callees_leftover_on_another() {
+    let main =
+        "main: ldc_i_1 | push_b 2 | push_b 3 | ld_i -8,fp | beq .join | dec_sp 12 | jsr f | .join: ld_i 16,fp | halt";
+    assert_eq!(run(&format!("{main} | f: push_b 42 | pop | ret")).status, 42);
+}

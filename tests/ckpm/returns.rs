@@ -1,6 +1,6 @@
 //! Returns to other places than the call.
 
-use crate::prints_by;
+use crate::{prints, prints_by, run};
 
 const AWAITED: &str = "did not return as planned";
 
@@ -29,7 +29,7 @@ fn a_return_may_enter_a_subroutine() {
     let main = "main: push_i double | st_i target | push_b 21 | jsr through | jsr print | ret";
     let double = "double: dec_fp 4 | ld_i 0,fp | dup | add_i | ret_i";
     let text = format!(".data | target: .int 0 | .code | {main} | {through} | {double}");
-    prints_by(&[AWAITED, "went on"], "42", &text);
+    prints_by(&[], "42", &text);
 }
 
 #[test]
@@ -46,4 +46,51 @@ fn a_long_jump_abandons_the_frames_that_it_passes() {
     let data = ".data | frame: .int 0 | top: .int 0 | .code";
     let text = format!("{data} | main: jsr catch | jsr print | ret | {catch} | middle: jsr throw | ret | {throw}");
     prints_by(&[AWAITED, "entered native code", "abandoned"], "6", &text);
+}
+
+/// Takes the target off the top of the arguments, and moves its link words down over it.
+const THROUGH: &str = ".data | target: .int 0 | .code | through: dec_fp 4 | ld_i 0,fp | st_i target
+    ld_i 4,fp | st_i 0,fp | ld_i 8,fp | st_i 4,fp | ld_i target | st_i 8,fp | push_fp | dec_fp -8 | ret";
+
+#[test]
+fn recursion_through_a_pointer_fits_the_stack() {
+    let depth = "depth: dec_fp 4 | ld_i 0,fp | dup | beq .end | ldc_i_1 | sub_i | push_i depth | jsr through
+        ldc_i_1 | add_i | .end: ret_i";
+    prints("3000000", &format!("{THROUGH} | main: push_i 3000000 | jsr depth | jsr print | ret | {depth}"));
+}
+
+#[test]
+fn a_fault_in_a_subroutine_that_a_return_has_entered_names_the_call() {
+    let divide = "divide: dec_fp 4 | ldc_i_1 | ld_i 0,fp | div_i | ret_i";
+    let outcome = run(&format!("{THROUGH} | main: ldc_i_0 | push_i divide | jsr through | halt | {divide}"));
+    assert!(outcome.stderr.contains("at divide+7") && outcome.stderr.contains("main+6"), "{}", outcome.stderr);
+}
+
+#[test]
+fn a_return_may_be_a_jump_within_its_subroutine() {
+    let jump = "dup | push_b 5 | mul_i | push_i .table | add_i | push_fp | dec_fp -12 | ret";
+    let cases = ".table: jmp .a | jmp .b | jmp .end | .a: push_b 10 | jmp .show | .b: push_b 11";
+    let rest = ".show: jsr print | ldc_i_1 | add_i | jmp .next | .end: ret_i";
+    prints_by(
+        &[],
+        "10 11 2",
+        &format!("main: jsr f | jsr print | ret | f: ldc_i_0 | .next: {jump} | {cases} | {rest}"),
+    );
+}
+
+#[test]
+fn a_jump_to_an_address_that_was_not_foreseen_is_interpreted() {
+    let main = "main: push_b 4 | push_i .on | ldc_i_1 | add_i | push_fp | dec_fp -12 | ret | .on: neg_i | halt";
+    assert_eq!(run(main).status, 4);
+}
+
+#[test]
+fn a_promised_long_jump_may_land_where_no_detour_leads() {
+    // The landing also looks like a subroutine, which `other` might enter.
+    let catch =
+        "\"ckaot.long_jump.catch\": | catch: push_fp | st_i frame | push_sp | st_i top | push_i .caught | st_i target
+        ld_i target | beq .caught | jsr throw | ldc_i_0 | ret_i | .caught: push_b 2 | ret_i";
+    let throw = "\"ckaot.long_jump.throw\": | throw: push_i .on | ld_i top | ret | .on: ld_i target | ld_i frame | ret";
+    let main = "main: jsr other | push_b 40 | jsr catch | add_i | jsr print | ret | other: ld_i 0,fp | st_i 0,fp | ret";
+    prints("42", &format!(".data | frame: .int 0 | top: .int 0 | target: .int 0 | .code | {main} | {catch} | {throw}"));
 }

@@ -157,7 +157,11 @@ fn cases(module: &Module, analysis: &Analysis) -> Vec<Detour<i64>> {
                 continue;
             };
             let table = (start..).step_by(Op::goto.size() as usize).take_while(is_goto).take(MAX_CASES);
-            detours.extend(table.skip(1).map(|at| Detour { call, to: Point { at, stack: after.stack } }));
+            detours.extend(table.skip(1).map(|at| Detour {
+                subroutine: call.caller,
+                from: call.at,
+                to: Point { at, stack: after.stack },
+            }));
         }
     }
     detours

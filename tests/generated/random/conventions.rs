@@ -53,7 +53,13 @@ pub fn ckpm(seed: u64) -> ckpm::conventions::Conventions {
             VariableArguments::Addressed,
         ]),
         // These make the translator take its most careful plan, so they are rarer.
-        jumps: dice.weighted(&[(15, Jumps::Direct), (1, Jumps::ByAddress), (1, Jumps::ByTable), (1, Jumps::ByNewLink)]),
+        jumps: dice.weighted(&[
+            (15, Jumps::Direct),
+            (1, Jumps::ByAddress),
+            (1, Jumps::ByTable),
+            (1, Jumps::ByNewLink),
+            (1, Jumps::Inline),
+        ]),
         computes_calls: dice.one_in(14),
         piles_digits: dice.one_in(5),
         ending: dice.weighted(&[(2, Ending::Return), (2, Ending::Halt), (1, Ending::HaltWithLeftovers)]),

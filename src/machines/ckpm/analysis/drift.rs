@@ -12,7 +12,7 @@
 //! analyses may count on it.
 
 use super::blocks::Blocks;
-use super::{Analysis, Located, Obstacle, Subroutine};
+use super::{Analysis, Located, Obstacle, State, Subroutine};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{LINK, Mode, Op};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -69,16 +69,24 @@ impl Drift {
             Obstacle::Underflow | Obstacle::ReturnHeight(_) => points.contains_key(&at),
             Obstacle::ReturnAbove | Obstacle::WritesLink | Obstacle::TooLarge => false,
         };
-        // The first anchors must find the locals made, or their checks would always fail.
-        let has_its_locals = |(index, block): (usize, &super::blocks::Block)| {
-            let is_first = index == 0 || predecessors[index].iter().any(|&earlier| anchor_sps[earlier].is_none());
-            !(is_first && anchors.contains(&block.start)) || subroutine.stack_at(block.start).sp >= floors_before[index]
-        };
+        // The first anchors must find the locals made on every path. If not, their checks would fail,
+        // and the locals might hold what an earlier callee has not been asked to leave there.
+        let floors: FxHashMap<_, _> = blocks.0.iter().map(|block| block.start).zip(floors_before).collect();
+        let joins = subroutine.obstacles.iter().filter_map(|&(at, obstacle)| match obstacle {
+            Obstacle::Join(other) => Some((at, other)),
+            _ => None,
+        });
+        let is_first = |index: usize| index == 0 || predecessors[index].iter().any(|&it| anchor_sps[it].is_none());
+        let starts = (0..blocks.0.len()).filter(|&index| is_first(index)).map(|index| blocks.0[index].start);
+        let nominal = starts.filter(|at| anchors.contains(at)).map(|at| (at, subroutine.states[&at]));
+        let mut arrivals =
+            joins.filter(|(_, other)| other.from.is_none_or(|at| !points.contains_key(&at))).chain(nominal);
+        let has_its_locals = |(at, state): (u32, State)| floors.get(&at).is_some_and(|&floor| state.stack.sp >= floor);
         let is_tame = may_be_tame
             && !subroutine.has_varying_fp()
             && subroutine.obstacles.iter().all(is_harmless)
-            && blocks.0.iter().enumerate().all(has_its_locals);
-        Some(Self { anchors, points, first_floor: floors_before[0], is_tame })
+            && arrivals.all(has_its_locals);
+        Some(Self { anchors, points, first_floor: floors[&subroutine.entry], is_tame })
     }
 
     /// Whether the SP at an instruction is checked against a floor.

@@ -144,11 +144,27 @@ impl Subroutine {
         self.is_landing() || self.obstacles.iter().any(moves_fp)
     }
 
+    /// Whether its return leaves link words on the stack, and so seems to enter another subroutine.
+    pub fn passes_call_on(&self) -> bool {
+        self.returns.is_some_and(|returns| returns.fp > 0 && returns.result.is_none())
+    }
+
     /// Whether its returns may leave SP elsewhere than the first one does.
     pub fn has_uneven_returns(&self) -> bool {
-        // One that leaves its link words on the stack has passed the call on to another subroutine.
-        let passes_call_on = self.returns.is_some_and(|returns| returns.fp >= LINK as i32);
-        passes_call_on || self.has_varying_fp() || self.has(|obstacle| matches!(obstacle, Obstacle::ReturnShape(_)))
+        self.passes_call_on()
+            || self.has_varying_fp()
+            || self.has(|obstacle| matches!(obstacle, Obstacle::ReturnShape(_)))
+    }
+
+    /// If a `ret` ends `push_fp`, `dec_fp`, `ret` and pops just the two words that it returns
+    /// through, it is an *inline jump*, which stays in this frame. Gives the registers after it.
+    pub fn after_inline_jump(&self, image: &Image, ret: u32) -> Option<Registers> {
+        let mut way = self.way_back(ret, self.states[&ret]);
+        let points = [way.next()?, way.next()?, way.next()?];
+        let ops = points.map(|point| image.decode(point.at).ok().map(|inst| inst.op));
+        let [at_ret, _, at_push] = points.map(|point| point.stack);
+        let is_jump = ops == [Op::Ret(None), Op::DecFp, Op::PushFp].map(Some) && at_ret.fp == at_ret.sp - LINK as i32;
+        (is_jump && at_ret.fp >= LINK as i32).then_some(Registers { sp: at_ret.fp, fp: at_push.fp })
     }
 
     /// Its instructions in the order of their offsets.
@@ -204,9 +220,12 @@ impl StackCode for Image {
             }
         };
         if let Op::Ret(result) = inst.op {
+            subroutine.obstacles.extend(return_obstacle(stack, result).map(|obstacle| (at, obstacle)));
+            if subroutine.after_inline_jump(self, at).is_some() {
+                return Step::nowhere();
+            }
             let this = Return { at, fp: stack.fp, result };
-            let obstacle = return_obstacle(self, subroutine, stack, this);
-            subroutine.obstacles.extend(obstacle.map(|obstacle| (at, obstacle)));
+            subroutine.obstacles.extend(disagreement_with_first(self, subroutine, this).map(|obstacle| (at, obstacle)));
             return Step::Return(this);
         }
 
@@ -241,18 +260,17 @@ impl StackCode for Image {
     }
 }
 
-fn return_obstacle(image: &Image, subroutine: &Subroutine, registers: Registers, this: Return) -> Option<Obstacle> {
-    let excess = registers.height() - this.result.map_or(0, Ty::size) as i32;
-    let first = subroutine.returns.unwrap_or(this);
+/// What is odd about a `ret` by itself.
+fn return_obstacle(registers: Registers, result: Option<Ty>) -> Option<Obstacle> {
+    match registers.height() - result.map_or(0, Ty::size) as i32 {
+        0 => (registers.fp > 0).then_some(Obstacle::ReturnAbove),
+        excess => Some(Obstacle::ReturnHeight(excess)),
+    }
+}
+
+fn disagreement_with_first(image: &Image, subroutine: &Subroutine, this: Return) -> Option<Obstacle> {
+    let first = subroutine.returns?;
     // The exit status tells `ret_i` from `ret_f`; callers see only the size.
     let same_result = first.result == this.result || (subroutine.entry != image.main && first.sp() == this.sp());
-    if excess != 0 {
-        Some(Obstacle::ReturnHeight(excess))
-    } else if this.fp > 0 {
-        Some(Obstacle::ReturnAbove)
-    } else if first.fp != this.fp || !same_result {
-        Some(Obstacle::ReturnShape(first))
-    } else {
-        None
-    }
+    (first.fp != this.fp || !same_result).then_some(Obstacle::ReturnShape(first))
 }

@@ -9,10 +9,11 @@
 //! | Runs as a proper subroutine | The target of an indirect call | A subroutine |
 //! | Lies in a subroutine's known code | Where a long jump lands | A detour of each call that may end in one |
 //! | Lies in a subroutine whose callee rewrites its return address | A case | A detour of those calls |
+//! | Lies in a subroutine that has an inline jump | A case | A detour of that jump |
 //! | Any other | A coroutine, or threaded code | A subroutine that takes any SP and FP |
 
 use super::heights::Entry;
-use super::{Analysis, Located, Obstacle, Subroutine, return_point};
+use super::{Analysis, Located, Obstacle, Registers, Subroutine, return_point};
 use crate::program::heights::{Call, Detour, Point};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Op, Ty};
@@ -22,7 +23,9 @@ use std::collections::BTreeSet;
 const MAX_ROUNDS: usize = 4;
 /// The most that a subroutine's calls times its landings may be.
 const MAX_DETOURS: usize = 4096;
-/// Each of these may repeat much of the program.
+/// Code that takes any SP and FP is lifted again for each place where it starts. All of that may have as
+/// many instructions as the subroutines do, and so many more.
+const LANDED_MARGIN: usize = 5000;
 const MAX_LANDED: usize = 256;
 
 /// Adds the landings to an analysis, and gives the subroutines that may be called indirectly.
@@ -40,14 +43,23 @@ pub fn explore(image: &Image, analysis: &mut Analysis, promises: impl Fn(&Subrou
         analysis.add_roots(image, proper.iter().copied().map(Entry::Called));
     }
 
-    let mut detours = catches(analysis, &pushed);
     for _ in 0..MAX_ROUNDS {
+        let detours = cases(image, analysis, &pushed);
+        if detours.is_empty() {
+            break;
+        }
         analysis.add_detours(image, detours);
-        detours = cases(image, analysis, &pushed);
     }
+    analysis.add_detours(image, catches(analysis, &pushed));
     if lands_anywhere {
         let others = others(image, analysis, pushed);
-        analysis.add_roots(image, others.into_iter().take(MAX_LANDED).map(Entry::Landed));
+        let size = |subroutines: &[Subroutine]| subroutines.iter().map(|it| it.states.len()).sum::<usize>();
+        let most = 2 * size(&analysis.subroutines) + LANDED_MARGIN;
+        for at in others.into_iter().take(MAX_LANDED) {
+            if size(&analysis.subroutines) < most {
+                analysis.add_roots(image, [Entry::Landed(at)]);
+            }
+        }
     }
     proper.into_iter().map(|at| analysis.indices[&Entry::Called(at)]).collect()
 }
@@ -92,7 +104,7 @@ fn proper_subroutines(image: &Image, candidates: &BTreeSet<u32>) -> Vec<u32> {
 }
 
 /// A detour from each call that may end in a computed return, to each candidate in its caller.
-fn catches(analysis: &Analysis, candidates: &BTreeSet<u32>) -> Vec<Detour<super::Registers>> {
+fn catches(analysis: &Analysis, candidates: &BTreeSet<u32>) -> Vec<Detour<Registers>> {
     let subroutines = &analysis.subroutines;
     let mut may_throw = vec![false; subroutines.len()];
     let mut work: Vec<_> = (0..subroutines.len()).filter(|&index| misreturns(&subroutines[index])).collect();
@@ -110,40 +122,60 @@ fn catches(analysis: &Analysis, candidates: &BTreeSet<u32>) -> Vec<Detour<super:
         if calls.len() * landings.len() <= MAX_DETOURS {
             for &at in landings {
                 let to = Point { at, stack: subroutine.stack_at(at) };
-                detours.extend(calls.iter().map(|&&call| Detour { call, to }));
+                let lacking =
+                    calls.iter().filter(|call| subroutine.detours.get(&call.at).is_none_or(|it| !it.contains(&at)));
+                detours.extend(lacking.map(|&&call| Detour { subroutine: call.caller, from: call.at, to }));
             }
         }
     }
     detours
 }
 
-/// The detours that are still lacking from calls that come back with the planned stack, but maybe
-/// to another address: to the table that follows the call, or to a candidate in the caller's part of
-/// the code.
-fn cases(image: &Image, analysis: &Analysis, candidates: &BTreeSet<u32>) -> Vec<Detour<super::Registers>> {
-    let entries: BTreeSet<_> = analysis.subroutines.iter().map(|subroutine| subroutine.entry).collect();
-    let is_goto = |callee: &Subroutine| {
-        misreturns(callee) && !callee.has_uneven_returns() && callee.returns.is_some_and(|returns| returns.fp <= 0)
+/// An instruction that may go on at any of several addresses, with the same registers at each.
+struct Switch {
+    at: u32,
+    registers: Registers,
+    /// Where a table of `jmp`s may start, which control reaches anyway.
+    return_point: Option<u32>,
+    /// Whether it may also lead to the candidates in its subroutine's part of the code.
+    leads_nearby: bool,
+}
+
+/// A subroutine's inline jumps, and its calls that come back with the planned stack but maybe elsewhere.
+fn switches(image: &Image, analysis: &Analysis, subroutine: &Subroutine) -> Vec<Switch> {
+    let of_call = |call: &Call| {
+        let callee = &analysis.subroutines[call.callee];
+        let after = subroutine.states.get(&return_point(call.at));
+        let after = after.filter(|_| misreturns(callee) && !callee.has_uneven_returns() && callee.returns.is_some())?;
+        let leads_nearby = callee.has(|obstacle| matches!(obstacle, Obstacle::WritesLink | Obstacle::Underflow));
+        Some(Switch { at: call.at, registers: after.stack, return_point: Some(return_point(call.at)), leads_nearby })
     };
+    let of_return = |&(at, _): &(u32, Obstacle)| {
+        let registers = subroutine.states.contains_key(&at).then(|| subroutine.after_inline_jump(image, at))??;
+        Some(Switch { at, registers, return_point: None, leads_nearby: true })
+    };
+    subroutine.calls.iter().filter_map(of_call).chain(subroutine.obstacles.iter().filter_map(of_return)).collect()
+}
+
+/// The detours that are still lacking from switches.
+fn cases(image: &Image, analysis: &Analysis, candidates: &BTreeSet<u32>) -> Vec<Detour<Registers>> {
+    let entries: BTreeSet<_> = analysis.subroutines.iter().map(|subroutine| subroutine.entry).collect();
     let mut detours = Vec::new();
-    for subroutine in &analysis.subroutines {
+    for (index, subroutine) in analysis.subroutines.iter().enumerate() {
         let end = entries.range(subroutine.entry + 1..).next().copied().unwrap_or(image.code_len());
         let mut room = MAX_DETOURS.saturating_sub(subroutine.detours.values().map(Vec::len).sum());
-        for call in subroutine.calls.iter().filter(|call| is_goto(&analysis.subroutines[call.callee])) {
-            let Some(after) = subroutine.states.get(&return_point(call.at)) else { continue };
-            let rewrites_link = analysis.subroutines[call.callee].has(|it| !matches!(it, Obstacle::ReturnHeight(_)));
-            let nearby =
-                candidates.range(subroutine.entry..end.max(subroutine.entry)).copied().filter(|_| rewrites_link);
-            let landings: BTreeSet<_> = jump_table(image, return_point(call.at)).chain(nearby).collect();
-            let known = subroutine.detours.get(&call.at).map_or(&[][..], Vec::as_slice);
+        for Switch { at: from, registers, return_point, leads_nearby } in switches(image, analysis, subroutine) {
+            let nearby = candidates.range(subroutine.entry..end.max(subroutine.entry)).copied();
+            let table = return_point.into_iter().flat_map(|start| jump_table(image, start));
+            let landings: BTreeSet<_> = table.chain(nearby.take_while(|_| leads_nearby)).take(room).collect();
+            let known: BTreeSet<_> = subroutine.detours.get(&from).into_iter().flatten().collect();
             let is_news = |at: &u32| {
-                *at != return_point(call.at)
-                    && !known.contains(at)
-                    && subroutine.states.get(at).is_none_or(|state| state.stack == after.stack)
+                let fits = subroutine.states.get(at).is_none_or(|state| state.stack == registers);
+                fits && Some(*at) != return_point && !known.contains(at)
             };
-            for at in landings.into_iter().filter(is_news).take(room) {
+            for at in landings.into_iter().filter(is_news) {
                 room -= 1;
-                detours.push(Detour { call: *call, to: Point { at, stack: after.stack } });
+                detours.push(Detour { subroutine: index, from, to: Point { at, stack: registers } });
             }
         }
     }

@@ -219,9 +219,11 @@ impl Plan {
     fn allow_for_obstacles(&mut self, survey: &Survey, index: usize) {
         let subroutine = &survey.subroutines()[index];
         self.drift = survey.drifts[index].clone();
+        // A long jump may land in it, and if no detour leads there the interpreter goes on from its frame.
+        let may_catch = survey.promises(index) && self.frame.pushes_address;
         if subroutine.has(|obstacle| matches!(obstacle, Obstacle::TooLarge)) {
             self.convention = Convention::Interpreted;
-        } else if !survey.is_regular(index) || !subroutine.detours.is_empty() {
+        } else if !survey.is_regular(index) || !subroutine.detours.is_empty() || may_catch {
             self.convention = Convention::Memory;
             // A return may raise SP over any of its words.
             self.keeps_leftovers |= !survey.is_regular(index) && !survey.is_tame(index);
@@ -272,7 +274,8 @@ fn aliased_arguments(survey: &Survey, returns_go_astray: bool, usages: &[Usage])
     aliased
 }
 
-/// A promised long jump looks at no frame on its way, so for that the callers need only give up.
+/// A promised long jump looks at no frame on its way, so for that the callers need only give up. The
+/// frame that it lands in is in memory: either it has made the promise too, or its FP has escaped.
 fn spread_memory_convention(survey: &Survey, plans: &mut [Plan]) {
     let is_contained = |index: usize| survey.promises(index) && !plans[index].keeps_callers_in_memory(survey, index);
     let in_memory = (0..plans.len()).filter(|&index| plans[index].convention != Convention::Registers);

@@ -28,12 +28,12 @@ impl Lifter<'_> {
     pub fn call(&mut self, call: Located, callee: usize) -> bool {
         // Each native frame must stand for guest stack that is in use, or it could outgrow its own.
         if self.frame.floor.is_none() && call.registers.sp < LINK as i32 {
-            self.hand_over(call, Handover::Planned);
+            self.hand_over(call, Handover::Trusted);
             return false;
         }
         if self.frame.floor.is_some_and(|floor| floor < LINK as i32) && !self.subroutine.is_landing() {
             let is_above_link = self.is_at_least(call.registers.sp, LINK as i32);
-            self.hand_over_unless(is_above_link, call, Handover::Planned);
+            self.hand_over_unless(is_above_link, call, Handover::Trusted);
         }
         match self.context.plans[callee].convention {
             Convention::Registers => self.call_in_registers(call, callee),
@@ -136,6 +136,7 @@ impl Lifter<'_> {
             [results[0], results[1]]
         };
 
+        let exit = if subroutine.passes_call_on() { self.call_target(call, exit) } else { exit };
         let ways = self.ways(call);
         if let Some(planned) = ways.planned {
             let callee_frame = self.frame.address(&mut self.builder, sp);
@@ -159,6 +160,17 @@ impl Lifter<'_> {
             self.set_sp(sp + subroutine.returns.expect("a return is planned").sp(), sp_after);
         }
         true
+    }
+
+    /// If a callee's exit has entered another subroutine, runs that and gives its exit instead.
+    fn call_target(&mut self, call: Located, [link, how]: [Value; 2]) -> [Value; 2] {
+        // The new frame may lack the word that held the target. Like any, it must lie above this one's
+        // link words, or native frames could outgrow the stack that they stand for.
+        let depth = self.frame.floor.unwrap_or(call.registers.sp - 4).max(LINK as i32);
+        let lowest = self.builder.address(self.frame.place(depth));
+        let args = [link, how, self.frame.address(&mut self.builder, call.registers.sp), lowest];
+        let exit = self.builder.call(self.context.dispatcher(), &args, &[I64, I64], depth.cast_unsigned());
+        [exit[0], exit[1]]
     }
 
     fn ways(&mut self, call: Located) -> Ways {

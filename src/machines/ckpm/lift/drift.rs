@@ -17,12 +17,12 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Handover {
     /// The instruction is about to fault, or is one that native code does not do.
-    Planned,
+    Trusted,
     /// A tame subroutine has turned out not to be.
     Untamed,
 }
 
-/// What has been checked on the way to the instruction at `at`, in nominal positions.
+/// What has been checked once the instruction at `at` has started, in nominal positions.
 #[derive(Clone, Copy)]
 pub struct Checked {
     at: u32,
@@ -75,7 +75,8 @@ impl Lifter<'_> {
         self.frame.go_to(drift, self.plan, at);
         let Some(point) = drift.points.get(&at) else { return };
 
-        let goes_straight_on = |checked: &Checked| checked.at == at && self.subroutine.states[&at].predecessors == 1;
+        let state = &self.subroutine.states[&at];
+        let goes_straight_on = |checked: &Checked| state.from == Some(checked.at) && state.predecessors == 1;
         let at_anchor = Checked { at, low: point.anchor_sp, above_locals: point.anchor_sp };
         let mut checked = self.checked.filter(goes_straight_on).unwrap_or(at_anchor);
         if self.is_anchor(at) {
@@ -94,12 +95,13 @@ impl Lifter<'_> {
             let drift = self.drift();
             let finds_link = self.builder.compare(IntCC::Equal, drift, (-registers.low(inst)).into());
             self.hand_over_unless(finds_link, located, Handover::Untamed);
+            // The words that it pops are now known to be the link words and those above them.
             self.frame.floor = Some(0);
         } else if self.lowest_operand(located) < checked.low {
             checked.low = self.lowest_operand(located);
             self.check_low(located, checked.low, LINK as i32);
         }
-        self.checked = Some(Checked { at: at + inst.size(), ..checked });
+        self.checked = Some(Checked { at, ..checked });
     }
 
     /// The lowest nominal position that an instruction uses, or its callee does.
@@ -129,7 +131,7 @@ impl Lifter<'_> {
         let height = self.height_in_stack();
         let most = Span::from(&self.context.stack).len() - i64::from(self.plan.frame.extent.end);
         let fits = self.builder.compare(IntCC::SignedLessThanOrEqual, height, most);
-        self.hand_over_unless(fits, located, Handover::Planned);
+        self.hand_over_unless(fits, located, Handover::Trusted);
     }
 
     /// Checks that a nominal position is at least `floor`, or in the stack if the subroutine is not tame.
@@ -141,7 +143,7 @@ impl Lifter<'_> {
         } else {
             let height = self.height_in_stack();
             let fits = self.builder.compare(IntCC::SignedGreaterThanOrEqual, height, (-low).into());
-            self.hand_over_unless(fits, located, Handover::Planned);
+            self.hand_over_unless(fits, located, Handover::Trusted);
         }
     }
 
@@ -162,13 +164,13 @@ impl Lifter<'_> {
 
     /// Ends the block, and has the interpreter go on from an instruction that has not started.
     pub fn hand_over(&mut self, Located { at, registers, .. }: Located, why: Handover) {
-        self.builder.note(if why == Handover::Planned { SlowPath::HandedOver } else { SlowPath::Distrusted });
+        self.builder.note(if why == Handover::Trusted { SlowPath::HandedOver } else { SlowPath::Distrusted });
         self.frame.write_back(&mut self.builder, registers.sp);
         let args = [
             self.builder.int(I32, at.into()),
             self.frame.address(&mut self.builder, registers.sp),
             self.fp(registers),
-            self.builder.int(I32, (why == Handover::Planned).into()),
+            self.builder.int(I32, (why == Handover::Trusted).into()),
         ];
         self.builder.call_runtime(&calls::ckaot_hand_over, &args);
         exit(&mut self.builder, Exit::HANDED_OVER);

@@ -42,7 +42,8 @@ pub struct Frame<'a> {
     discards: bool,
     /// The end of the words that the block being lifted may have stored.
     stored_end: i32,
-    /// If SP has drifted at the instruction being lifted: the position that its operands lie above.
+    /// `None` unless SP has drifted at the instruction being lifted. Then it is the position that its
+    /// operands lie above, which is [`NO_FLOOR`] unless the subroutine is tame.
     pub floor: Option<i32>,
     /// The operands below this nominal position may be locals as well.
     anchor_sp: i32,
@@ -92,6 +93,7 @@ impl<'a> Frame<'a> {
         self.floor = point.map(|point| if drift.is_tame { point.floor } else { NO_FLOOR });
         self.anchor_sp = point.map_or(i32::MIN, |point| point.anchor_sp);
         let first_value = point.map_or(drift.first_floor, |point| point.anchor_sp);
+        // A plan that has all of the frame in memory has the operands there too, wherever they drift to.
         let has_values = drift.is_tame && plan.memory_end < self.extent.end;
         self.memory_end = if has_values { (first_value + 3) & !3 } else { self.extent.end };
     }
@@ -146,7 +148,7 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// The same on a path that leaves the function, after which the other paths go on as before.
+    /// Like [`Frame::save`], for a path that leaves the function. The other paths go on as before.
     pub fn write_back(&mut self, builder: &mut Builder, end: i32) {
         let end = if self.keeps_leftovers { self.extent.end } else { end };
         let home = self.home(builder);

@@ -2,10 +2,12 @@
 
 use super::returns::{exit, memory_function};
 use super::{Context, function_index};
-use crate::ir::{Builder, Function, Place, Slot, Span};
+use crate::ir::{Builder, Callee, FuncIndex, Function, Place, Slot, Span, graph};
 use crate::runtime::ckpm::entry::{Exit, calls};
+use crate::runtime::ckpm::image::{CODE, Image};
 use crate::runtime::ckpm::isa::LINK;
 use cranelift_codegen::ir::InstBuilder;
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 
 /// Lets the interpreter call a subroutine that takes its arguments in registers.
@@ -41,6 +43,50 @@ pub fn adapter(context: &Context, index: usize) -> Function {
         }
         None => builder.unreachable(),
     }
+    function
+}
+
+/// Takes an [`Exit`] from a frame, and the lowest address that another frame may have. If the exit is a
+/// return that leaves SP and FP as a `jsr` of one of the targets would, this runs that target's function,
+/// and gives its exit as if it came from the first frame. Otherwise it gives the same exit.
+pub fn dispatcher(image: &Image, targets: &[(u32, FuncIndex)]) -> Function {
+    let mut function = Function::new("ckaot.dispatch".into(), &[I64, I64, I32, I32], &[I64, I64]);
+    function.opaque = true;
+    let (mut builder, params) = Builder::start(&mut function, false);
+    let [link, how, frame, lowest] = params[..] else { unreachable!("it has four parameters") };
+    let [low, high] = builder.halves(link);
+    let [address, new_frame] = if image.big_endian { [high, low] } else { [low, high] };
+    let [_, growth] = builder.halves(how);
+    let shift = builder.ins().isub(new_frame, frame);
+    let growth_of_call = builder.add(shift, LINK.into());
+    let is_call = builder.ins().icmp(IntCC::Equal, growth, growth_of_call);
+    let is_high_enough = builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, new_frame, lowest);
+    let may_enter = builder.ins().band(is_call, is_high_enough);
+    let [dispatch, unchanged, ended] = [(); 3].map(|()| builder.block());
+    builder.ins().brif(may_enter, dispatch, &[], unchanged, &[]);
+
+    // An exit that is no return has a link of 0, which is no target's address.
+    builder.switch_to(dispatch);
+    let cases: Vec<_> = targets.iter().map(|&(entry, _)| (CODE + entry, builder.block())).collect();
+    builder.branch_among(address, &cases, unchanged);
+    let [new_link, new_how] = [I64; 2].map(|ty| builder.param(ended, ty));
+    for (&(entry, target), (_, block)) in targets.iter().zip(cases) {
+        builder.switch_to(block);
+        let exit = builder.call_as(Callee::Displaced(target), &[new_frame], &[I64, I64], 0);
+        let has_declined = builder.compare(IntCC::Equal, exit[1], Exit::interpret(entry) as i64);
+        builder.ins().brif(has_declined, unchanged, &[], ended, &[exit[0].into(), exit[1].into()]);
+    }
+
+    builder.switch_to(ended);
+    let [kind, new_growth] = builder.halves(new_how);
+    let whole_growth = builder.ins().iadd(new_growth, shift);
+    let returned = builder.join_halves([kind, whole_growth]);
+    let has_returned = builder.compare(IntCC::UnsignedGreaterThan, new_how, Exit::HANDED_OVER as i64);
+    let new_how = builder.ins().select(has_returned, returned, new_how);
+    builder.ins().return_(&[new_link, new_how]);
+    builder.switch_to(unchanged);
+    builder.ins().return_(&[link, how]);
+    graph::remove_unreachable(&mut function.ir);
     function
 }
 

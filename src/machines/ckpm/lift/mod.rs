@@ -56,6 +56,10 @@ impl Context<'_> {
         function_index(self.plans.len())
     }
 
+    fn dispatcher(&self) -> FuncIndex {
+        function_index(self.plans.len() + 1)
+    }
+
     /// The subroutines that the interpreter may enter, each with its key: `main`, those that a return
     /// may lead to, and whatever is called by code that it runs or may have to take over.
     fn entries(&self, called_indirectly: &[usize]) -> Vec<(u32, usize)> {
@@ -135,7 +139,9 @@ pub fn lift(
     };
     let mut module = Module::new((0..plans.len()).into_par_iter().map(lift).collect(), memory);
     assert!(module.functions.push(glue::await_function()) == context.await_function());
+    assert!(module.functions.push(Function::default()) == context.dispatcher());
     let mut adapters = FxHashMap::default();
+    let mut targets = Vec::new();
     for (key, index) in context.entries(&survey.called_indirectly) {
         let function = match plans[index].convention {
             Convention::Registers => {
@@ -144,6 +150,9 @@ pub fn lift(
             _ => function_index(index),
         };
         module.entries.push((key, function));
+        let entry = analysis.subroutines[index].entry;
+        targets.extend((key == key::called_indirectly(entry)).then_some((entry, function)));
     }
+    module.functions[context.dispatcher()] = glue::dispatcher(image, &targets);
     (module, Translated { image: (*image).clone(), stack_slack, expectations: context.expectations.table })
 }

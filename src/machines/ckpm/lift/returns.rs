@@ -6,9 +6,10 @@ use super::drift::Handover;
 use super::frame::NO_FLOOR;
 use super::ir_type;
 use crate::ir::{Builder, Function, Overflow, Place, Span};
-use crate::machines::ckpm::analysis::Located;
 use crate::machines::ckpm::analysis::plan::Convention;
+use crate::machines::ckpm::analysis::{Located, Registers};
 use crate::runtime::ckpm::entry::Exit;
+use crate::runtime::ckpm::image::CODE;
 use crate::runtime::ckpm::isa::{LINK, Ty};
 use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -45,8 +46,40 @@ impl Lifter<'_> {
 
     pub fn ret(&mut self, located: Located, result: Option<Ty>) {
         match self.plan.convention {
+            _ if let Some(after) = self.subroutine.after_inline_jump(self.context.image, located.at) => {
+                self.jump_inline(located, after);
+            }
             Convention::Registers => self.return_values(located.registers.fp),
             Convention::Memory | Convention::Interpreted => self.return_in_memory(located, result),
+        }
+    }
+
+    /// Goes to one of its detours, or else has the interpreter make the jump.
+    fn jump_inline(&mut self, located: Located, after: Registers) {
+        let landings = self.subroutine.detours.get(&located.at).filter(|_| self.plan.drift.is_none());
+        let fitting = landings
+            .into_iter()
+            .flatten()
+            .filter(|at| self.subroutine.states.get(at).is_some_and(|it| it.stack == after));
+        let cases: Vec<_> = fitting.map(|&at| (CODE + at, self.builder.block())).collect();
+        let otherwise = self.builder.cold_block();
+        if cases.is_empty() {
+            self.builder.ins().jump(otherwise, &[]);
+        } else {
+            // Another path may have joined the jump after its `push_fp`.
+            let [address, saved_fp] = [0, 4].map(|offset| self.read(after.sp + offset, I32));
+            let fp = self.fp(after);
+            let restores_fp = self.builder.ins().icmp(IntCC::Equal, saved_fp, fp);
+            let dispatch = self.builder.block();
+            self.builder.ins().brif(restores_fp, dispatch, &[], otherwise, &[]);
+            self.builder.switch_to(dispatch);
+            self.builder.branch_among(address, &cases, otherwise);
+        }
+        self.builder.switch_to(otherwise);
+        self.hand_over(located, Handover::Trusted);
+        for (address, block) in cases {
+            self.builder.switch_to(block);
+            self.frame.flow.jump(&mut self.builder, address - CODE);
         }
     }
 
@@ -95,7 +128,7 @@ impl Lifter<'_> {
         let fp = self.fp(located.registers);
         let height = self.builder.add(fp, -stack.start);
         let fits = self.builder.compare(IntCC::UnsignedLessThanOrEqual, height, stack.len() - i64::from(size));
-        self.hand_over_unless(fits, located, Handover::Planned);
+        self.hand_over_unless(fits, located, Handover::Trusted);
         Place::Stack { base: fp, offset: 0, floor: NO_FLOOR }
     }
 

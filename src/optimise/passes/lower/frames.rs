@@ -21,7 +21,9 @@ pub fn needing_frames(module: &Module, graph: &CallGraph) -> EntitySet<FuncIndex
     let mut needing = EntitySet::new();
     while let Some(index) = work.pop() {
         if needing.insert(index) {
-            work.extend(&graph.callers[index]);
+            // Glue that passes an address on either has a slot, or makes displaced calls.
+            let has_frame = |caller: &&FuncIndex| module.functions[**caller].origin.is_some();
+            work.extend(graph.callers[index].iter().filter(has_frame));
         }
     }
     for &(_, entry) in module.entries.iter().filter(|&&(_, entry)| needing.contains(entry)) {

@@ -16,6 +16,8 @@ pub struct Assembler {
     pub listing: Listing,
     jumps: Jumps,
     jump_count: usize,
+    /// Whether the height of its listing is true. That of `main` is not.
+    pub knows_height: bool,
 }
 
 fn letter(width: Width) -> char {
@@ -28,7 +30,7 @@ fn letter(width: Width) -> char {
 
 impl Assembler {
     pub fn new(jumps: Jumps) -> Self {
-        Self { listing: Listing::default(), jumps, jump_count: 0 }
+        Self { listing: Listing::default(), jumps, jump_count: 0, knows_height: false }
     }
 
     /// SP - FP, in bytes.
@@ -119,6 +121,10 @@ impl Machine for Assembler {
             Jumps::Direct => {}
             Jumps::ByAddress => self.emit(format_args!("push_i {label}\n    jsr go_to"), 0),
             Jumps::ByNewLink => self.emit(format_args!("push_i {label}\n    jsr go_by_new_link"), 0),
+            Jumps::Inline if self.knows_height => {
+                self.emit(format_args!("push_i {label}\n    push_fp\n    dec_fp {}\n    ret", -self.top()), 0);
+            }
+            Jumps::Inline => {}
             Jumps::ByTable => self.emit("ldc_i_1\n    jsr go_to_case\n    jmp bad_index", 0),
         }
         self.listing.transfer("jmp ", label, 0);

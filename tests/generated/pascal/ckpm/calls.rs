@@ -123,6 +123,7 @@ impl Ckpm<'_> {
 
     pub(super) fn subroutine(&mut self, routine: RoutineId) {
         self.routine = routine;
+        self.code.knows_height = true;
         self.code.define(routine);
         self.prologue();
         self.body(&self.program[routine].body);

@@ -151,6 +151,8 @@ pub enum Jumps {
     ByTable,
     /// A subroutine drops its own link words, and returns through two that it has pushed.
     ByNewLink,
+    /// There is no call: a `ret` pops the target and FP, with FP raised to them.
+    Inline,
 }
 
 /// How `main` ends.
