@@ -65,7 +65,8 @@ impl<'a> Optimiser<'a> {
             tidy(runner)?;
             runner.run(&SEPARATE)?;
             runner.run(&DETACH)?;
-            runner.run(&PIN).map(drop)
+            runner.run(&PIN)?;
+            runner.run(&FENCE).map(drop)
         })
     }
 
@@ -74,7 +75,7 @@ impl<'a> Optimiser<'a> {
         let effects = Effects::unknown();
         let mut runner = Runner::new(self, &effects, index, function);
         runner.record(CRANELIFT, Change::Instructions)?;
-        runner.run(&UNPIN)?;
+        runner.run(&UNFENCE)?;
         if !runner.function.is_too_much_work() {
             runner.run(&HOIST)?;
             if runner.run(&ISOLATE)? {

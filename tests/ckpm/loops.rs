@@ -71,3 +71,12 @@ fn checks_that_are_made_in_advance_fail_in_the_right_round() {
         assert_eq!((outcome.text(), outcome.status), (format!("{rounds} "), 70), "{text}");
     }
 }
+
+#[test]
+fn a_store_that_the_exit_overwrites_is_still_seen_in_the_next_round() {
+    let show = "show: ld_i g | jsr print | ld_i never | beq .end | jsr show | jsr show | .end: ret";
+    let main = "main: ld_i rounds | .top: jsr show | dup | st_i g | ldc_i_1 | sub_i | dup | beq .end | dup | st_i other | jmp .top
+        .end: st_i g | ret";
+    let data = ".data | rounds: .int 4 | g: .int 0 | other: .int 0 | never: .int 0 | .code";
+    prints("0 4 3 2", &format!("{data} | {main} | {show}"));
+}

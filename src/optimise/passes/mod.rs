@@ -8,6 +8,7 @@ mod cold;
 mod constants;
 mod dead_stores;
 mod detach;
+mod fence;
 mod forward;
 mod guard;
 mod hoist;
@@ -33,7 +34,7 @@ mod sweep;
 mod switch;
 mod thread;
 mod undiscard;
-mod unpin;
+mod unfence;
 mod unroll;
 mod unswap;
 
@@ -87,7 +88,8 @@ passes! {
 
 // These cannot be skipped, because other passes depend on them.
 pub(super) const UNDISCARD: Pass = Pass { name: "undiscard", run: undiscard::run };
-pub(super) const UNPIN: Pass = Pass { name: "unpin", run: unpin::run };
+pub(super) const FENCE: Pass = Pass { name: "fence", run: fence::run };
+pub(super) const UNFENCE: Pass = Pass { name: "unfence", run: unfence::run };
 pub(super) const QUIETEN: Pass = Pass { name: "quieten", run: quieten::run };
 pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
 

@@ -2,7 +2,7 @@
 //!
 //! That computes a pure value where it is first needed, and again on each path that does not share
 //! that place. A sum that grows from block to block, and is needed only now and then, would be added up
-//! from its start each time. A *pin* is a store that needs the value at once. It is never run: `unpin`
+//! from its start each time. A *pin* is a store that needs the value at once. It is never run: `unfence`
 //! takes it out again, and no other access has its address or its trap code.
 
 use crate::ir::pattern::Patterns;

@@ -58,7 +58,7 @@ fn rebase(builder: &mut Builder, access: &Access, memory: Value, code: TrapCode)
     };
     let mut flags = MemFlagsData::new().with_trap_code(access.may_trap.then_some(code));
     if access.is_store && access.may_trap {
-        // Cranelift removes a store of what was just loaded, although the store may be the one that
+        // Besides what `fence` prevents, Cranelift removes a store of what was just loaded, although the store may be the one that
         // traps. It does not match accesses whose byte orders are spelled differently.
         flags.set_endianness(Endianness::Little);
     }
