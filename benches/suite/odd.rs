@@ -66,6 +66,10 @@ pub fn run(bench: &Bench) -> Result<Option<Table>> {
     translate(&[&source("odd/digits.qkasm")], "odd")?;
     compare("qkbc: the same")?;
 
+    bench.run(&["gcc", "-O2", &source("odd/dispatch.c"), "-o", "plain"])?;
+    translate(&[&source("odd/dispatch.ckasm"), &print], "odd")?;
+    compare("A `switch` and a call through a pointer, each by `ret`; `gcc -O2`")?;
+
     bench.run(&["gcc", "-O2", &source("odd/errors.c"), "-o", "plain"])?;
     translate(&[&source("odd/errors.c")], "odd")?;
     compare("Errors that `longjmp` throws; `gcc -O2`")?;

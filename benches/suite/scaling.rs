@@ -15,7 +15,7 @@ struct Shape {
     text: fn(usize) -> String,
 }
 
-const SHAPES: [Shape; 10] = [
+const SHAPES: [Shape; 11] = [
     Shape { name: "Subroutines", extension: "ckasm", size: 2_000, text: many },
     Shape { name: "Calls in a chain", extension: "ckasm", size: 2_000, text: chain },
     Shape { name: "Branches in one subroutine", extension: "ckasm", size: 2_000, text: huge },
@@ -25,6 +25,7 @@ const SHAPES: [Shape; 10] = [
     Shape { name: "Additions to a sum that is seldom needed", extension: "c", size: 500, text: sum },
     Shape { name: "Words on the stack at a join", extension: "ckasm", size: 3_000, text: join },
     Shape { name: "Joins of unequal heights", extension: "ckasm", size: 1_000, text: drift },
+    Shape { name: "Puck: loops in a row", extension: "pasm", size: 100, text: puck_loops },
     Shape { name: "qkbc: words live across as many branches", extension: "qkasm", size: 400, text: live },
 ];
 
@@ -136,4 +137,9 @@ fn live(count: usize) -> String {
         each(count, step),
         "add_i32\n".repeat(count)
     )
+}
+
+fn puck_loops(count: usize) -> String {
+    let step = |k| format!("SETB $1 0\nl{k}:\nADD $4 $5 $1\nSTB $1 $4\nADDC $1 $1 1\nLTI $6 $1 $5\nBRT $6 l{k}\n");
+    format!(".executable main\nmain:\nINI $5\n{}HALT\n", each(count, step))
 }

@@ -11,8 +11,9 @@ use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{Block, Value};
 use cranelift_codegen::packed_option::PackedOption;
 
-/// A function with no more instructions than this is never too much, and one with more than that is.
+/// A function with no more instructions than this is never too much.
 const SMALL: usize = 5_000;
+/// One with more than this always is.
 const MAX_INSTS: usize = 1_000_000;
 /// The live values that any function may have, summed over its edges, and how many more for each
 /// instruction.

@@ -151,7 +151,7 @@ fn shape(runner: &mut Runner) -> Result<()> {
         return runner.run(&UNDISCARD).map(drop);
     }
     keep_variables(runner)?;
-    if repeat(runner, 1, |runner| run_on_loops(runner, &GUARD))? {
+    if improve_loops(runner, &GUARD)? {
         improve_memory(runner, 1)?;
         keep_variables(runner)?;
     }
@@ -161,19 +161,19 @@ fn shape(runner: &mut Runner) -> Result<()> {
         improve_branches(runner)?;
     }
     repeat(runner, SELECT_ROUNDS, |runner| runner.run(&SELECT))?;
-    repeat(runner, 1, |runner| run_on_loops(runner, &PROVE))?;
+    improve_loops(runner, &PROVE)?;
     repeat(runner, PEEL_ROUNDS, |runner| run_on_loops(runner, &PEEL))?;
-    repeat(runner, 1, |runner| run_on_loops(runner, &ROTATE))?;
+    improve_loops(runner, &ROTATE)?;
     improve_memory(runner, 1)?;
     for pass in [&PROVE, &PRECHECK, &UNROLL] {
-        repeat(runner, 1, |runner| run_on_loops(runner, pass))?;
+        improve_loops(runner, pass)?;
     }
     Ok(())
 }
 
 fn keep_variables(runner: &mut Runner) -> Result<()> {
     for _ in 0..KEEP_ROUNDS {
-        if !repeat(runner, 1, |runner| run_on_loops(runner, &KEEP))? {
+        if !improve_loops(runner, &KEEP)? {
             break;
         }
         improve_memory(runner, 1)?;
@@ -186,13 +186,18 @@ fn improve_branches(runner: &mut Runner) -> Result<bool> {
     repeat(runner, BRANCH_ROUNDS, |runner| Ok(runner.run(&SWITCH)? || runner.run(&THREAD)? || runner.run(&SELECT)?))
 }
 
+/// Runs a pass that needs the loops in normal form, and cleans up after it.
+fn improve_loops(runner: &mut Runner, pass: &Pass) -> Result<bool> {
+    repeat(runner, 1, |runner| run_on_loops(runner, pass))
+}
+
 fn run_on_loops(runner: &mut Runner, pass: &Pass) -> Result<bool> {
     with_normal_loops(runner, |runner| runner.run(pass))
 }
 
-fn improve_memory(runner: &mut Runner, rounds: usize) -> Result<bool> {
+fn improve_memory(runner: &mut Runner, rounds: usize) -> Result<()> {
     repeat(runner, rounds, improve_accesses)?;
-    repeat(runner, 1, |runner| runner.run(&UNSWAP))
+    repeat(runner, 1, |runner| runner.run(&UNSWAP)).map(drop)
 }
 
 fn improve_accesses(runner: &mut Runner) -> Result<bool> {

@@ -57,6 +57,8 @@ impl Analysis {
         // Regions overlap, so their total size needs a bound.
         let (mut budget, mut computes_jumps) = (image.len() + 20_000, false);
         let (mut starts, mut covered, mut links) = (FxHashSet::default(), vec![false; image.len()], 1u32 << 30);
+        // The last branch back to each loop's head.
+        let mut loop_ends = FxHashMap::<u32, u32>::default();
         let reasons = [Reason::Called, Reason::Named, Reason::Resumption];
         while let Some((reason, entry)) =
             reasons.into_iter().find_map(|reason| Some((reason, queues[reason as usize].pop_front()?)))
@@ -71,10 +73,12 @@ impl Analysis {
             }
             let (mut code, mut work, mut is_clean) = (BTreeMap::<u32, (usize, Option<Inst>)>::new(), vec![entry], true);
             let mut found: [Vec<u32>; 3] = Default::default();
+            // What follows a loop is left out, or each loop would repeat all those after it.
+            let end = loop_ends.get(&entry).copied().filter(|_| reason == Reason::Resumption);
             while let Some(at) = work.pop() {
                 let (ways, slot) = code.entry(at).or_default();
                 *ways += 1;
-                if *ways > 1 || budget == 0 {
+                if *ways > 1 || budget == 0 || end.is_some_and(|end| !(entry..=end).contains(&at)) {
                     continue;
                 }
                 budget -= 1;
@@ -95,6 +99,8 @@ impl Analysis {
                         found[Reason::Named as usize].push(inst.immediate)
                     }
                     Op::Brt | Op::Brf | Op::Jmp if inst.immediate <= at => {
+                        let end = loop_ends.entry(inst.immediate).or_default();
+                        *end = at.max(*end);
                         found[Reason::Resumption as usize].push(inst.immediate)
                     }
                     _ => {}

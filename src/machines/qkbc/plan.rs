@@ -17,8 +17,9 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use std::ops::Range;
 
-/// Native code leaves a longer `dup_block` to the interpreter.
-pub const MAX_BLOCK: i32 = 256;
+/// The longest `dup_block` that native code does: of SSA values, and of words in memory.
+const MAX_BLOCK: i32 = 256;
+const MAX_BLOCK_IN_MEMORY: i32 = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Convention {
@@ -70,7 +71,7 @@ pub fn plan(module: &Module, analysis: &Analysis) -> Vec<Plan> {
     framed.for_each(|(plan, subroutine)| {
         // Each of these may save the frame. In drifted code, so may most instructions.
         let saves = subroutine.calls.len() + subroutine.obstacles.len() + plan.drifted.len() / 2;
-        plan.values = plan.affordable_values(module, subroutine, saves);
+        plan.values = plan.busiest_if_too_many(module, subroutine, saves);
     });
     plans
 }
@@ -100,7 +101,7 @@ impl Plan {
         let obstacle = too_large.or(subroutine.obstacles.first());
         plan.why = obstacle.map(|&(at, obstacle)| Why::Obstacle(at, obstacle));
         let has_long_block = code.iter().any(|(_, inst)| inst.op == Op::dup_block && inst.operands[0] > MAX_BLOCK);
-        if plan.why.is_none() && (has_long_block || plan.affordable_values(module, subroutine, 0).is_some()) {
+        if plan.why.is_none() && (has_long_block || plan.busiest_if_too_many(module, subroutine, 0).is_some()) {
             plan.why = Some(Why::ManyWords);
         }
         if too_large.is_some() {
@@ -109,6 +110,10 @@ impl Plan {
             plan.convention = Convention::Framed;
         }
         plan
+    }
+
+    pub fn longest_block(&self, at: u32) -> i32 {
+        if self.values.is_some() || self.drifted.contains(&at) { MAX_BLOCK_IN_MEMORY } else { MAX_BLOCK }
     }
 
     fn note(&mut self, subroutine: &Subroutine, at: u32, inst: Inst) {
@@ -123,7 +128,7 @@ impl Plan {
         }
     }
 
-    fn affordable_values(&self, module: &Module, subroutine: &Subroutine, saves: usize) -> Option<FxHashSet<i32>> {
+    fn busiest_if_too_many(&self, module: &Module, subroutine: &Subroutine, saves: usize) -> Option<FxHashSet<i32>> {
         let code = subroutine.instructions(module);
         let jumps = jumps(module, subroutine, &code);
         if budget::is_affordable(self.extent.len(), jumps.len() + saves) {

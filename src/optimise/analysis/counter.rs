@@ -172,11 +172,14 @@ impl<'a> Rounds<'a> {
     }
 }
 
-/// How far the counter gets from its first value, as `i64`s with the sign of its step.
+/// How far the counter gets from its first value, as `i64`s.
 pub struct Reach {
-    /// Whether the rest holds, which it does unless the counter may wrap.
+    /// Whether the rest holds, which it does if the counter moves towards its limit and cannot wrap.
     pub is_valid: Value,
+    /// The distance of the last value that starts a round.
     in_any_block: Value,
+    /// That of the farthest value that passes the test. If none does, it lies the wrong way, and the
+    /// blocks that it is for are never run.
     past_test: Value,
 }
 

@@ -249,7 +249,8 @@ impl<'a> Query<'a> {
     /// The bounds of an induction variable, if it never wraps.
     ///
     /// Each of its values is the first, or one that passed the latch. The latter are bounded here
-    /// with no assumption about the variable, which gives the far end. If a step from that end does
+    /// with no assumption about the variable, which gives the far end. So does a value at which it
+    /// must stop, since steps of one cannot pass that. If a step from that end does
     /// not wrap then no step does, so the variable only moves away from its first value.
     fn counter(&mut self, value: Value, induction: Induction) -> Option<Interval> {
         if self.bounding.contains(&value) {

@@ -2,7 +2,7 @@
 //!
 //! Cranelift's optimiser recomputes every operation with a constant operand, and every float
 //! constant, in each block that uses it. That saves registers, which a small loop can spare. So this
-//! is the one pass that runs after it, and it leaves the edges as Cranelift has them.
+//! pass runs after it.
 //!
 //! Only pure instructions move, and to the one branch that enters the loop. Their operands are
 //! constants, or defined outside the loop and so before that branch.

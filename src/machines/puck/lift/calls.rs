@@ -1,7 +1,7 @@
 //! `CALL` and `CALLR`, and finding the way on when the callee does not come back as planned.
 
 use super::body::Lifter;
-use super::types;
+use super::{Context, types};
 use crate::ir::FuncIndex;
 use crate::machines::puck::stack::STACK;
 use crate::runtime::puck::entry::calls;
@@ -16,38 +16,50 @@ impl Lifter<'_> {
         let target = if op == Op::Call { self.word(immediate) } else { self.read(pointer, I32) };
         let awaited = self.word(next);
         self.write(link, awaited);
-        let callee = self.context.analysis.indices.get(&immediate).copied().filter(|_| op == Op::Call);
-        let passed = callee.map_or(&[][..], |index| self.context.passed_to(index));
+        match self.context.analysis.indices.get(&immediate).filter(|_| op == Op::Call) {
+            Some(&callee) => self.call_directly(callee, next),
+            None => {
+                let returned = self.builder.block();
+                let exit = self.builder.ins().uextend(I64, target);
+                self.await_return(exit, next, returned, &[]);
+                self.builder.switch_to(returned);
+                self.take(&[], &[]);
+            }
+        }
+    }
+
+    fn call_directly(&mut self, callee: usize, next: u32) {
+        let Context { only_returns, stack, .. } = self.context;
+        let passed = self.context.passed_to(callee);
         let returned = self.builder.block();
         let values: Vec<_> = passed.iter().map(|_| self.builder.param(returned, I32)).collect();
+        let stack_before = self.read(STACK, I32);
+        let args = self.give(self.shared, passed);
+        let results = self.builder.call(FuncIndex::from_u32(callee as u32), &args, &types(passed), 0);
+        self.take(passed, &results[1..]);
+        self.go_on_if_returned(results[0], next, returned, passed);
+        if only_returns[callee] {
+            self.give_up(results[0]);
+        } else {
+            self.await_return(results[0], next, returned, passed);
+        }
 
-        let exit = match callee {
-            Some(index) => {
-                let growth = self.context.stack.growths[index].filter(|_| self.context.stack.is_pointer(STACK));
-                let stack = self.read(STACK, I32);
-                let args = self.give(self.shared, passed);
-                let results = self.builder.call(FuncIndex::from_u32(index as u32), &args, &types(passed), 0);
-                self.take(passed, &results[1..]);
-                self.go_on_if_returned(results[0], next, returned, passed);
-                if self.context.only_returns[index] {
-                    self.give_up(results[0]);
-                    self.builder.switch_to(returned);
-                    self.take(passed, &values);
-                    return growth.into_iter().for_each(|growth| self.expect_stack(stack, growth, next));
-                }
-                results[0]
-            }
-            None => self.builder.ins().uextend(I64, target),
-        };
+        self.builder.switch_to(returned);
+        self.take(passed, &values);
+        if let Some(growth) = stack.growths[callee].filter(|_| only_returns[callee] && stack.is_pointer(STACK)) {
+            self.expect_stack(stack_before, growth, next);
+        }
+    }
+
+    /// Ends the block. The runtime carries on from `exit`, and if it comes to `next`, so does this function.
+    fn await_return(&mut self, exit: Value, next: u32, returned: Block, passed: &[u8]) {
         self.builder.note(SlowPath::Awaited);
         self.give(exit, &[]);
+        let awaited = self.word(next);
         let exit = self.builder.call_runtime(&calls::ckaot_await, &[exit, awaited])[0];
         self.take(&[], &[]);
         self.go_on_if_returned(exit, next, returned, passed);
         self.give_up(exit);
-
-        self.builder.switch_to(returned);
-        self.take(passed, &values);
     }
 
     /// Checks that a call has left the stack pointer as was guessed, so that what the frame holds can

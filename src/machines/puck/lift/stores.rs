@@ -15,7 +15,8 @@ use cranelift_codegen::ir::{InstBuilder, Opcode, Value};
 /// How many values may be looked at to find the array that a store is to.
 const MAX_TERMS: usize = 4;
 
-/// How far an address may be from the base that is checked for it.
+/// How far an address may be from the base that is checked for it, which must then be that far above
+/// the code. A constant no larger than this is taken for an offset, and not for the address of an array.
 const MAX_FIELD_OFFSET: i64 = 128;
 
 impl Lifter<'_> {

@@ -4,7 +4,7 @@ use super::frame::{Frame, Origin, SPARE, Spot};
 use super::{Context, calls};
 use crate::ir::{self, Builder, Flow, Function, Place, Walker};
 use crate::machines::qkbc::analysis::{self, Entry, MAX_HEIGHT, Return, Subroutine};
-use crate::machines::qkbc::plan::{Convention, MAX_BLOCK, Plan};
+use crate::machines::qkbc::plan::{Convention, Plan};
 use crate::runtime::fault::Fault;
 use crate::runtime::qkbc::entry::calls as runtime;
 use crate::runtime::qkbc::isa::{Inst, Op};
@@ -113,14 +113,16 @@ impl Lifter<'_> {
         let position = self.subroutine.near_position(inst, height);
         let is_refused = match inst.op {
             Op::load_arg | Op::return_function | Op::return_procedure if is_at_top_level => true,
-            Op::dup_block => inst.operands[0] > MAX_BLOCK,
+            Op::dup_block => inst.operands[0] > self.plan.longest_block(at),
             Op::dup_below if inst.operands[0] < 0 => true,
             // That word is argc, from which the positions of the arguments were found.
             Op::store_local if position == Some(0) && !is_at_top_level => true,
             Op::load_arg | Op::load_local | Op::store_local | Op::dup_below => position.is_none_or(misses_slot),
             _ => false,
         };
-        is_refused || low < if has_drifted { -MAX_HEIGHT } else { self.subroutine.floor() }
+        // A nominal position is checked as the code runs, unless it is so low that no height can make up for it.
+        let lowest = if has_drifted { -MAX_HEIGHT } else { self.subroutine.floor() };
+        is_refused || low < lowest
     }
 
     /// Gives the offset of the next instruction, if the block goes on.

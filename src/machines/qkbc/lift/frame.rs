@@ -162,11 +162,13 @@ impl<'a> Frame<'a> {
         self.operands = Some(Operands { first_value: self.first_value(height), ..operands });
     }
 
+    /// Where the words are too many, no operand of drifted code is an SSA value.
     fn first_value(&self, height: i32) -> i32 {
         if self.plan.values.is_some() { i32::MAX } else { height }
     }
 
-    fn locals_end(&self, height: i32) -> i32 {
+    /// The end of the words whose places count from FP.
+    fn end_of_fixed_words(&self, height: i32) -> i32 {
         if self.operands.is_some() { self.plan.locals_end } else { height }
     }
 
@@ -178,14 +180,14 @@ impl<'a> Frame<'a> {
 
     /// Brings the stack up to date. What follows must reload, or leave the function.
     pub fn save(&mut self, builder: &mut Builder, height: i32) {
-        self.write_back(builder, self.plan.extent.start, self.locals_end(height));
+        self.write_back(builder, self.plan.extent.start, self.end_of_fixed_words(height));
         self.store_operands(builder, height);
     }
 
     /// Takes every word below a height to hold what the stack does.
     pub fn reload(&mut self, builder: &mut Builder, height: i32) {
         let home = Place::Host(self.origin().address, 0);
-        self.flow.slots.reload(builder, home, 4 * self.plan.extent.start..4 * self.locals_end(height));
+        self.flow.slots.reload(builder, home, 4 * self.plan.extent.start..4 * self.end_of_fixed_words(height));
         let first_value = self.first_value(height);
         self.operands = self.operands.map(|operands| Operands { first_value, ..operands });
     }

@@ -23,8 +23,16 @@ const COUNTER_WEIGHT: f64 = 2.0;
 const MIN_ARRAY: i64 = 8;
 const MAX_HOLE: i64 = 64;
 
+/// An access that seems to be to no fixed place.
+struct Unknown {
+    access: Access,
+    guess: Option<Guess>,
+    frequency: f64,
+}
+
+/// A check that is planned for an access.
 #[derive(Clone, Copy)]
-pub struct Check {
+pub struct Guard {
     pub access: Inst,
     /// Where it lies if the check passes.
     pub region: Region,
@@ -33,7 +41,7 @@ pub struct Check {
     frequency: f64,
 }
 
-impl Check {
+impl Guard {
     /// How many tests it makes in all.
     fn tests(&self) -> f64 {
         let tests = match self.region {
@@ -57,7 +65,7 @@ pub struct Plan {
     /// Unless the first block is the function's entry.
     pub ways_in: Option<WaysIn>,
     pub blocks: Vec<Block>,
-    pub checks: Vec<Check>,
+    pub checks: Vec<Guard>,
     /// A slot through which the frame's address can be had.
     pub slot: Option<StackSlot>,
 }
@@ -80,11 +88,30 @@ impl<'a> Planner<'a> {
     }
 
     pub fn plan(&self, ways_in: Option<WaysIn>, blocks: Vec<Block>) -> Option<Plan> {
-        let Self { function, facts, .. } = *self;
-        if function.ir.layout.is_cold(blocks[0]) {
+        if self.function.ir.layout.is_cold(blocks[0]) {
             return None;
         }
-        let mut traffic = Traffic::of(function, &self.frequencies, &blocks);
+        let mut traffic = Traffic::of(self.function, &self.frequencies, &blocks);
+        let (mut checks, unknown) = self.guess_fixed_places(&mut traffic);
+        if traffic.variables.len() > MAX_VARIABLES {
+            return None;
+        }
+        // Without a loop, a variable's last store has nowhere to move to.
+        if ways_in.is_none() {
+            traffic.variables.values_mut().for_each(|variable| variable.stores = (variable.stores - 1.0).max(0.0));
+        }
+        let hopeful = self.hopeful(&traffic);
+        checks.extend(unknown.into_iter().filter_map(|unknown| self.keep_apart(unknown, &hopeful)));
+        let test_cost = if ways_in.is_some() { TEST_COST_IN_LOOP } else { TEST_COST };
+        let checks = self.most_profitable(&traffic, &hopeful, checks, test_cost)?;
+        let slot_of = |it: &&Variable| if let Region::Slot(slot, _) = it.access.region { Some(slot) } else { None };
+        Some(Plan { ways_in, blocks, checks, slot: hopeful.iter().find_map(slot_of) })
+    }
+
+    /// Gives a check for each access that seems to be to a fixed place, which then counts for its
+    /// variable, and the other accesses that a check could tell more of.
+    fn guess_fixed_places(&self, traffic: &mut Traffic) -> (Vec<Guard>, Vec<Unknown>) {
+        let Self { function, facts, .. } = *self;
         let mut checks = Vec::new();
         let mut unknown = Vec::new();
         for (inst, frequency) in traffic.all.clone() {
@@ -93,70 +120,65 @@ impl<'a> Planner<'a> {
             match guess.and_then(|guess| guess.fixed(function, facts, &access)) {
                 Some(fixed) => {
                     traffic.note(function, fixed, frequency);
-                    checks.push(Check {
-                        access: inst,
-                        region: fixed.region,
-                        base: self.guesser.hidden_base(access.address),
-                        frequency,
-                    });
+                    let base = self.guesser.hidden_base(access.address);
+                    checks.push(Guard { access: inst, region: fixed.region, base, frequency });
                 }
-                None => unknown.push((access, guess, frequency)),
+                None => unknown.push(Unknown { access, guess, frequency }),
             }
         }
-        if traffic.variables.len() > MAX_VARIABLES {
+        (checks, unknown)
+    }
+
+    /// The variables that would be kept if only calls were in their way.
+    fn hopeful<'t>(&self, traffic: &'t Traffic) -> Vec<&'t Variable> {
+        let is_call = |&(inst, _): &(Inst, f64)| self.function.called_by(inst).is_some();
+        let calls: Vec<_> = traffic.all.iter().copied().filter(is_call).collect();
+        let savings = traffic.variables.values().map(|it| (it, it.saving(self.function, self.facts, &calls)));
+        let least = MIN_SHARE * savings.clone().map(|(_, saving)| saving).fold(0.0, f64::max);
+        savings.filter(|&(_, saving)| saving > least).map(|(it, _)| it).collect()
+    }
+
+    /// A check that an access misses the variables that it is in the way of, if there are any.
+    fn keep_apart(&self, Unknown { access, guess, frequency }: Unknown, variables: &[&Variable]) -> Option<Guard> {
+        let is_in_way = |it: &&Variable| match it.barrier(self.function, self.facts, access.inst) {
+            Barrier::None => false,
+            Barrier::Save => it.stores > 0.0,
+            Barrier::SaveAndLoad => true,
+        };
+        let blocked: Vec<_> = variables.iter().copied().filter(is_in_way).collect();
+        if blocked.is_empty() {
             return None;
         }
+        let array =
+            guess.filter(|guess| guess.is_indexed).and_then(|guess| self.array_region(&access, guess, variables));
+        let base = array.and_then(|_| self.guesser.hidden_base(access.address));
+        Some(Guard { access: access.inst, region: array.unwrap_or_else(|| besides(&blocked)), base, frequency })
+    }
 
-        // Without a loop, a variable's last store has nowhere to move to.
-        if ways_in.is_none() {
-            traffic.variables.values_mut().for_each(|variable| variable.stores = (variable.stores - 1.0).max(0.0));
-        }
-
-        // The variables that would be kept if only calls were in their way.
-        let calls: Vec<_> =
-            traffic.all.iter().copied().filter(|&(inst, _)| function.called_by(inst).is_some()).collect();
-        let savings = traffic.variables.values().map(|it| (it, it.saving(function, facts, &calls)));
-        let least = MIN_SHARE * savings.clone().map(|(_, saving)| saving).fold(0.0, f64::max);
-        let hopeful: Vec<_> = savings.filter(|&(_, saving)| saving > least).map(|(it, _)| it).collect();
-        for (access, guess, frequency) in unknown {
-            let is_in_way = |it: &&Variable| match it.barrier(function, facts, access.inst) {
-                Barrier::None => false,
-                Barrier::Save => it.stores > 0.0,
-                Barrier::SaveAndLoad => true,
-            };
-            let blocked: Vec<_> = hopeful.iter().copied().filter(is_in_way).collect();
-            if !blocked.is_empty() {
-                let array = guess
-                    .filter(|guess| guess.is_indexed)
-                    .and_then(|guess| self.array_region(&access, guess, &hopeful));
-                let base = array.and_then(|_| self.guesser.hidden_base(access.address));
-                checks.push(Check {
-                    access: access.inst,
-                    base,
-                    region: array.unwrap_or_else(|| besides(&blocked)),
-                    frequency,
-                });
-            }
-        }
-
+    /// All of the checks, or just those that spare the loads, unless neither would pay.
+    fn most_profitable(
+        &self,
+        traffic: &Traffic,
+        variables: &[&Variable],
+        checks: Vec<Guard>,
+        test_cost: f64,
+    ) -> Option<Vec<Guard>> {
         // With only the stores checked, variables must still be stored, but need not be loaded.
-        let is_needed_for_loads = |check: &&Check| {
-            let access = function.access(check.access).expect("it is an access");
+        let is_needed_for_loads = |check: &&Guard| {
+            let access = self.function.access(check.access).expect("it is an access");
             access.is_store || Access { region: check.region, ..access }.is_fixed()
         };
-        let fewer: Vec<_> = checks.iter().filter(is_needed_for_loads).copied().collect();
-        let test_cost = if ways_in.is_some() { TEST_COST_IN_LOOP } else { TEST_COST };
-        let choices = [fewer, checks].map(|checks| {
-            (self.gain(&traffic, &hopeful, &checks) - test_cost * checks.iter().map(Check::tests).sum::<f64>(), checks)
+        let fewer = checks.iter().filter(is_needed_for_loads).copied().collect();
+        let choices = [fewer, checks].map(|checks: Vec<_>| {
+            let cost = test_cost * checks.iter().map(Guard::tests).sum::<f64>();
+            (self.gain(traffic, variables, &checks) - cost, checks)
         });
         let (profit, checks) = choices.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
-        let slot =
-            hopeful.iter().find_map(|it| if let Region::Slot(slot, _) = it.access.region { Some(slot) } else { None });
-        (profit > 0.0).then_some(Plan { ways_in, blocks, checks, slot })
+        (profit > 0.0).then_some(checks)
     }
 
     /// How many accesses some checks would save.
-    fn gain(&self, traffic: &Traffic, variables: &[&Variable], checks: &[Check]) -> f64 {
+    fn gain(&self, traffic: &Traffic, variables: &[&Variable], checks: &[Guard]) -> f64 {
         let checked: FxHashSet<_> = checks.iter().map(|check| check.access).collect();
         let unchecked: Vec<_> = traffic.all.iter().copied().filter(|(inst, _)| !checked.contains(inst)).collect();
         let gain = |variable: &&Variable| {
