@@ -36,7 +36,7 @@ fn an_unknown_pass_is_refused_with_the_list() {
 fn the_ir_is_dumped_after_each_pass_that_changes_it() {
     let folder = folder();
     folder.ckaot(&["p.ckasm", "--dump-ir", "ir", "--skip-pass", "inline"]).ok();
-    assert_eq!(folder.shell("LC_ALL=C ls ir").text(), "0-main\n1-.._f\n3-ckaot.enter.main\n");
+    assert_eq!(folder.shell("LC_ALL=C ls ir").text(), "0-main\n1-.._f\n4-ckaot.enter.main\n");
     let steps = folder.shell("ls ir/0-main").text();
     assert!(steps.starts_with("000-lift.clif\n") && steps.ends_with("-cranelift.clif\n"), "{steps}");
 

@@ -105,6 +105,11 @@ fn needed_anchors(image: &Image, analysis: &Analysis, subroutine: &Subroutine, b
             anchors.insert(at + inst.size());
         }
     }
+    // An inline jump sets SP from FP, whatever it has drifted to.
+    if !anchors.is_empty() {
+        let jumps = subroutine.detours.iter().filter(|&(&at, _)| subroutine.after_inline_jump(image, at).is_some());
+        anchors.extend(jumps.flat_map(|(_, landings)| landings).filter(|at| subroutine.states.contains_key(at)));
+    }
     anchors
 }
 

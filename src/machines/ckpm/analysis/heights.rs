@@ -11,6 +11,9 @@ use smallvec::SmallVec;
 /// The largest frame that is followed.
 const MAX_FRAME: i32 = 1 << 28;
 
+/// How many instructions before an inline jump are looked at.
+const MAX_JUMP_LEN: usize = 16;
+
 pub type Analysis = heights::Heights<Image>;
 pub type Subroutine = heights::Subroutine<Image>;
 pub type State = heights::State<Registers>;
@@ -156,15 +159,19 @@ impl Subroutine {
             || self.has(|obstacle| matches!(obstacle, Obstacle::ReturnShape(_)))
     }
 
-    /// If a `ret` ends `push_fp`, `dec_fp`, `ret` and pops just the two words that it returns
-    /// through, it is an *inline jump*, which stays in this frame. Gives the registers after it.
+    /// A `ret` that follows `push_fp` and a `dec_fp` to above the link words is an *inline jump*, which
+    /// stays in this frame. Gives the registers after it.
     pub fn after_inline_jump(&self, image: &Image, ret: u32) -> Option<Registers> {
-        let mut way = self.way_back(ret, self.states[&ret]);
-        let points = [way.next()?, way.next()?, way.next()?];
-        let ops = points.map(|point| image.decode(point.at).ok().map(|inst| inst.op));
-        let [at_ret, _, at_push] = points.map(|point| point.stack);
-        let is_jump = ops == [Op::Ret(None), Op::DecFp, Op::PushFp].map(Some) && at_ret.fp == at_ret.sp - LINK as i32;
-        (is_jump && at_ret.fp >= LINK as i32).then_some(Registers { sp: at_ret.fp, fp: at_push.fp })
+        let way: Vec<_> = self.way_back(ret, self.states[&ret]).take(MAX_JUMP_LEN).collect();
+        let inst = |point: &Point<Registers>| image.decode(point.at).ok();
+        let [at_ret, at_dec, at_push, rest @ ..] = &way[..] else { return None };
+        let ops = [at_ret, at_dec, at_push].map(|point| inst(point).map(|inst| inst.op));
+        // With no locals it looks just like the passing on of a call, unless it names its table.
+        let names_table = |point: &Point<Registers>| inst(point).is_some_and(|inst| names_code(image, point.at, inst));
+        let sp = at_ret.stack.fp;
+        let stays = sp > LINK as i32 || (sp == LINK as i32 && rest.iter().any(names_table));
+        (stays && ops == [Op::Ret(None), Op::DecFp, Op::PushFp].map(Some))
+            .then_some(Registers { sp, fp: at_push.stack.fp })
     }
 
     /// Its instructions in the order of their offsets.
@@ -175,6 +182,12 @@ impl Subroutine {
         all.sort_unstable_by_key(|located| located.at);
         all
     }
+}
+
+/// Whether an instruction's operand is the address of a place in the code, as data.
+pub fn names_code(image: &Image, at: u32, inst: Inst) -> bool {
+    let takes_address = matches!(inst.op, Op::Push(Ty::Int) | Op::Load(_, Mode::Absolute | Mode::Indirect));
+    takes_address && image.is_chained(at + 1) && image.offset_of(inst.operand.cast_unsigned()).is_ok()
 }
 
 /// The offset that a `jsr` at this one returns to.

@@ -37,7 +37,7 @@ use super::object::{Kind, Symbol};
 use super::sweep;
 use crate::program::heights::Call;
 use crate::runtime::ckpm::image::Image;
-use crate::runtime::ckpm::isa::{Inst, LINK, Mode, Op, Ty};
+use crate::runtime::ckpm::isa::{Inst, LINK, Mode, Op};
 use blocks::Blocks;
 use bounds::Bounds;
 use drift::Drift;
@@ -146,10 +146,7 @@ impl<'a> Survey<'a> {
 fn gets_code_address(image: &Image, Located { at, inst, registers }: Located) -> bool {
     match inst.op {
         Op::Load(ty, Mode::Frame) => (1 - ty.size() as i32..4).contains(&(registers.fp + inst.operand)),
-        Op::Push(Ty::Int) | Op::Load(_, Mode::Absolute | Mode::Indirect) => {
-            image.is_chained(at + 1) && image.offset_of(inst.operand.cast_unsigned()).is_ok()
-        }
-        _ => false,
+        _ => heights::names_code(image, at, inst),
     }
 }
 

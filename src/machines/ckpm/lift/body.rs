@@ -347,7 +347,7 @@ impl Lifter<'_> {
         false
     }
 
-    fn jump(&mut self, target: u32, sp: i32) {
+    pub fn jump(&mut self, target: u32, sp: i32) {
         self.approach(target, sp);
         self.frame.flow.jump(&mut self.builder, target);
     }

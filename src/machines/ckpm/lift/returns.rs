@@ -56,7 +56,8 @@ impl Lifter<'_> {
 
     /// Goes to one of its detours, or else has the interpreter make the jump.
     fn jump_inline(&mut self, located: Located, after: Registers) {
-        let landings = self.subroutine.detours.get(&located.at).filter(|_| self.plan.drift.is_none());
+        let is_tame = self.plan.drift.as_ref().is_some_and(|drift| drift.is_tame);
+        let landings = self.subroutine.detours.get(&located.at).filter(|_| !is_tame && !self.has_varying_fp);
         let fitting = landings
             .into_iter()
             .flatten()
@@ -67,7 +68,7 @@ impl Lifter<'_> {
             self.builder.ins().jump(otherwise, &[]);
         } else {
             // Another path may have joined the jump after its `push_fp`.
-            let [address, saved_fp] = [0, 4].map(|offset| self.read(after.sp + offset, I32));
+            let [address, saved_fp] = [0, 4].map(|offset| self.read(located.registers.low(located.inst) + offset, I32));
             let fp = self.fp(after);
             let restores_fp = self.builder.ins().icmp(IntCC::Equal, saved_fp, fp);
             let dispatch = self.builder.block();
@@ -77,9 +78,13 @@ impl Lifter<'_> {
         }
         self.builder.switch_to(otherwise);
         self.hand_over(located, Handover::Trusted);
+        let at_jump = self.frame.flow.slots.snapshot();
         for (address, block) in cases {
             self.builder.switch_to(block);
-            self.frame.flow.jump(&mut self.builder, address - CODE);
+            self.frame.flow.slots.restore(&at_jump);
+            let sp = self.builder.address(self.frame.place(after.sp));
+            self.set_sp(after.sp, sp);
+            self.jump(address - CODE, after.sp);
         }
     }
 
