@@ -78,6 +78,7 @@ impl<'a> Optimiser<'a> {
         runner.run(&UNFENCE)?;
         if !runner.function.is_too_much_work() {
             runner.run(&HOIST)?;
+            runner.run(&DELAY)?;
             if runner.run(&ISOLATE)? {
                 runner.run(&SWEEP)?;
             }
@@ -161,6 +162,7 @@ fn shape(runner: &mut Runner) -> Result<()> {
         improve_branches(runner)?;
     }
     repeat(runner, SELECT_ROUNDS, |runner| runner.run(&SELECT))?;
+    improve_loops(runner, &PERIODIC)?;
     improve_loops(runner, &PROVE)?;
     repeat(runner, PEEL_ROUNDS, |runner| run_on_loops(runner, &PEEL))?;
     improve_loops(runner, &ROTATE)?;

@@ -2,6 +2,7 @@
 //!
 //! Cranelift computes a value just before its first use, and counts an edge's arguments as used
 //! before the branch. In the new block, what only that way needs is computed only when it is taken.
+//! A branch from cold code to hot gets one too, or Cranelift would make its own among the hot blocks.
 //! The block does nothing but pass the values on.
 
 use crate::ir::{Function, graph};
@@ -21,6 +22,9 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
             let is_rare = leaves_loop || (is_check && ir.layout.is_cold(target));
             chosen.extend((is_rare && !edge.args(ir).is_empty()).then_some(edge));
         }
+    }
+    for block in ir.layout.blocks().filter(|&block| ir.layout.is_cold(block) && graph::jump_from(ir, block).is_none()) {
+        chosen.extend(graph::edges(ir, block).filter(|edge| !ir.layout.is_cold(edge.target(ir))));
     }
     for edge in &chosen {
         edge.split(&mut function.ir);

@@ -7,6 +7,7 @@ mod base_case;
 mod cold;
 mod constants;
 mod dead_stores;
+mod delay;
 mod detach;
 mod fence;
 mod forward;
@@ -20,6 +21,7 @@ pub(super) mod lower;
 mod merge;
 mod normalise;
 mod peel;
+mod periodic;
 mod pin;
 mod precheck;
 mod promote;
@@ -76,6 +78,7 @@ passes! {
     THREAD = thread,
     SELECT = select,
     COLD = cold,
+    PERIODIC = periodic,
     SEPARATE = separate,
     ROTATE = rotate,
     PEEL = peel,
@@ -83,6 +86,7 @@ passes! {
     DETACH = detach,
     PIN = pin,
     HOIST = hoist,
+    DELAY = delay,
     ISOLATE = isolate,
 }
 
