@@ -80,3 +80,18 @@ fn a_store_that_the_exit_overwrites_is_still_seen_in_the_next_round() {
     let data = ".data | rounds: .int 4 | g: .int 0 | other: .int 0 | never: .int 0 | .code";
     prints("0 4 3 2", &format!("{data} | {main} | {show}"));
 }
+
+#[test]
+fn a_check_on_a_masked_value_fails_in_the_right_round() {
+    let text = |base: i32| {
+        format!(
+            ".data | base: .int {base} | limit: .int 50 | .code | main: ldc_i_0
+            .top: ld_i base | ld_i 8,fp | dup | mul_i | push_b 15 | and_i | sub_i | ldc_i_0 | cmp_i | blt .fail
+            ldc_i_1 | add_i | dup | ld_i limit | cmp_i | blt .top | jsr print | ret | .fail: jsr print | ldc_i_0 | halt"
+        )
+    };
+    // The squares are 0, 1, 4, 9 and 0 again, in their low bits.
+    for (base, rounds) in [(15, "50"), (9, "50"), (8, "3"), (i32::MIN + 3, "0"), (i32::MAX, "50")] {
+        prints(rounds, &text(base));
+    }
+}

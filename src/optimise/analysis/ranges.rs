@@ -40,7 +40,7 @@ impl Interval {
         Self { min: self.min + other.min, max: self.max + other.max }
     }
 
-    fn times(self, factor: i64) -> Self {
+    pub fn times(self, factor: i64) -> Self {
         let ends = [self.min * factor, self.max * factor];
         Self { min: ends[0].min(ends[1]), max: ends[0].max(ends[1]) }
     }

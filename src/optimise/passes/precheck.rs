@@ -3,7 +3,8 @@
 //!
 //! A check can be made early if it is invariant, or compares a value that is linear in the counter
 //! with an invariant. If that value does not wrap on its way from the first round to the last, it
-//! moves one way only. So an inequality that holds at both ends holds in between.
+//! moves one way only. So an inequality that holds at both ends holds in between. The same goes for an
+//! invariant plus a value whose bounds are known, such as a masked index.
 
 use crate::ir::graph::{self, Edge};
 use crate::ir::pattern::{Node, Patterns};
@@ -13,12 +14,12 @@ use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::checks::Check;
 use crate::optimise::analysis::counter::{Dependence, Reach, Rounds, fits, widen};
 use crate::optimise::analysis::loops::Loop;
-use crate::optimise::analysis::ranges::Ranges;
+use crate::optimise::analysis::ranges::{Interval, Ranges};
 use crate::optimise::duplicate::Duplicator;
 use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
-use cranelift_codegen::ir::types::{I8, I32};
-use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_codegen::ir::types::{I8, I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Opcode, Value};
 
 /// The most instructions in a loop that is copied, and in all that are in one function.
 const MAX_SIZE: usize = 200;
@@ -26,7 +27,11 @@ const MAX_GROWTH: usize = 3000;
 /// A loop that is known to go round fewer times would not pay for its early checks.
 const MIN_ROUNDS: i64 = 6;
 
-#[derive(Clone, Copy)]
+/// Through how many additions a value is followed.
+const MAX_DEPTH: usize = 4;
+/// Wider bounds are seldom those that the program means, and would make its early check fail.
+const MAX_STRAY: i64 = 1 << 22;
+
 enum Form {
     Invariant,
     /// It passes if a linear value stands in the relation `cc` to an invariant one.
@@ -35,6 +40,18 @@ enum Form {
         value: Value,
         bound: Value,
     },
+    /// The same, for a value that strays from an invariant one by no more than is known.
+    Straying {
+        cc: IntCC,
+        value: Straying,
+        bound: Value,
+    },
+}
+
+/// A sum of invariants, each with its sign, and of something that lies in an interval.
+struct Straying {
+    terms: Vec<(Value, i64)>,
+    rest: Interval,
 }
 
 struct Plan {
@@ -53,7 +70,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     for it in loops.all().filter(|&it| loops.shape(it).inner_loops.is_empty()) {
         let Some(blocks) = loops.blocks(&function.ir, it, MAX_SIZE.min(room)) else { continue };
         if ranges.max_rounds(function, facts, it).is_none_or(|rounds| rounds >= MIN_ROUNDS)
-            && let Some(plan) = plan(function, facts, it, blocks)
+            && let Some(plan) = plan(function, facts, &ranges, it, blocks)
         {
             room -= plan.blocks.iter().map(|&block| function.ir.layout.block_insts(block).count()).sum::<usize>();
             plans.push(plan);
@@ -79,13 +96,17 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
 }
 
 /// Emits the early checks, if there are any.
-fn plan(function: &mut Function, facts: &Facts, it: Loop, blocks: Vec<Block>) -> Option<Plan> {
+fn plan(function: &mut Function, facts: &Facts, ranges: &Ranges, it: Loop, blocks: Vec<Block>) -> Option<Plan> {
     let ir = &function.ir;
     let is_call = |inst| function.called_by(inst).is_some();
     let has_call = blocks.iter().any(|&block| !ir.layout.is_cold(block) && ir.layout.block_insts(block).any(is_call));
     let rounds = Rounds::new(function, facts, it);
     let all = blocks.iter().flat_map(|&block| Check::all_in(ir, block));
-    let early: Vec<_> = all.filter_map(|check| Some((check, form(function, &rounds, check)?))).collect();
+    let form = |check: Check| {
+        let range = |value| ranges.of(function, facts, value, graph::block_of(ir, check.inst));
+        form(function, &rounds, check, &range)
+    };
+    let early: Vec<_> = all.filter_map(|check| Some((check, form(check)?))).collect();
     // Beside a call, a check costs too little to matter.
     if early.is_empty() || has_call {
         return None;
@@ -107,7 +128,21 @@ fn plan(function: &mut Function, facts: &Facts, it: Loop, blocks: Vec<Block>) ->
                 let reach = reach.get_or_insert_with(|| counter.reach(&mut builder, &rounds));
                 let block = graph::block_of(builder.ir(), check.inst);
                 let distance = counter.distance_in(builder.function, facts, reach, block);
-                holds_at_both_ends(&mut builder, &rounds, cc, [value, bound], distance)
+                let slope = rounds.slope(&mut builder, value);
+                let slope = widen(&mut builder, slope, true);
+                let growth = builder.ins().imul(slope, distance);
+                let [first, bound] = [value, bound].map(|value| rounds.first_value(&mut builder, value));
+                holds_at_both_ends(&mut builder, cc, [first, bound], growth)
+            }
+            Form::Straying { cc, value: Straying { ref terms, rest }, bound } => {
+                let mut least = builder.int(I32, rest.min);
+                for &(term, sign) in terms {
+                    let term = rounds.first_value(&mut builder, term);
+                    least = if sign > 0 { builder.ins().iadd(least, term) } else { builder.ins().isub(least, term) };
+                }
+                let growth = builder.int(I64, rest.max - rest.min);
+                let bound = rounds.first_value(&mut builder, bound);
+                holds_at_both_ends(&mut builder, cc, [least, bound], growth)
             }
         };
         condition = builder.ins().band(condition, passes);
@@ -118,7 +153,7 @@ fn plan(function: &mut Function, facts: &Facts, it: Loop, blocks: Vec<Block>) ->
     Some(Plan { it, blocks, checks: early.into_iter().map(|(check, _)| check).collect(), condition })
 }
 
-fn form(function: &Function, rounds: &Rounds, check: Check) -> Option<Form> {
+fn form(function: &Function, rounds: &Rounds, check: Check, range: &dyn Fn(Value) -> Interval) -> Option<Form> {
     let dependence = |value| rounds.dependence(function, value);
     if dependence(check.condition) == Dependence::Invariant {
         return Some(Form::Invariant);
@@ -129,25 +164,43 @@ fn form(function: &Function, rounds: &Rounds, check: Check) -> Option<Form> {
         _ if matches!(cc, IntCC::Equal | IntCC::NotEqual) || function.ir.dfg.value_type(a) != I32 => None,
         (Dependence::Linear, Dependence::Invariant) => Some(Form::Bounded { cc, value: a, bound: b }),
         (Dependence::Invariant, Dependence::Linear) => Some(Form::Bounded { cc: cc.swap_args(), value: b, bound: a }),
+        (Dependence::Other, Dependence::Invariant) => {
+            let value = straying(function, rounds, a, range, MAX_DEPTH);
+            (value.rest.max - value.rest.min <= MAX_STRAY).then_some(Form::Straying { cc, value, bound: b })
+        }
         _ => None,
     }
 }
 
-/// A slope has 32 bits with its sign, and a valid distance 32 without. So their product does not
-/// overflow, and a sum that does is negative and large, which no `i32` is.
-fn holds_at_both_ends(
-    builder: &mut Builder,
+fn straying(
+    function: &Function,
     rounds: &Rounds,
-    cc: IntCC,
-    [value, bound]: [Value; 2],
-    distance: Value,
-) -> Value {
+    value: Value,
+    range: &dyn Fn(Value) -> Interval,
+    depth: usize,
+) -> Straying {
+    let term = |term| straying(function, rounds, term, range, depth - 1);
+    let none = Interval::exactly(0);
+    let (mut first, second, sign) = match function.ir.dfg.node(value) {
+        _ if rounds.dependence(function, value) == Dependence::Invariant => {
+            return Straying { terms: vec![(value, 1)], rest: none };
+        }
+        Node::WithConst(Opcode::Iadd, a, constant) if depth > 0 => {
+            (term(a), Straying { terms: Vec::new(), rest: Interval::exactly(constant) }, 1)
+        }
+        Node::Binary(Opcode::Iadd, a, b) if depth > 0 => (term(a), term(b), 1),
+        Node::Binary(Opcode::Isub, a, b) if depth > 0 => (term(a), term(b), -1),
+        _ => return Straying { terms: Vec::new(), rest: range(value) },
+    };
+    first.terms.extend(second.terms.into_iter().map(|(term, own)| (term, own * sign)));
+    Straying { rest: first.rest.plus(second.rest.times(sign)), ..first }
+}
+
+/// For a value that goes from `first` by an `i64`. A slope has 32 bits with its sign, and a valid distance
+/// 32 without. So their product does not overflow, and a sum that does is negative and large, which no
+/// `i32` is.
+fn holds_at_both_ends(builder: &mut Builder, cc: IntCC, [first, bound]: [Value; 2], growth: Value) -> Value {
     let is_signed = cc != cc.unsigned();
-    let first = rounds.first_value(builder, value);
-    let bound = rounds.first_value(builder, bound);
-    let slope = rounds.slope(builder, value);
-    let slope = widen(builder, slope, true);
-    let growth = builder.ins().imul(slope, distance);
     let wide_first = widen(builder, first, is_signed);
     let wide_last = builder.ins().iadd(wide_first, growth);
     let last = builder.ins().ireduce(I32, wide_last);
