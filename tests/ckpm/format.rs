@@ -49,6 +49,16 @@ fn broken_files_are_refused_with_the_place_and_cause() {
 }
 
 #[test]
+fn no_file_is_written_with_more_names_than_can_be_read() {
+    let stem = "a".repeat(1 << 20);
+    let folder = Folder::with("p.ckasm", (0..64).map(|index| format!("{stem}{index}: ret\n")).collect::<String>());
+    for command in ["asm", "link"] {
+        folder.ckaot(&[command, "p.ckasm", "-o", "p.cklf"]).fails_with(&["p.ckasm", "names pass the limit of 64 MiB"]);
+    }
+    assert_eq!(folder.names().len(), 1);
+}
+
+#[test]
 fn what_the_format_leaves_open_is_accepted() {
     // `main` is local and a suffix of another string; the import is unused; bytes trail.
     let mut bytes = file(CODE, &[], &[[2, 0, 0, 2, 0], [0, 0, 0, 0, 1], [0, 3, 0, 2, 0]], b"domain\0");

@@ -67,6 +67,7 @@ pub fn link(objects: Vec<Object>, allow_missing: bool) -> Result<Object> {
     if names.len() > 1 || !allow_missing {
         linked.symbols.retain(|symbol| symbol.kind != Kind::Import || !symbol.uses.is_empty());
     }
+    linked.check_names()?;
     Ok(linked)
 }
 

@@ -71,7 +71,9 @@ impl Machine for Ckpm {
 
     fn assemble(&self, input: &Input) -> Result<File> {
         ensure!(is_source(input), "{}: not assembly source", input.name);
-        Ok(File { bytes: self.read(input)?.write(), extension: "cklf", stem: None })
+        let object = self.read(input)?;
+        object.check_names()?;
+        Ok(File { bytes: object.write(), extension: "cklf", stem: None })
     }
 }
 

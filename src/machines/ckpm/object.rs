@@ -224,6 +224,18 @@ impl Object {
         Ok(Self { name: file.into(), big_endian: reader.big_endian, code, data, symbols, lines: Lines::default() })
     }
 
+    /// Refuses names that could be written, but not read back.
+    pub fn check_names(&self) -> anyhow::Result<()> {
+        let len: usize = self.symbols.iter().map(|symbol| symbol.name.len() + 1).sum();
+        anyhow::ensure!(
+            len <= MAX_NAMES,
+            "{}: the symbols' names pass the limit of {} MiB",
+            self.name,
+            MAX_NAMES >> 20
+        );
+        Ok(())
+    }
+
     pub fn write(&self) -> Vec<u8> {
         let word = |value: u32| if self.big_endian { value.to_be_bytes() } else { value.to_le_bytes() };
         let (mut code, mut table, mut strings) = (self.code.clone(), Vec::new(), Vec::<u8>::new());
