@@ -75,6 +75,15 @@ fn source_errors_have_a_place() {
 }
 
 #[test]
+fn assembly_ends_at_the_line_that_passes_the_limit() {
+    let fitting = (32 << 20) / 4;
+    let text = format!("{}junk\n", ".word 0\n".repeat(fitting + 1));
+    let place = format!("p.pasm:{}:1", fitting + 1);
+    let refusal = Folder::with("p.pasm", text).ckaot(&["asm", "p.pasm"]).fails_with(&[&place, "memory of 32 MiB"]);
+    assert!(!refusal.stderr.contains("junk"));
+}
+
+#[test]
 fn every_truncation_is_refused() {
     let folder = source("HALT");
     folder.shell("ckaot asm p.pasm && ckaot link p.pobj").ok();

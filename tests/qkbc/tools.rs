@@ -65,6 +65,16 @@ fn broken_modules_are_refused_with_an_offset() {
 }
 
 #[test]
+fn assembly_ends_at_the_line_that_passes_the_limit() {
+    // Each `exit` has five bytes.
+    let fitting = (16 << 20) / 5;
+    let text = format!("use asm 1.0\n{}junk\n", "exit 0\n".repeat(fitting + 1));
+    let place = format!("p.qkasm:{}:1", fitting + 2);
+    let refusal = Folder::with("p.qkasm", text).ckaot(&["asm", "p.qkasm"]).fails_with(&[&place, "limit of 16 MiB"]);
+    assert!(!refusal.stderr.contains("junk"));
+}
+
+#[test]
 fn source_errors_have_a_place() {
     for (line, place, cause) in [
         ("add_i3", "2:1", "`add_i32`"),

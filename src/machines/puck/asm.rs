@@ -41,6 +41,10 @@ pub fn assemble(source: &Source, stem: &str) -> Result<Object, Diagnostics> {
         if assembler.object.code.len() as u32 > offset {
             assembler.object.lines.push(offset, &source.name, number);
         }
+        if assembler.object.code.len() > MEMORY as usize {
+            errors.report(source, words[0].fail("the code passes the machine's memory of 32 MiB here"));
+            return Err(errors);
+        }
     }
     for (word, how) in std::mem::take(&mut assembler.uses) {
         if !errors.is_full() {
@@ -75,9 +79,6 @@ fn register(word: &Word) -> Result<u8, Error> {
 
 impl<'a> Assembler<'a> {
     fn line(&mut self, first: &Word<'a>, rest: &[Word<'a>]) -> Result<(), Error> {
-        if self.object.code.len() > MEMORY as usize {
-            return first.fail("the code passes the machine's memory of 32 MiB here");
-        }
         match (first.text.strip_suffix(':'), first.text.strip_prefix('.'), rest) {
             (Some(text), _, []) => {
                 let offset = self.object.code.len() as u32;

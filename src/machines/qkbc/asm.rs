@@ -75,6 +75,10 @@ pub fn assemble(source: &Source) -> Result<Module, Diagnostics> {
         if assembler.module.code.len() > offset {
             assembler.module.lines.push(offset as u32, &source.name, number);
         }
+        if assembler.module.code.len() > MAX_CODE {
+            errors.report(source, words[0].fail(format!("the code passes the limit of {} MiB here", MAX_CODE >> 20)));
+            return Err(errors);
+        }
     }
     for label_use in std::mem::take(&mut assembler.label_uses) {
         if !errors.is_full() {
@@ -112,9 +116,6 @@ impl<'a> Assembler<'a> {
     fn line(&mut self, whole: Word<'a>, first: &Word<'a>, rest: &[Word<'a>]) -> Result<(), Error> {
         let here = self.module.code.len() as u32;
         match (first.text, rest) {
-            _ if here as usize > MAX_CODE => {
-                return first.fail(format!("the code passes the limit of {} MiB here", MAX_CODE >> 20));
-            }
             ("import", [name]) => self.module.imports.push(string(name)?.into()),
             ("export", [name]) => self.module.exports.push((string(name)?.into(), here)),
             ("!printstr", []) => PRINT_STRING
