@@ -30,7 +30,7 @@ const MIN_ROUNDS: i64 = 6;
 /// Through how many additions a value is followed.
 const MAX_DEPTH: usize = 4;
 /// Wider bounds are seldom those that the program means, and would make its early check fail.
-const MAX_STRAY: i64 = 1 << 22;
+const MAX_WIDTH: i64 = 1 << 22;
 
 enum Form {
     Invariant,
@@ -40,16 +40,16 @@ enum Form {
         value: Value,
         bound: Value,
     },
-    /// The same, for a value that strays from an invariant one by no more than is known.
-    Straying {
+    /// The same, for a value that is within known bounds of an invariant one.
+    Within {
         cc: IntCC,
-        value: Straying,
+        value: Sum,
         bound: Value,
     },
 }
 
 /// A sum of invariants, each with its sign, and of something that lies in an interval.
-struct Straying {
+struct Sum {
     terms: Vec<(Value, i64)>,
     rest: Interval,
 }
@@ -130,11 +130,13 @@ fn plan(function: &mut Function, facts: &Facts, ranges: &Ranges, it: Loop, block
                 let distance = counter.distance_in(builder.function, facts, reach, block);
                 let slope = rounds.slope(&mut builder, value);
                 let slope = widen(&mut builder, slope, true);
+                // A slope has 32 bits with its sign, and a valid distance 32 without.
                 let growth = builder.ins().imul(slope, distance);
                 let [first, bound] = [value, bound].map(|value| rounds.first_value(&mut builder, value));
                 holds_at_both_ends(&mut builder, cc, [first, bound], growth)
             }
-            Form::Straying { cc, value: Straying { ref terms, rest }, bound } => {
+            Form::Within { cc, value: Sum { ref terms, rest }, bound } => {
+                // This may wrap, as the loop's own sums do. The value is at most `growth` more, modulo 2^32.
                 let mut least = builder.int(I32, rest.min);
                 for &(term, sign) in terms {
                     let term = rounds.first_value(&mut builder, term);
@@ -160,45 +162,41 @@ fn form(function: &Function, rounds: &Rounds, check: Check, range: &dyn Fn(Value
     }
     let Node::Compare(tested, a, b) = function.ir.dfg.node(check.condition) else { return None };
     let cc = if check.passes_if { tested } else { tested.complement() };
-    match (dependence(a), dependence(b)) {
-        _ if matches!(cc, IntCC::Equal | IntCC::NotEqual) || function.ir.dfg.value_type(a) != I32 => None,
-        (Dependence::Linear, Dependence::Invariant) => Some(Form::Bounded { cc, value: a, bound: b }),
-        (Dependence::Invariant, Dependence::Linear) => Some(Form::Bounded { cc: cc.swap_args(), value: b, bound: a }),
-        (Dependence::Other, Dependence::Invariant) => {
-            let value = straying(function, rounds, a, range, MAX_DEPTH);
-            (value.rest.max - value.rest.min <= MAX_STRAY).then_some(Form::Straying { cc, value, bound: b })
-        }
-        _ => None,
+    if matches!(cc, IntCC::Equal | IntCC::NotEqual) || function.ir.dfg.value_type(a) != I32 {
+        return None;
     }
+    let (cc, value, bound) = match (dependence(a), dependence(b)) {
+        (_, Dependence::Invariant) => (cc, a, b),
+        (Dependence::Invariant, _) => (cc.swap_args(), b, a),
+        _ => return None,
+    };
+    if dependence(value) == Dependence::Linear {
+        return Some(Form::Bounded { cc, value, bound });
+    }
+    let value = as_sum(function, rounds, value, range, MAX_DEPTH);
+    (value.rest.max - value.rest.min <= MAX_WIDTH).then_some(Form::Within { cc, value, bound })
 }
 
-fn straying(
-    function: &Function,
-    rounds: &Rounds,
-    value: Value,
-    range: &dyn Fn(Value) -> Interval,
-    depth: usize,
-) -> Straying {
-    let term = |term| straying(function, rounds, term, range, depth - 1);
+fn as_sum(function: &Function, rounds: &Rounds, value: Value, range: &dyn Fn(Value) -> Interval, depth: usize) -> Sum {
+    let term = |term| as_sum(function, rounds, term, range, depth - 1);
     let none = Interval::exactly(0);
     let (mut first, second, sign) = match function.ir.dfg.node(value) {
         _ if rounds.dependence(function, value) == Dependence::Invariant => {
-            return Straying { terms: vec![(value, 1)], rest: none };
+            return Sum { terms: vec![(value, 1)], rest: none };
         }
         Node::WithConst(Opcode::Iadd, a, constant) if depth > 0 => {
-            (term(a), Straying { terms: Vec::new(), rest: Interval::exactly(constant) }, 1)
+            (term(a), Sum { terms: Vec::new(), rest: Interval::exactly(constant) }, 1)
         }
         Node::Binary(Opcode::Iadd, a, b) if depth > 0 => (term(a), term(b), 1),
         Node::Binary(Opcode::Isub, a, b) if depth > 0 => (term(a), term(b), -1),
-        _ => return Straying { terms: Vec::new(), rest: range(value) },
+        _ => return Sum { terms: Vec::new(), rest: range(value) },
     };
     first.terms.extend(second.terms.into_iter().map(|(term, own)| (term, own * sign)));
-    Straying { rest: first.rest.plus(second.rest.times(sign)), ..first }
+    Sum { rest: first.rest.plus(second.rest.times(sign)), ..first }
 }
 
-/// For a value that goes from `first` by an `i64`. A slope has 32 bits with its sign, and a valid distance
-/// 32 without. So their product does not overflow, and a sum that does is negative and large, which no
-/// `i32` is.
+/// For a value that goes from `first` by an `i64` of at most 2^63 - 2^31 either way. If the sum of the two
+/// overflows it is then far from 0, which no `i32` is.
 fn holds_at_both_ends(builder: &mut Builder, cc: IntCC, [first, bound]: [Value; 2], growth: Value) -> Value {
     let is_signed = cc != cc.unsigned();
     let wide_first = widen(builder, first, is_signed);
