@@ -101,3 +101,26 @@ fn a_jump_may_follow_a_call_through_a_pointer() {
         "main: push_b 4 | push_i double | jsr through | push_i .on | push_fp | dec_fp -12 | ret | .on: jsr print | ret";
     prints_by(&[], "8", &format!("{THROUGH} | {main} | double: dec_fp 4 | ld_i 0,fp | dup | add_i | ret_i"));
 }
+
+#[test]
+fn a_jump_may_follow_a_join_of_unequal_heights() {
+    let join = "main: push_b 3 | ld_i -8,fp | beq .jump | ldc_i_1 | .jump: push_i .on | push_fp | dec_fp -12 | ret";
+    let count = ".on: ld_i 8,fp | dup | jsr print | ldc_i_1 | sub_i | dup | st_i 8,fp | bne .jump | ldc_i_0 | halt";
+    prints_by(&[], "3 2 1", &format!("{join} | {count}"));
+}
+
+#[test]
+fn a_call_may_be_passed_on_to_a_subroutine_that_is_named() {
+    let on = "on: push_i double | push_fp | dec_fp -8 | ret | double: dec_fp 4 | ld_i 0,fp | dup | add_i | ret_i";
+    prints_by(&[], "8", &format!("main: push_b 4 | jsr on | jsr print | ret | {on}"));
+}
+
+#[test]
+fn a_return_that_raises_sp_uncovers_what_a_callee_left() {
+    for raise in ["push_i .on | push_fp | dec_fp -20 | ret", "jsr raise"] {
+        for join in ["", "ld_i -8,fp | bne .join | ldc_i_1 | .join: |"] {
+            let others = "leave: push_b 42 | pop | ret | raise: dec_fp -12 | ret";
+            assert_eq!(run(&format!("main: {join} jsr leave | {raise} | .on: halt | {others}")).status, 42);
+        }
+    }
+}

@@ -103,6 +103,8 @@ impl Checker<'_> {
                 Some(Finding { paths, ..warning("return-shape", "two returns leave the caller different stacks")? })
             }
             Obstacle::ReturnAbove => warning("return-shape", "this returns with FP above the return address"),
+            // Its other obstacle is reported.
+            Obstacle::InlineJump(_) => None,
             Obstacle::WritesLink => warning("link-words", "this rewrites the return address or saved FP"),
             Obstacle::TooLarge => {
                 warning("too-large", "the frame, or the code shared with other subroutines, is too large to follow")

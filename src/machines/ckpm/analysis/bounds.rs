@@ -4,7 +4,7 @@
 //! only a guess. These bounds hold on every path.
 
 use super::blocks::Blocks;
-use super::{Analysis, Located, Registers};
+use super::{Analysis, Located, Registers, Subroutine};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::LINK;
 use rustc_hash::FxHashMap;
@@ -52,8 +52,13 @@ impl Bound {
     }
 }
 
-pub fn find(image: &Image, analysis: &Analysis, Blocks(blocks): &Blocks) -> Bounds {
+pub fn find(image: &Image, analysis: &Analysis, subroutine: &Subroutine, Blocks(blocks): &Blocks) -> Bounds {
     let mut bounds = Bounds::default();
+    // These set both registers from FP, so what they leave is known if that is.
+    let mut jumps: FxHashMap<_, _> = subroutine.inline_jumps().collect();
+    if subroutine.has_varying_fp() {
+        jumps.clear();
+    }
     let mut at_start = vec![None; blocks.len()];
     at_start[0] = Some(Bound { registers: Registers { sp: LINK as i32, fp: 0 }, peak: LINK as i32 });
     let mut rounds = vec![0; blocks.len()];
@@ -62,7 +67,10 @@ pub fn find(image: &Image, analysis: &Analysis, Blocks(blocks): &Blocks) -> Boun
         let mut bound = at_start[index].expect("it has been reached");
         for &located in &blocks[index].instructions {
             bounds.insert(located.at, bound);
-            bound = bound.after(image, analysis, located);
+            bound = match jumps.get(&located.at) {
+                Some(&registers) => Bound { registers, peak: bound.peak.max(registers.sp) },
+                None => bound.after(image, analysis, located),
+            };
         }
         for &successor in &blocks[index].successors {
             rounds[successor] += usize::from(successor <= index);

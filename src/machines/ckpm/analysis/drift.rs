@@ -12,7 +12,7 @@
 //! analyses may count on it.
 
 use super::blocks::Blocks;
-use super::{Analysis, Located, Obstacle, State, Subroutine};
+use super::{Analysis, Located, Obstacle, Subroutine};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{LINK, Mode, Op};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -67,25 +67,17 @@ impl Drift {
         let is_harmless = |&(at, obstacle): &(u32, Obstacle)| match obstacle {
             Obstacle::Join(_) | Obstacle::ReturnShape(_) => true,
             Obstacle::Underflow | Obstacle::ReturnHeight(_) => points.contains_key(&at),
-            Obstacle::ReturnAbove | Obstacle::WritesLink | Obstacle::TooLarge => false,
+            Obstacle::ReturnAbove | Obstacle::InlineJump(_) | Obstacle::WritesLink | Obstacle::TooLarge => false,
         };
         // The first anchors must find the locals made on every path. If not, their checks would fail,
         // and the locals might hold what an earlier callee has not been asked to leave there.
         let floors: FxHashMap<_, _> = blocks.0.iter().map(|block| block.start).zip(floors_before).collect();
-        let joins = subroutine.obstacles.iter().filter_map(|&(at, obstacle)| match obstacle {
-            Obstacle::Join(other) => Some((at, other)),
-            _ => None,
-        });
-        let is_first = |index: usize| index == 0 || predecessors[index].iter().any(|&it| anchor_sps[it].is_none());
-        let starts = (0..blocks.0.len()).filter(|&index| is_first(index)).map(|index| blocks.0[index].start);
-        let nominal = starts.filter(|at| anchors.contains(at)).map(|at| (at, subroutine.states[&at]));
-        let mut arrivals =
-            joins.filter(|(_, other)| other.from.is_none_or(|at| !points.contains_key(&at))).chain(nominal);
-        let has_its_locals = |(at, state): (u32, State)| floors.get(&at).is_some_and(|&floor| state.stack.sp >= floor);
+        let has_its_locals = |&(at, sp): &(u32, i32)| floors.get(&at).is_some_and(|&floor| sp >= floor);
+        let arrivals = first_arrivals(subroutine, blocks, &predecessors, &anchors, &points);
         let is_tame = may_be_tame
             && !subroutine.has_varying_fp()
             && subroutine.obstacles.iter().all(is_harmless)
-            && arrivals.all(has_its_locals);
+            && arrivals.iter().all(has_its_locals);
         Some(Self { anchors, points, first_floor: floors[&subroutine.entry], is_tame })
     }
 
@@ -107,8 +99,8 @@ fn needed_anchors(image: &Image, analysis: &Analysis, subroutine: &Subroutine, b
     }
     // An inline jump sets SP from FP, whatever it has drifted to.
     if !anchors.is_empty() {
-        let jumps = subroutine.detours.iter().filter(|&(&at, _)| subroutine.after_inline_jump(image, at).is_some());
-        anchors.extend(jumps.flat_map(|(_, landings)| landings).filter(|at| subroutine.states.contains_key(at)));
+        let landings = subroutine.inline_jumps().filter_map(|(at, _)| subroutine.detours.get(&at)).flatten();
+        anchors.extend(landings.filter(|at| subroutine.states.contains_key(at)));
     }
     anchors
 }
@@ -140,6 +132,31 @@ fn anchor_sps(
         }
     }
     found
+}
+
+/// Each way in which an anchor is reached before any other: the anchor's offset, and the real SP.
+fn first_arrivals(
+    subroutine: &Subroutine,
+    Blocks(blocks): &Blocks,
+    predecessors: &[Vec<usize>],
+    anchors: &FxHashSet<u32>,
+    points: &FxHashMap<u32, Point>,
+) -> Vec<(u32, i32)> {
+    let has_drifted = |at: u32| points.contains_key(&at);
+    let mut arrivals = Vec::new();
+    for (index, block) in blocks.iter().enumerate().filter(|(_, block)| anchors.contains(&block.start)) {
+        if index == 0 || predecessors[index].iter().any(|&earlier| !has_drifted(blocks[earlier].start)) {
+            arrivals.push((block.start, subroutine.stack_at(block.start).sp));
+        }
+    }
+    for &(at, obstacle) in &subroutine.obstacles {
+        if let Obstacle::Join(other) = obstacle
+            && !other.from.is_some_and(has_drifted)
+        {
+            arrivals.push((at, other.stack.sp));
+        }
+    }
+    arrivals
 }
 
 /// The floor that an instruction calls for by itself.

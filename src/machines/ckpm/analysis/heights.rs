@@ -92,6 +92,8 @@ pub enum Obstacle {
     ReturnShape(Return),
     /// A `ret` has FP above the link words.
     ReturnAbove,
+    /// A `ret` that has one of the obstacles above stays in its frame, and leaves these registers.
+    InlineJump(Registers),
     Underflow,
     WritesLink,
     TooLarge,
@@ -104,6 +106,7 @@ impl Obstacle {
             Obstacle::ReturnHeight(_) => "it returns through other words than its link words",
             Obstacle::ReturnShape(_) => "its returns leave different stacks",
             Obstacle::ReturnAbove => "it returns with FP above its link words",
+            Obstacle::InlineJump(_) => "it makes a computed jump",
             Obstacle::Underflow => "it pops its link words",
             Obstacle::WritesLink => "it rewrites its return address or saved FP",
             Obstacle::TooLarge => "its frame, or the code that it shares with others, is too large",
@@ -159,19 +162,17 @@ impl Subroutine {
             || self.has(|obstacle| matches!(obstacle, Obstacle::ReturnShape(_)))
     }
 
-    /// A `ret` that follows `push_fp` and a `dec_fp` to above the link words is an *inline jump*, which
-    /// stays in this frame. Gives the registers after it.
-    pub fn after_inline_jump(&self, image: &Image, ret: u32) -> Option<Registers> {
-        let way: Vec<_> = self.way_back(ret, self.states[&ret]).take(MAX_JUMP_LEN).collect();
-        let inst = |point: &Point<Registers>| image.decode(point.at).ok();
-        let [at_ret, at_dec, at_push, rest @ ..] = &way[..] else { return None };
-        let ops = [at_ret, at_dec, at_push].map(|point| inst(point).map(|inst| inst.op));
-        // With no locals it looks just like the passing on of a call, unless it names its table.
-        let names_table = |point: &Point<Registers>| inst(point).is_some_and(|inst| names_code(image, point.at, inst));
-        let sp = at_ret.stack.fp;
-        let stays = sp > LINK as i32 || (sp == LINK as i32 && rest.iter().any(names_table));
-        (stays && ops == [Op::Ret(None), Op::DecFp, Op::PushFp].map(Some))
-            .then_some(Registers { sp, fp: at_push.stack.fp })
+    /// The offset of each, with the registers after it.
+    pub fn inline_jumps(&self) -> impl Iterator<Item = (u32, Registers)> {
+        self.obstacles.iter().filter_map(|&(at, obstacle)| match obstacle {
+            Obstacle::InlineJump(after) => Some((at, after)),
+            _ => None,
+        })
+    }
+
+    /// The registers after a `ret`, if it is an inline jump.
+    pub fn after_inline_jump(&self, ret: u32) -> Option<Registers> {
+        self.inline_jumps().find(|&(at, _)| at == ret).map(|(_, after)| after)
     }
 
     /// Its instructions in the order of their offsets.
@@ -234,7 +235,8 @@ impl StackCode for Image {
         };
         if let Op::Ret(result) = inst.op {
             subroutine.obstacles.extend(return_obstacle(stack, result).map(|obstacle| (at, obstacle)));
-            if subroutine.after_inline_jump(self, at).is_some() {
+            if let Some(after) = recognise_inline_jump(self, subroutine, at) {
+                subroutine.obstacles.push((at, Obstacle::InlineJump(after)));
                 return Step::nowhere();
             }
             let this = Return { at, fp: stack.fp, result };
@@ -279,6 +281,29 @@ fn return_obstacle(registers: Registers, result: Option<Ty>) -> Option<Obstacle>
         0 => (registers.fp > 0).then_some(Obstacle::ReturnAbove),
         excess => Some(Obstacle::ReturnHeight(excess)),
     }
+}
+
+/// A `ret` that follows `push_fp` and a `dec_fp` to above the link words is an *inline jump*, which
+/// stays in this frame. Gives the registers after it.
+fn recognise_inline_jump(image: &Image, subroutine: &Subroutine, ret: u32) -> Option<Registers> {
+    let way: Vec<_> = subroutine.way_back(ret, subroutine.states[&ret]).take(MAX_JUMP_LEN).collect();
+    let [at_ret, at_dec, at_push, earlier @ ..] = &way[..] else { return None };
+    let ops = [at_ret, at_dec, at_push].map(|point| image.decode(point.at).ok().map(|inst| inst.op));
+    if ops != [Op::Ret(None), Op::DecFp, Op::PushFp].map(Some) {
+        return None;
+    }
+    // A `ret` sets SP to FP, and FP to what was pushed.
+    let after = Registers { sp: at_ret.stack.fp, fp: at_push.stack.fp };
+    // With the registers that a `jsr` leaves it passes a call on, unless it goes through a table.
+    let is_like_call = after == Registers { sp: LINK as i32, fp: 0 };
+    let passes_call_on = is_like_call && !earlier.iter().any(|point| names_jump_table(image, point.at));
+    (after.sp >= LINK as i32 && !passes_call_on).then_some(after)
+}
+
+fn names_jump_table(image: &Image, at: u32) -> bool {
+    let inst = image.decode(at).ok().filter(|&inst| names_code(image, at, inst));
+    let named = inst.and_then(|inst| image.offset_of(inst.operand.cast_unsigned()).ok());
+    named.is_some_and(|named| image.decode(named).is_ok_and(|first| first.op == Op::Jmp))
 }
 
 fn disagreement_with_first(image: &Image, subroutine: &Subroutine, this: Return) -> Option<Obstacle> {

@@ -69,7 +69,7 @@ fn misreturns(subroutine: &Subroutine) -> bool {
     use Obstacle::*;
     let is_only_nominal = subroutine.has(|obstacle| matches!(obstacle, Join(_)));
     subroutine.has(|obstacle| match obstacle {
-        WritesLink | ReturnAbove => true,
+        WritesLink | ReturnAbove | InlineJump(_) => true,
         ReturnHeight(_) | Underflow => !is_only_nominal,
         Join(_) | ReturnShape(_) | TooLarge => false,
     })
@@ -142,7 +142,7 @@ struct Switch {
 }
 
 /// A subroutine's inline jumps, and its calls that come back with the planned stack but maybe elsewhere.
-fn switches(image: &Image, analysis: &Analysis, subroutine: &Subroutine) -> Vec<Switch> {
+fn switches(analysis: &Analysis, subroutine: &Subroutine) -> Vec<Switch> {
     let of_call = |call: &Call| {
         let callee = &analysis.subroutines[call.callee];
         let after = subroutine.states.get(&return_point(call.at));
@@ -150,11 +150,8 @@ fn switches(image: &Image, analysis: &Analysis, subroutine: &Subroutine) -> Vec<
         let leads_nearby = callee.has(|obstacle| matches!(obstacle, Obstacle::WritesLink | Obstacle::Underflow));
         Some(Switch { at: call.at, registers: after.stack, return_point: Some(return_point(call.at)), leads_nearby })
     };
-    let of_return = |&(at, _): &(u32, Obstacle)| {
-        let registers = subroutine.states.contains_key(&at).then(|| subroutine.after_inline_jump(image, at))??;
-        Some(Switch { at, registers, return_point: None, leads_nearby: true })
-    };
-    subroutine.calls.iter().filter_map(of_call).chain(subroutine.obstacles.iter().filter_map(of_return)).collect()
+    let of_jump = |(at, registers)| Switch { at, registers, return_point: None, leads_nearby: true };
+    subroutine.calls.iter().filter_map(of_call).chain(subroutine.inline_jumps().map(of_jump)).collect()
 }
 
 /// The detours that are still lacking from switches.
@@ -164,7 +161,7 @@ fn cases(image: &Image, analysis: &Analysis, candidates: &BTreeSet<u32>) -> Vec<
     for (index, subroutine) in analysis.subroutines.iter().enumerate() {
         let end = entries.range(subroutine.entry + 1..).next().copied().unwrap_or(image.code_len());
         let mut room = MAX_DETOURS.saturating_sub(subroutine.detours.values().map(Vec::len).sum());
-        for Switch { at: from, registers, return_point, leads_nearby } in switches(image, analysis, subroutine) {
+        for Switch { at: from, registers, return_point, leads_nearby } in switches(analysis, subroutine) {
             let nearby = candidates.range(subroutine.entry..end.max(subroutine.entry)).copied();
             let table = return_point.into_iter().flat_map(|start| jump_table(image, start));
             let landings: BTreeSet<_> = table.chain(nearby.take_while(|_| leads_nearby)).take(room).collect();

@@ -34,7 +34,7 @@ pub fn find(survey: &Survey, returns_go_astray: bool, usages: &[Usage]) -> Lefto
     for (index, usage) in usages.iter().enumerate().filter(|&(index, _)| !subroutines[index].is_landing()) {
         let look = match &survey.bounds[index] {
             Some(bounds) => look_by_bounds(&survey.blocks[index], bounds),
-            None => usage.frame.load_above_sp.map(Look::AtAnyones),
+            None => usage.frame.load_above_sp.or_else(|| raises_sp(&survey.blocks[index])).map(Look::AtAnyones),
         };
         match (look, hands_over_above_sp(survey, index, usage)) {
             (Some(Look::AtAnyones(at)), _) | (_, Some(at)) => return Leftovers::OfAll(at),
@@ -53,7 +53,7 @@ pub fn find(survey: &Survey, returns_go_astray: bool, usages: &[Usage]) -> Lefto
     Leftovers::OfSome(looks)
 }
 
-/// A load that may be from above SP, by its offset.
+/// A load that may be from above SP, or a return that may raise SP, by its offset.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Look {
     /// At a word that the subroutine had pushed, so only its own callees can have changed it.
@@ -63,6 +63,12 @@ enum Look {
 
 fn loads_above_sp(inst: Inst) -> bool {
     matches!(inst.op, Op::Load(ty, Mode::Stack) if inst.operand + ty.size() as i32 > 0)
+}
+
+/// A return that raises SP past the link words, and so makes operands of the words that lay above it.
+fn raises_sp(blocks: &Blocks) -> Option<u32> {
+    let mut returns = blocks.instructions().filter(|located| matches!(located.inst.op, Op::Ret(_)));
+    returns.find(|Located { registers, .. }| registers.fp > registers.sp.max(LINK as i32)).map(|located| located.at)
 }
 
 /// An instruction by which a subroutine puts arguments where its callee's locals will be, as some
@@ -86,12 +92,15 @@ fn hands_over_above_sp(survey: &Survey, index: usize, usage: &Usage) -> Option<u
     Some(drop.at)
 }
 
-/// The worst load of a subroutine in which the stack's height depends on the path.
+/// The worst look of a subroutine in which the stack's height depends on the path.
 fn look_by_bounds(blocks: &Blocks, bounds: &Bounds) -> Option<Look> {
     let look = |Located { at, inst, .. }: Located| {
-        let Op::Load(ty, Mode::Frame) = inst.op else { return loads_above_sp(inst).then_some(Look::AtAnyones(at)) };
         let Bound { registers, peak } = bounds[&at];
-        let end = registers.fp + inst.operand + ty.size() as i32;
+        let end = match inst.op {
+            Op::Load(ty, Mode::Frame) => registers.fp + inst.operand + ty.size() as i32,
+            Op::Ret(_) if registers.fp > LINK as i32 => registers.fp,
+            _ => return loads_above_sp(inst).then_some(Look::AtAnyones(at)),
+        };
         if end <= registers.sp {
             None
         } else if end <= peak {

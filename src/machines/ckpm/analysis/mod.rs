@@ -87,8 +87,8 @@ impl<'a> Survey<'a> {
         });
         let drifts: Vec<_> =
             with_blocks().map(|(it, blocks)| Drift::find(image, &analysis, it, blocks, !has_code_addresses)).collect();
-        let bounds = drifts.iter().zip(&blocks).map(|(drift, blocks)| {
-            drift.as_ref().filter(|drift| !drift.is_tame).map(|_| bounds::find(image, &analysis, blocks))
+        let bounds = with_blocks().zip(&drifts).map(|((subroutine, blocks), drift)| {
+            drift.as_ref().filter(|drift| !drift.is_tame).map(|_| bounds::find(image, &analysis, subroutine, blocks))
         });
         Self {
             image,

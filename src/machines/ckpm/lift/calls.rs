@@ -3,6 +3,7 @@
 use super::body::Lifter;
 use super::drift::Handover;
 use super::function_index;
+use super::returns::in_memory_order;
 use crate::ir::Callee;
 use crate::machines::ckpm::analysis::plan::Convention;
 use crate::machines::ckpm::analysis::{Located, return_point};
@@ -109,15 +110,10 @@ impl Lifter<'_> {
         self.builder.switch_to(returned);
     }
 
-    /// A return address and an FP as the low and high half of the long that holds them, or the reverse.
-    fn in_memory_order(&self, [first, second]: [Value; 2]) -> [Value; 2] {
-        if self.context.image.big_endian { [second, first] } else { [first, second] }
-    }
-
     /// Stores the link words as `jsr` does, and gives them as a long.
     fn push_link(&mut self, call: Located) -> Value {
         let words = [self.builder.int(I32, (CODE + return_point(call.at)).into()), self.fp(call.registers)];
-        let halves = self.in_memory_order(words);
+        let halves = in_memory_order(self.context.image, words);
         let link = self.builder.join_halves(halves);
         let place = self.frame.operand_place(&mut self.builder, call.registers.sp);
         self.builder.store(link, place);
@@ -165,7 +161,8 @@ impl Lifter<'_> {
     /// If a callee's exit has entered another subroutine, runs that and gives its exit instead.
     fn call_target(&mut self, call: Located, [link, how]: [Value; 2]) -> [Value; 2] {
         // The new frame may lack the word that held the target. Like any, it must lie above this one's
-        // link words, or native frames could outgrow the stack that they stand for.
+        // link words, or native frames could outgrow the stack that they stand for. The dispatcher checks
+        // that it lies as high as the depth by which `backend::stack` then reckons.
         let depth = self.frame.floor.unwrap_or(call.registers.sp - 4).max(LINK as i32);
         let lowest = self.builder.address(self.frame.place(depth));
         let args = [link, how, self.frame.address(&mut self.builder, call.registers.sp), lowest];
@@ -202,7 +199,7 @@ impl Lifter<'_> {
             return;
         }
         let halves = self.builder.halves(link);
-        let [address, saved_fp] = self.in_memory_order(halves);
+        let [address, saved_fp] = in_memory_order(self.context.image, halves);
         let fp = self.fp(call.registers);
         // An exit that is no return has a link of 0, which is no frame's address.
         let restores_fp = self.builder.ins().icmp(IntCC::Equal, saved_fp, fp);

@@ -1,6 +1,6 @@
 //! The functions that stand between the runtime and lifted subroutines.
 
-use super::returns::{exit, memory_function};
+use super::returns::{exit, in_memory_order, memory_function};
 use super::{Context, function_index};
 use crate::ir::{Builder, Callee, FuncIndex, Function, Place, Slot, Span, graph};
 use crate::runtime::ckpm::entry::{Exit, calls};
@@ -54,8 +54,8 @@ pub fn dispatcher(image: &Image, targets: &[(u32, FuncIndex)]) -> Function {
     function.opaque = true;
     let (mut builder, params) = Builder::start(&mut function, false);
     let [link, how, frame, lowest] = params[..] else { unreachable!("it has four parameters") };
-    let [low, high] = builder.halves(link);
-    let [address, new_frame] = if image.big_endian { [high, low] } else { [low, high] };
+    // After a return, `link` has the PC and FP that it set, and the high half of `how` is SP less `frame`.
+    let [address, new_frame] = in_memory_order(image, builder.halves(link));
     let [_, growth] = builder.halves(how);
     let shift = builder.ins().isub(new_frame, frame);
     let growth_of_call = builder.add(shift, LINK.into());
@@ -73,6 +73,7 @@ pub fn dispatcher(image: &Image, targets: &[(u32, FuncIndex)]) -> Function {
     for (&(entry, target), (_, block)) in targets.iter().zip(cases) {
         builder.switch_to(block);
         let exit = builder.call_as(Callee::Displaced(target), &[new_frame], &[I64, I64], 0);
+        // A target whose frame does not fit does nothing, so the interpreter goes on from the first exit.
         let has_declined = builder.compare(IntCC::Equal, exit[1], Exit::interpret(entry) as i64);
         builder.ins().brif(has_declined, unchanged, &[], ended, &[exit[0].into(), exit[1].into()]);
     }
@@ -81,7 +82,9 @@ pub fn dispatcher(image: &Image, targets: &[(u32, FuncIndex)]) -> Function {
     let [kind, new_growth] = builder.halves(new_how);
     let whole_growth = builder.ins().iadd(new_growth, shift);
     let returned = builder.join_halves([kind, whole_growth]);
-    let has_returned = builder.compare(IntCC::UnsignedGreaterThan, new_how, Exit::HANDED_OVER as i64);
+    // The other exits have no SP to be counted anew.
+    let has_returned = builder.compare(IntCC::SignedLessThan, kind, 0);
+    const { assert!((Exit::returned(0, 0) as i32) < 0, "the sign of the low half marks a return") };
     let new_how = builder.ins().select(has_returned, returned, new_how);
     builder.ins().return_(&[new_link, new_how]);
     builder.switch_to(unchanged);

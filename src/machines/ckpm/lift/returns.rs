@@ -9,7 +9,7 @@ use crate::ir::{Builder, Function, Overflow, Place, Span};
 use crate::machines::ckpm::analysis::plan::Convention;
 use crate::machines::ckpm::analysis::{Located, Registers};
 use crate::runtime::ckpm::entry::Exit;
-use crate::runtime::ckpm::image::CODE;
+use crate::runtime::ckpm::image::{CODE, Image};
 use crate::runtime::ckpm::isa::{LINK, Ty};
 use crate::runtime::slow_paths::SlowPath;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -30,6 +30,11 @@ pub fn exit(builder: &mut Builder, how: u64) {
     builder.ins().return_(&words);
 }
 
+/// A return address and an FP as the low and high half of the long that holds them, or the reverse.
+pub fn in_memory_order(image: &Image, [first, second]: [Value; 2]) -> [Value; 2] {
+    if image.big_endian { [second, first] } else { [first, second] }
+}
+
 impl Lifter<'_> {
     pub fn receive(&mut self, params: &[Value]) {
         for (param, &value) in self.context.signatures[self.index].params.iter().zip(params) {
@@ -46,7 +51,7 @@ impl Lifter<'_> {
 
     pub fn ret(&mut self, located: Located, result: Option<Ty>) {
         match self.plan.convention {
-            _ if let Some(after) = self.subroutine.after_inline_jump(self.context.image, located.at) => {
+            _ if let Some(after) = self.subroutine.after_inline_jump(located.at) => {
                 self.jump_inline(located, after);
             }
             Convention::Registers => self.return_values(located.registers.fp),
@@ -56,8 +61,8 @@ impl Lifter<'_> {
 
     /// Goes to one of its detours, or else has the interpreter make the jump.
     fn jump_inline(&mut self, located: Located, after: Registers) {
-        let is_tame = self.plan.drift.as_ref().is_some_and(|drift| drift.is_tame);
-        let landings = self.subroutine.detours.get(&located.at).filter(|_| !is_tame && !self.has_varying_fp);
+        // The jump takes SP from FP. If that varies, SP need not be where a detour expects it.
+        let landings = self.subroutine.detours.get(&located.at).filter(|_| !self.has_varying_fp);
         let fitting = landings
             .into_iter()
             .flatten()
@@ -82,6 +87,7 @@ impl Lifter<'_> {
         for (address, block) in cases {
             self.builder.switch_to(block);
             self.frame.flow.slots.restore(&at_jump);
+            // Whatever SP had drifted by, it is nominal again.
             let sp = self.builder.address(self.frame.place(after.sp));
             self.set_sp(after.sp, sp);
             self.jump(address - CODE, after.sp);
