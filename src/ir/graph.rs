@@ -52,6 +52,10 @@ pub fn is_empty(ir: &ir::Function, block: Block) -> bool {
     ir.layout.first_inst(block) == ir.layout.last_inst(block)
 }
 
+pub fn has_call(ir: &ir::Function, block: Block) -> bool {
+    ir.layout.block_insts(block).any(|inst| ir.dfg.insts[inst].opcode().is_call())
+}
+
 pub fn block_args(values: &[Value]) -> SmallVec<[BlockArg; 8]> {
     values.iter().map(|&value| value.into()).collect()
 }

@@ -63,7 +63,12 @@ impl<'a> Optimiser<'a> {
             let index = runner.index;
             runner.step(LOWER, |function, facts| lower::run(function, facts, index, &with_frames))?;
             tidy(runner)?;
-            runner.run(&SEPARATE)?;
+            if !runner.function.is_too_much_work() && runner.run(&DIVERT)? {
+                tidy(runner)?;
+            }
+            if runner.run(&SEPARATE)? {
+                runner.run(&SWEEP)?;
+            }
             runner.run(&DETACH)?;
             runner.run(&PIN)?;
             runner.run(&FENCE).map(drop)

@@ -24,7 +24,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     // So is the way back from a cold block, which would otherwise lie across the hot path.
     let is_way_back = |&block: &Block| {
         graph::jump_from(ir, block).is_some()
-            && ir.layout.block_insts(block).all(|inst| !ir.dfg.insts[inst].opcode().is_call())
+            && !graph::has_call(ir, block)
             && predecessors[block].iter().all(|edge| ir.layout.is_cold(edge.source(ir)))
     };
     let ways_back: Vec<_> = blocks.iter().copied().filter(is_way_back).collect();

@@ -1,4 +1,4 @@
-//! Gives the integers of a hot loop live ranges of their own, by copying each on the way in and out.
+//! Gives the values of a hot loop live ranges of their own, by copying each on the way in and out.
 //!
 //! Cranelift's register allocator joins all the values that flow into each other, and gives up on such
 //! a bundle after splitting it twice: it then lives on the stack even in the innermost loop. A copy
@@ -11,9 +11,9 @@ use crate::ir::{Builder, Function, Ssa};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::loops::{Loop, Loops};
-use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use rustc_hash::FxHashMap;
+use cranelift_codegen::ir::types::{F32, F64, I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most instructions in a loop, and exits from it. A larger loop needs no help to lose a register.
 const MAX_SIZE: usize = 300;
@@ -36,10 +36,17 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
             exits.insert(graph::block_of(&function.ir, jump), it);
         }
     }
+    let mut is_calling = FxHashMap::default();
+    let mut has_calls = |outer: Loop| {
+        let mut blocks = loops.shape(outer).own_blocks.iter();
+        *is_calling.entry(outer).or_insert_with(|| blocks.any(|&block| graph::has_call(&function.ir, block)))
+    };
+    let beside_calls = chosen.iter().copied().filter(|&it| loops.outer(it).is_some_and(&mut has_calls));
+    let copier = Copier { beside_calls: beside_calls.collect() };
     for &it in &chosen {
-        copy_on_entry(function, loops, it, &exits);
+        copy_on_entry(function, &copier, loops, it, &exits);
     }
-    copy_on_exit(function, &owners, &exits);
+    copy_on_exit(function, &copier, &owners, &exits);
     Change::Edges
 }
 
@@ -51,29 +58,40 @@ fn exits_of(function: &Function, loops: &Loops, it: Loop) -> Vec<Edge> {
 fn is_worth_isolating(function: &Function, loops: &Loops, it: Loop) -> bool {
     let ir = &function.ir;
     let shape = loops.shape(it);
-    let has_call = |&block: &Block| ir.layout.block_insts(block).any(|inst| ir.dfg.insts[inst].opcode().is_call());
     shape.inner_loops.is_empty()
         && shape.entries.len() == 1
         && !ir.layout.is_cold(loops.header(it))
-        && loops.blocks(ir, it, MAX_SIZE).is_some_and(|blocks| !blocks.iter().any(has_call))
+        && loops.blocks(ir, it, MAX_SIZE).is_some_and(|blocks| !blocks.iter().any(|&block| graph::has_call(ir, block)))
         && exits_of(function, loops, it).len() <= MAX_EXITS
         && loops.all().nth(1).is_some()
 }
 
-/// A copy whose instruction does not ask for its operand's register.
-fn copy(builder: &mut Builder, value: Value) -> Value {
-    match builder.type_of(value) {
-        _ if builder.ir().dfg.constant(value).is_some() => value,
-        I32 => {
-            let wide = builder.ins().sextend(I64, value);
-            builder.ins().ireduce(I32, wide)
+struct Copier {
+    /// The loops that lie in one with calls. No float register survives a call, so only there is a
+    /// float worth its copy, which goes through an integer register.
+    beside_calls: FxHashSet<Loop>,
+}
+
+impl Copier {
+    /// A copy whose instruction does not ask for its operand's register.
+    fn copy(&self, builder: &mut Builder, it: Loop, value: Value) -> Value {
+        match builder.type_of(value) {
+            _ if builder.ir().dfg.constant(value).is_some() => value,
+            I32 => {
+                let wide = builder.ins().sextend(I64, value);
+                builder.ins().ireduce(I32, wide)
+            }
+            I64 => builder.ins().imul_imm_s(value, 1),
+            ty @ (F32 | F64) if self.beside_calls.contains(&it) => {
+                let bits = builder.ins().bitcast(ty.as_int(), MemFlagsData::new(), value);
+                builder.ins().bitcast(ty, MemFlagsData::new(), bits)
+            }
+            _ => value,
         }
-        I64 => builder.ins().imul_imm_s(value, 1),
-        _ => value,
     }
 }
 
-fn copy_on_entry(function: &mut Function, loops: &Loops, it: Loop, exits: &FxHashMap<Block, Loop>) {
+fn copy_on_entry(function: &mut Function, copier: &Copier, loops: &Loops, it: Loop, exits: &FxHashMap<Block, Loop>) {
     let ir = &mut function.ir;
     // The way in may have been the way out of another loop.
     let mut entry = loops.shape(it).entries[0];
@@ -86,7 +104,7 @@ fn copy_on_entry(function: &mut Function, loops: &Loops, it: Loop, exits: &FxHas
     builder.before(jump);
 
     let firsts: Values = builder.ir().dfg.inst_values(jump).collect();
-    let firsts: Values = firsts.into_iter().map(|value| copy(&mut builder, value)).collect();
+    let firsts: Values = firsts.into_iter().map(|value| copier.copy(&mut builder, it, value)).collect();
     builder.ir().dfg.overwrite_inst_values(jump, firsts.into_iter());
 
     let mut copies = FxHashMap::default();
@@ -94,22 +112,29 @@ fn copy_on_entry(function: &mut Function, loops: &Loops, it: Loop, exits: &FxHas
         let mut operands: Values = builder.ir().dfg.inst_values(inst).collect();
         for operand in &mut operands {
             if loops.is_defined_outside(builder.ir(), it, *operand) {
-                *operand = *copies.entry(*operand).or_insert_with(|| copy(&mut builder, *operand));
+                *operand = *copies.entry(*operand).or_insert_with(|| copier.copy(&mut builder, it, *operand));
             }
         }
         builder.ir().dfg.overwrite_inst_values(inst, operands.into_iter());
     }
 }
 
-fn copy_on_exit(function: &mut Function, owners: &FxHashMap<Block, Loop>, exits: &FxHashMap<Block, Loop>) {
+fn copy_on_exit(
+    function: &mut Function,
+    copier: &Copier,
+    owners: &FxHashMap<Block, Loop>,
+    exits: &FxHashMap<Block, Loop>,
+) {
     let mut copies = FxHashMap::default();
     Ssa::rename(function, |ssa, builder, block, value| {
-        let owner = owners.get(&graph::defining_block(builder.ir(), value));
-        if owner.is_none() || owner == owners.get(&block) {
+        let Some(&owner) = owners.get(&graph::defining_block(builder.ir(), value)) else { return value };
+        if owners.get(&block) == Some(&owner) {
             value
-        } else if owner == exits.get(&block) {
+        } else if exits.get(&block) == Some(&owner) {
             let first = builder.ir().layout.first_inst(block).expect("no block is empty");
-            *copies.entry((block, value)).or_insert_with(|| builder.just_before(first, |builder| copy(builder, value)))
+            *copies
+                .entry((block, value))
+                .or_insert_with(|| builder.just_before(first, |builder| copier.copy(builder, owner, value)))
         } else {
             ssa.at_start(builder, block, value, builder.type_of(value))
         }

@@ -9,6 +9,7 @@ mod constants;
 mod dead_stores;
 mod delay;
 mod detach;
+mod divert;
 mod fence;
 mod forward;
 mod guard;
@@ -79,6 +80,7 @@ passes! {
     SELECT = select,
     COLD = cold,
     PERIODIC = periodic,
+    DIVERT = divert,
     SEPARATE = separate,
     ROTATE = rotate,
     PEEL = peel,
