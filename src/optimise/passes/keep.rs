@@ -21,6 +21,8 @@ const MAX_WEIGHED: usize = 96;
 const MAX_KEPT: usize = 32;
 /// What it is worth to leave a register free, in accesses for each round.
 const REGISTER_COST: f64 = 0.4;
+/// If a loop would carry more values than this, the variables that are never loaded must give way.
+const MAX_CARRIED: usize = 6;
 
 type Set = u32;
 
@@ -85,6 +87,7 @@ fn plan(function: &Function, facts: &Facts, frequencies: &Frequencies, it: Loop)
     };
     let mut events: Vec<_> = blocks.into_iter().map(events_in).collect();
     save_before_inner_loops(function, facts, it, &mut events);
+    save_before_joins(function, facts, it, &variables, &mut events);
     Some(Plan { it, events, variables })
 }
 
@@ -106,15 +109,49 @@ fn save_before_inner_loops(function: &Function, facts: &Facts, it: Loop, events:
     }
 }
 
+/// Where registers are short, a variable that is never loaded is kept only up to the next join. That
+/// still spares most of its stores.
+fn save_before_joins(
+    function: &Function,
+    facts: &Facts,
+    it: Loop,
+    variables: &[Variable],
+    events: &mut [(Block, Vec<(Inst, Event)>)],
+) {
+    let ir = &function.ir;
+    let carried = ir.dfg.num_block_params(facts.loops(function).header(it));
+    if carried + variables.iter().filter(|variable| needs_register(variable)).count() <= MAX_CARRIED {
+        return;
+    }
+    let saves = set_of(variables, |variable| needs_register(variable) && variable.loads == 0.0);
+    let is_hot_join = |block: Block| {
+        facts.predecessors(function)[block].len() > 1
+            && facts.loops(function).contains(it, block)
+            && !ir.layout.is_cold(block)
+    };
+    for (block, events) in events {
+        if graph::edges(ir, *block).any(|edge| is_hot_join(edge.target(ir))) {
+            events.push((graph::terminator(ir, *block), Event::Barrier { saves, loads: 0 }));
+        }
+    }
+}
+
+/// A word of the frame that is never loaded is an operand or a link, and soon discarded.
+fn needs_register(variable: &Variable) -> bool {
+    variable.loads > 0.0 || variable.key.space == Space::Data
+}
+
+fn set_of(variables: &[Variable], holds: impl Fn(&Variable) -> bool) -> Set {
+    variables.iter().enumerate().map(|(index, variable)| Set::from(holds(variable)) << index).sum()
+}
+
 /// The variables that gain the most. No two of them overlap.
 fn choose(function: &Function, facts: &Facts, traffic: Traffic, rounds: f64) -> Vec<Variable> {
     let mut busiest: Vec<_> = traffic.variables.into_values().collect();
     busiest.sort_by(|a, b| (b.loads + b.stores).total_cmp(&(a.loads + a.stores)));
     let mut chosen = Vec::<Variable>::new();
     for variable in busiest.into_iter().take(MAX_WEIGHED) {
-        // A word of the frame that is never loaded is an operand or a link, and soon discarded.
-        let needs_register = variable.loads > 0.0 || variable.key.space == Space::Data;
-        let cost = if needs_register { REGISTER_COST * rounds } else { 0.0 };
+        let cost = if needs_register(&variable) { REGISTER_COST * rounds } else { 0.0 };
         let overlaps = chosen.iter().any(|other| alias::may_overlap(function, &other.access, &variable.access));
         if chosen.len() < MAX_KEPT && !overlaps && variable.saving(function, facts, &traffic.all) > cost {
             chosen.push(variable);
@@ -124,11 +161,8 @@ fn choose(function: &Function, facts: &Facts, traffic: Traffic, rounds: f64) -> 
 }
 
 fn event(function: &Function, facts: &Facts, variables: &[Variable], inst: Inst) -> Option<Event> {
-    let set_of = |holds: &dyn Fn(&Variable) -> bool| -> Set {
-        variables.iter().enumerate().map(|(index, variable)| Set::from(holds(variable)) << index).sum()
-    };
     if function.discarded(inst).is_some() {
-        return Some(Event::Discard(set_of(&|variable| alias::discards(function, inst, &variable.access))));
+        return Some(Event::Discard(set_of(variables, |variable| alias::discards(function, inst, &variable.access))));
     }
     let access = function.access(inst);
     if let Some(access) = access
@@ -137,8 +171,8 @@ fn event(function: &Function, facts: &Facts, variables: &[Variable], inst: Inst)
         return Some(if access.is_store { Event::Store(index) } else { Event::Load(index) });
     }
     (access.is_some() || function.called_by(inst).is_some()).then(|| Event::Barrier {
-        saves: set_of(&|variable| variable.barrier(function, facts, inst) >= Barrier::Save),
-        loads: set_of(&|variable| variable.barrier(function, facts, inst) == Barrier::SaveAndLoad),
+        saves: set_of(variables, |variable| variable.barrier(function, facts, inst) >= Barrier::Save),
+        loads: set_of(variables, |variable| variable.barrier(function, facts, inst) == Barrier::SaveAndLoad),
     })
 }
 
