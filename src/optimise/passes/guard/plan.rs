@@ -8,6 +8,7 @@ use crate::optimise::analysis::guess::{Guess, Guesser};
 use crate::optimise::analysis::variables::{Barrier, Space, Traffic, Variable};
 use cranelift_codegen::ir::{Block, Inst, StackSlot, Value};
 use rustc_hash::FxHashSet;
+use std::collections::BTreeMap;
 
 /// A variable is protected only if it has this share of the busiest one's accesses. A rare one may
 /// well be an element with a constant index.
@@ -39,19 +40,6 @@ pub struct Guard {
     /// A term of its address, which is first checked to be as guessed.
     pub base: Option<(Value, Guess)>,
     frequency: f64,
-}
-
-impl Guard {
-    /// How many tests it makes in all.
-    fn tests(&self) -> f64 {
-        let tests = match self.region {
-            Region::Besides(Excluded { frame, data: [a, b] }) => {
-                [frame, a, b].iter().filter(|span| span.len() > 0).count()
-            }
-            _ => 1,
-        };
-        self.frequency * tests as f64
-    }
 }
 
 /// The edges to a loop's header.
@@ -170,11 +158,30 @@ impl<'a> Planner<'a> {
         };
         let fewer = checks.iter().filter(is_needed_for_loads).copied().collect();
         let choices = [fewer, checks].map(|checks: Vec<_>| {
-            let cost = test_cost * checks.iter().map(Guard::tests).sum::<f64>();
+            let cost = test_cost * self.tests(&checks);
             (self.gain(traffic, variables, &checks) - cost, checks)
         });
         let (profit, checks) = choices.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
         (profit > 0.0).then_some(checks)
+    }
+
+    /// How many tests some checks make in all. One that is repeated for the same value will be dropped.
+    fn tests(&self, checks: &[Guard]) -> f64 {
+        let mut by_value = BTreeMap::<Value, f64>::new();
+        for check in checks {
+            let access = self.function.access(check.access).expect("it is an access");
+            let is_fixed = Access { region: check.region, ..access }.is_fixed();
+            let (value, tests) = match (check.region, check.base) {
+                (Region::Besides(Excluded { frame, data: [a, b] }), _) => {
+                    (access.address, [frame, a, b].iter().filter(|span| span.len() > 0).count())
+                }
+                (_, Some((base, _))) if is_fixed => (base, 1),
+                _ => (access.address, 1),
+            };
+            let most = by_value.entry(value).or_default();
+            *most = most.max(check.frequency * tests as f64);
+        }
+        by_value.values().sum()
     }
 
     /// How many accesses some checks would save.

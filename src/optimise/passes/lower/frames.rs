@@ -3,13 +3,14 @@
 //! Every function that takes the address checks it, whether or not it has slots. So the address is
 //! never more than one frame past the stack's end, and cannot wrap.
 
+use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Builder, Callee, FuncIndex, Function, MemoryMap, Module, Overflow, Site, Span, TRAP, graph};
 use crate::optimise::analysis::calls::CallGraph;
 use crate::runtime::fault::Fault;
 use cranelift_codegen::entity::EntitySet;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{AbiParam, Inst, InstBuilder, InstructionData, Value};
+use cranelift_codegen::ir::{AbiParam, Inst, InstBuilder, InstructionData, Opcode, Value};
 
 /// The functions that take the address: those that use it, and all that call them.
 pub fn needing_frames(module: &Module, graph: &CallGraph) -> EntitySet<FuncIndex> {
@@ -37,6 +38,7 @@ pub fn place(function: &mut Function, memory: &MemoryMap, with_frames: &EntitySe
     function.ir.signature.params.push(AbiParam::new(I32));
     let frame = function.ir.dfg.append_block_param(entry, I32);
 
+    subtract_frame_first(function, frame);
     let mut extended = EntitySet::new();
     for inst in function.insts().collect::<Vec<_>>() {
         match function.ir.dfg.insts[inst] {
@@ -62,6 +64,23 @@ pub fn place(function: &mut Function, memory: &MemoryMap, with_frames: &EntitySe
     match function.frame.overflow {
         Overflow::Faults => fault_past_end(function, memory, frame, first),
         Overflow::Declines(results) => decline_unless_fits(function, memory, frame, first, results),
+    }
+}
+
+/// Turns `a - slot` into `(a - frame) - start`, whose constant Cranelift joins to those that follow it.
+/// The slot's address then needs no register.
+fn subtract_frame_first(function: &mut Function, frame: Value) {
+    for inst in function.insts().collect::<Vec<_>>() {
+        let dfg = &function.ir.dfg;
+        if let InstructionData::Binary { opcode: Opcode::Isub, args: [address, subtracted] } = dfg.insts[inst]
+            && let Node::Slot(slot) = dfg.node(subtracted)
+        {
+            let start = function.slots[slot].bytes.start;
+            let mut builder = Builder::editing(function);
+            let in_frame = builder.before(inst).ins().isub(address, frame);
+            let in_slot = builder.add(in_frame, -start);
+            graph::replace_with(&mut function.ir, inst, &[in_slot]);
+        }
     }
 }
 
