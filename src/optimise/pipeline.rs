@@ -160,6 +160,7 @@ fn shape(runner: &mut Runner) -> Result<()> {
     if improve_loops(runner, &GUARD)? {
         improve_memory(runner, 1)?;
         keep_variables(runner)?;
+        repeat(runner, 1, |runner| runner.run(&SINK))?;
     }
     runner.run(&DEAD_STORES)?;
     if runner.run(&UNDISCARD)? {

@@ -32,6 +32,7 @@ mod rotate;
 mod select;
 mod separate;
 mod simplify;
+mod sink;
 mod straighten;
 mod sweep;
 mod switch;
@@ -70,6 +71,7 @@ passes! {
     LOCATE = locate,
     FORWARD = forward,
     DEAD_STORES = dead_stores,
+    SINK = sink,
     UNSWAP = unswap,
     KEEP = keep,
     GUARD = guard,
