@@ -11,6 +11,7 @@
 
 mod emit;
 mod plan;
+mod spelling;
 
 use crate::ir::Function;
 use crate::optimise::Change;

@@ -1,5 +1,6 @@
 //! Choosing the checks for one loop, and whether they would pay.
 
+use super::spelling::Spelling;
 use crate::ir::graph::{self, Edge};
 use crate::ir::{Access, Excluded, Function, Region, Span};
 use crate::optimise::analysis::Facts;
@@ -90,6 +91,7 @@ impl<'a> Planner<'a> {
         }
         let hopeful = self.hopeful(&traffic);
         checks.extend(unknown.into_iter().filter_map(|unknown| self.keep_apart(unknown, &hopeful)));
+        self.share_regions(&mut checks);
         let test_cost = if ways_in.is_some() { TEST_COST_IN_LOOP } else { TEST_COST };
         let checks = self.most_profitable(&traffic, &hopeful, checks, test_cost)?;
         let slot_of = |it: &&Variable| if let Region::Slot(slot, _) = it.access.region { Some(slot) } else { None };
@@ -143,6 +145,25 @@ impl<'a> Planner<'a> {
         Some(Guard { access: access.inst, region: array.unwrap_or_else(|| besides(&blocked)), base, frequency })
     }
 
+    /// Has a load miss all that a store to its address must, so that the store needs no tests of its own.
+    fn share_regions(&self, checks: &mut [Guard]) {
+        let besides = checks.iter_mut().filter(|check| matches!(check.region, Region::Besides(_)));
+        let mut of_stores = BTreeMap::new();
+        let mut loads = Vec::new();
+        for check in besides {
+            let access = self.function.access(check.access).expect("it is an access");
+            let spelling = Spelling::of(self.function, access.address);
+            if access.is_store {
+                of_stores.insert(spelling, check.region);
+            } else {
+                loads.push((spelling, check));
+            }
+        }
+        for (spelling, check) in loads {
+            check.region = of_stores.get(&spelling).copied().unwrap_or(check.region);
+        }
+    }
+
     /// All of the checks, or just those that spare the loads, unless neither would pay.
     fn most_profitable(
         &self,
@@ -167,7 +188,7 @@ impl<'a> Planner<'a> {
 
     /// How many tests some checks make in all. One that is repeated for the same value will be dropped.
     fn tests(&self, checks: &[Guard]) -> f64 {
-        let mut by_value = BTreeMap::<Value, f64>::new();
+        let mut by_value = BTreeMap::<Spelling, f64>::new();
         for check in checks {
             let access = self.function.access(check.access).expect("it is an access");
             let is_fixed = Access { region: check.region, ..access }.is_fixed();
@@ -178,7 +199,7 @@ impl<'a> Planner<'a> {
                 (_, Some((base, _))) if is_fixed => (base, 1),
                 _ => (access.address, 1),
             };
-            let most = by_value.entry(value).or_default();
+            let most = by_value.entry(Spelling::of(self.function, value)).or_default();
             *most = most.max(check.frequency * tests as f64);
         }
         by_value.values().sum()
