@@ -95,3 +95,27 @@ fn a_check_on_a_masked_value_fails_in_the_right_round() {
         prints(rounds, &text(base));
     }
 }
+
+#[test]
+fn a_load_that_strays_sees_a_store_that_was_sunk() {
+    let look = |value| format!("push_b {value} | st_i last | ld_i (cell)");
+    let f = format!(
+        "f: dec_fp 4 | ld_i 0,fp | st_i cell | {} | add_i | add_i | add_i | ret_i",
+        [1, 2, 4, 8].map(look).join(" | ")
+    );
+    let data = ".data | cell: .int 0 | last: .int 0 | zero: .int 0 | .code";
+    let main = "main: push_i last | ld_i zero | xor_i | jsr f | jsr print | ret";
+    assert_eq!(prints_natively("15", &format!("{data} | {main} | {f}")), SLOW_PATHS[1..]);
+}
+
+#[test]
+fn a_crowded_loop_leaves_the_last_value_in_a_variable_that_it_never_loads() {
+    let sums = |step: &str| (0..7).map(|index| step.replace('#', &index.to_string())).collect::<String>();
+    let data = format!(".data | limit: .int 10 | last: .int 0 | {} .code", sums("sum#: .int # | "));
+    let round = format!(
+        "{} dup | ldc_i_1 | and_i | bne .odd | dup | st_i last | .odd:",
+        sums("dup | ld_i sum# | add_i | st_i sum# | ")
+    );
+    let rounds = format!("ldc_i_0 | .top: {round} ldc_i_1 | add_i | dup | ld_i limit | cmp_i | blt .top");
+    prints("8 51", &format!("{data} | main: {rounds} | pop | ld_i last | jsr print | ld_i sum6 | jsr print | ret"));
+}

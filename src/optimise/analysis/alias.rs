@@ -104,6 +104,14 @@ pub fn discards(function: &Function, inst: Inst, access: &Access) -> bool {
     }
 }
 
+/// Whether an instruction overwrites or discards all that a store wrote.
+pub fn ends_life_of(function: &Function, inst: Inst, store: &Access) -> bool {
+    match function.access(inst) {
+        Some(later) => later.is_store && overwrites(function, &later, store),
+        None => discards(function, inst, store),
+    }
+}
+
 /// The value that an address varies with, if it varies at all.
 pub fn variable_base(access: &Access) -> Option<Value> {
     access.sum.base.filter(|_| !access.is_fixed())

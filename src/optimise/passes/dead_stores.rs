@@ -7,7 +7,7 @@
 use crate::ir::{Access, Function, graph};
 use crate::optimise::Change;
 use crate::optimise::analysis::{Facts, alias};
-use cranelift_codegen::ir::{Inst, Opcode};
+use cranelift_codegen::ir::Opcode;
 use rustc_hash::FxHashSet;
 
 /// How many instructions and edges may be looked at for one store, which keeps the pass linear.
@@ -38,7 +38,7 @@ fn is_dead(function: &Function, facts: &Facts, store: &Access) -> bool {
             return false;
         }
         budget -= 1;
-        if may_matter && ends_life_of(function, inst, store) {
+        if may_matter && alias::ends_life_of(function, inst, store) {
             continue;
         }
         if let Some(next) = ir.layout.next_inst(inst) {
@@ -55,11 +55,4 @@ fn is_dead(function: &Function, facts: &Facts, store: &Access) -> bool {
         work.extend(targets.filter(|&block| entered.insert(block)).filter_map(|block| ir.layout.first_inst(block)));
     }
     true
-}
-
-fn ends_life_of(function: &Function, inst: Inst, store: &Access) -> bool {
-    match function.access(inst) {
-        Some(later) => later.is_store && alias::overwrites(function, &later, store),
-        None => alias::discards(function, inst, store),
-    }
 }

@@ -1,4 +1,4 @@
-//! Moves a store that the hot path soon overwrites onto the cold edges that leave that path before then.
+//! Moves a store that the hot path soon overwrites or discards onto the cold edges that leave it first.
 //!
 //! Its place is fixed, so it can be made anywhere without a trap. It passes nothing that may see or
 //! change its bytes, and no join. So each path finds the same memory wherever anything looks.
@@ -30,19 +30,16 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     Change::edges_if(!plans.is_empty())
 }
 
-/// The cold edges between a store and the one that overwrites it, if it can be moved onto them.
+/// The cold edges between a store and the end of its life, if it can be moved onto them.
 fn exits(function: &Function, facts: &Facts, store: &Access) -> Option<Vec<Edge>> {
     let ir = &function.ir;
     let mut exits = Vec::new();
     let mut inst = ir.layout.next_inst(store.inst)?;
     for _ in 0..MAX_DISTANCE {
-        if function.access(inst).is_some_and(|later| later.is_store && alias::overwrites(function, &later, store)) {
+        if alias::ends_life_of(function, inst, store) {
             return Some(exits).filter(|exits| (1..=MAX_EXITS).contains(&exits.len()));
         }
-        if alias::may_observe(function, facts, inst, store)
-            || alias::may_change(function, facts, inst, store)
-            || alias::discards(function, inst, store)
-        {
+        if alias::may_observe(function, facts, inst, store) || alias::may_change(function, facts, inst, store) {
             return None;
         }
         if let Some(next) = ir.layout.next_inst(inst) {
