@@ -160,7 +160,7 @@ fn shape(runner: &mut Runner) -> Result<()> {
     if improve_loops(runner, &GUARD)? {
         improve_memory(runner, 1)?;
         keep_variables(runner)?;
-        repeat(runner, 1, |runner| runner.run(&SINK))?;
+        improve(runner, &SINK)?;
     }
     runner.run(&DEAD_STORES)?;
     if runner.run(&UNDISCARD)? {
@@ -194,6 +194,11 @@ fn improve_branches(runner: &mut Runner) -> Result<bool> {
     repeat(runner, BRANCH_ROUNDS, |runner| Ok(runner.run(&SWITCH)? || runner.run(&THREAD)? || runner.run(&SELECT)?))
 }
 
+/// Runs a pass, and cleans up after it.
+fn improve(runner: &mut Runner, pass: &Pass) -> Result<()> {
+    repeat(runner, 1, |runner| runner.run(pass)).map(drop)
+}
+
 /// Runs a pass that needs the loops in normal form, and cleans up after it.
 fn improve_loops(runner: &mut Runner, pass: &Pass) -> Result<bool> {
     repeat(runner, 1, |runner| run_on_loops(runner, pass))
@@ -205,7 +210,7 @@ fn run_on_loops(runner: &mut Runner, pass: &Pass) -> Result<bool> {
 
 fn improve_memory(runner: &mut Runner, rounds: usize) -> Result<()> {
     repeat(runner, rounds, improve_accesses)?;
-    repeat(runner, 1, |runner| runner.run(&UNSWAP)).map(drop)
+    improve(runner, &UNSWAP)
 }
 
 fn improve_accesses(runner: &mut Runner) -> Result<bool> {

@@ -125,10 +125,6 @@ impl Loops {
         self.analysis.innermost_loop(block)
     }
 
-    pub fn outer(&self, it: Loop) -> Option<Loop> {
-        self.analysis.loop_parent(it)
-    }
-
     /// How many loops a block is in.
     pub fn depth(&self, block: Block) -> usize {
         self.analysis.loop_level(block).level()

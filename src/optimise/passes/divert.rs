@@ -39,6 +39,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         let copy = |block: Block| (block, duplicator.copy(function, &[block]).blocks[&block]);
         let copies: FxHashMap<_, _> = rest.into_iter().map(copy).collect();
         let ir = &mut function.ir;
+        // The ways back lead to the copies, and so do the copies' own edges. The header has no copy.
         let mut edges = ways_back;
         for &copy in copies.values() {
             ir.layout.set_cold(copy);

@@ -36,13 +36,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
             exits.insert(graph::block_of(&function.ir, jump), it);
         }
     }
-    let mut is_calling = FxHashMap::default();
-    let mut has_calls = |outer: Loop| {
-        let mut blocks = loops.shape(outer).own_blocks.iter();
-        *is_calling.entry(outer).or_insert_with(|| blocks.any(|&block| graph::has_call(&function.ir, block)))
-    };
-    let beside_calls = chosen.iter().copied().filter(|&it| loops.outer(it).is_some_and(&mut has_calls));
-    let copier = Copier { beside_calls: beside_calls.collect() };
+    let copier = Copier::new(function, loops);
     for &it in &chosen {
         copy_on_entry(function, &copier, loops, it, &exits);
     }
@@ -73,6 +67,12 @@ struct Copier {
 }
 
 impl Copier {
+    fn new(function: &Function, loops: &Loops) -> Self {
+        let shapes = loops.all().map(|it| loops.shape(it));
+        let calling = shapes.filter(|shape| shape.own_blocks.iter().any(|&block| graph::has_call(&function.ir, block)));
+        Self { beside_calls: calling.flat_map(|shape| shape.inner_loops.iter().copied()).collect() }
+    }
+
     /// A copy whose instruction does not ask for its operand's register.
     fn copy(&self, builder: &mut Builder, it: Loop, value: Value) -> Value {
         match builder.type_of(value) {

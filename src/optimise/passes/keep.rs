@@ -109,8 +109,8 @@ fn save_before_inner_loops(function: &Function, facts: &Facts, it: Loop, events:
     }
 }
 
-/// Where registers are short, a variable that is never loaded is kept only up to the next join. That
-/// still spares most of its stores.
+/// Where registers are short, a variable in the data that is never loaded is kept only up to the next join,
+/// which may be the loop's header. That still spares most of its stores.
 fn save_before_joins(
     function: &Function,
     facts: &Facts,
@@ -123,7 +123,7 @@ fn save_before_joins(
     if carried + variables.iter().filter(|variable| needs_register(variable)).count() <= MAX_CARRIED {
         return;
     }
-    let saves = set_of(variables, |variable| needs_register(variable) && variable.loads == 0.0);
+    let saves = set_of(variables, |variable| variable.key.space == Space::Data && variable.loads == 0.0);
     let is_hot_join = |block: Block| {
         facts.predecessors(function)[block].len() > 1
             && facts.loops(function).contains(it, block)

@@ -16,7 +16,9 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let is_hot = |store: &Access| !function.ir.layout.is_cold(graph::block_of(&function.ir, store.inst));
     let accesses = function.insts().filter_map(|inst| function.access(inst));
     let stores = accesses.filter(|access| access.is_store && access.is_fixed() && !access.may_trap).filter(is_hot);
-    // No store passes another to the same bytes, so the order of the copies on an edge does not matter.
+    // The plans do not disturb each other. If the store that ends a life is sunk too, its copies end that
+    // life on the later exits. And no store passes another to the same bytes, so the order of the copies on
+    // an edge does not matter.
     let plans: Vec<_> = stores.filter_map(|store| Some((store.inst, exits(function, facts, &store)?))).collect();
     for (store, exits) in &plans {
         for exit in exits {
@@ -46,6 +48,7 @@ fn exits(function: &Function, facts: &Facts, store: &Access) -> Option<Vec<Edge>
             inst = next;
             continue;
         }
+        // A table would take long to look at for each store, and has several hot edges anyway.
         if graph::destinations(ir, inst).len() > 2 {
             return None;
         }

@@ -54,11 +54,9 @@ impl Bound {
 
 pub fn find(image: &Image, analysis: &Analysis, subroutine: &Subroutine, Blocks(blocks): &Blocks) -> Bounds {
     let mut bounds = Bounds::default();
-    // These set both registers from FP, so what they leave is known if that is.
-    let mut jumps: FxHashMap<_, _> = subroutine.inline_jumps().collect();
-    if subroutine.has_varying_fp() {
-        jumps.clear();
-    }
+    // These take both registers from FP. Unless that varies, they leave just the nominal ones.
+    let has_varying_fp = subroutine.has_varying_fp();
+    let jumps: FxHashMap<_, _> = subroutine.inline_jumps().filter(|_| !has_varying_fp).collect();
     let mut at_start = vec![None; blocks.len()];
     at_start[0] = Some(Bound { registers: Registers { sp: LINK as i32, fp: 0 }, peak: LINK as i32 });
     let mut rounds = vec![0; blocks.len()];

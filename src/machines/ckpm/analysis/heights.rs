@@ -92,7 +92,7 @@ pub enum Obstacle {
     ReturnShape(Return),
     /// A `ret` has FP above the link words.
     ReturnAbove,
-    /// A `ret` that has one of the obstacles above stays in its frame, and leaves these registers.
+    /// A `ret` stays in its frame, and leaves these registers. It has `ReturnHeight` or `ReturnAbove` too.
     InlineJump(Registers),
     Underflow,
     WritesLink,
@@ -283,8 +283,8 @@ fn return_obstacle(registers: Registers, result: Option<Ty>) -> Option<Obstacle>
     }
 }
 
-/// A `ret` that follows `push_fp` and a `dec_fp` to above the link words is an *inline jump*, which
-/// stays in this frame. Gives the registers after it.
+/// A `ret` that follows `push_fp` and a `dec_fp`, and leaves the link words on the stack, is an *inline
+/// jump*, which stays in this frame. Gives the registers after it.
 fn recognise_inline_jump(image: &Image, subroutine: &Subroutine, ret: u32) -> Option<Registers> {
     let way: Vec<_> = subroutine.way_back(ret, subroutine.states[&ret]).take(MAX_JUMP_LEN).collect();
     let [at_ret, at_dec, at_push, earlier @ ..] = &way[..] else { return None };
@@ -296,8 +296,8 @@ fn recognise_inline_jump(image: &Image, subroutine: &Subroutine, ret: u32) -> Op
     let after = Registers { sp: at_ret.stack.fp, fp: at_push.stack.fp };
     // With the registers that a `jsr` leaves it passes a call on, unless it goes through a table.
     let is_like_call = after == Registers { sp: LINK as i32, fp: 0 };
-    let passes_call_on = is_like_call && !earlier.iter().any(|point| names_jump_table(image, point.at));
-    (after.sp >= LINK as i32 && !passes_call_on).then_some(after)
+    let is_tail_call = is_like_call && !earlier.iter().any(|point| names_jump_table(image, point.at));
+    (after.sp >= LINK as i32 && !is_tail_call).then_some(after)
 }
 
 fn names_jump_table(image: &Image, at: u32) -> bool {

@@ -96,6 +96,7 @@ fn hands_over_above_sp(survey: &Survey, index: usize, usage: &Usage) -> Option<u
 fn look_by_bounds(blocks: &Blocks, bounds: &Bounds) -> Option<Look> {
     let look = |Located { at, inst, .. }: Located| {
         let Bound { registers, peak } = bounds[&at];
+        // The end of the words that it reads, or that it uncovers as in `raises_sp`.
         let end = match inst.op {
             Op::Load(ty, Mode::Frame) => registers.fp + inst.operand + ty.size() as i32,
             Op::Ret(_) if registers.fp > LINK as i32 => registers.fp,

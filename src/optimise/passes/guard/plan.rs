@@ -145,7 +145,8 @@ impl<'a> Planner<'a> {
         Some(Guard { access: access.inst, region: array.unwrap_or_else(|| besides(&blocked)), base, frequency })
     }
 
-    /// Has a load miss all that a store to its address must, so that the store needs no tests of its own.
+    /// Gives a load the region of a store that seems to be to its address, so that one set of tests serves
+    /// both. Any region would be sound, since the check tests just that.
     fn share_regions(&self, checks: &mut [Guard]) {
         let besides = checks.iter_mut().filter(|check| matches!(check.region, Region::Besides(_)));
         let mut of_stores = BTreeMap::new();
@@ -186,13 +187,14 @@ impl<'a> Planner<'a> {
         (profit > 0.0).then_some(checks)
     }
 
-    /// How many tests some checks make in all. One that is repeated for the same value will be dropped.
+    /// How many tests some checks make in all. Those of one value will be dropped but for the most
+    /// frequent, so only that counts.
     fn tests(&self, checks: &[Guard]) -> f64 {
         let mut by_value = BTreeMap::<Spelling, f64>::new();
         for check in checks {
             let access = self.function.access(check.access).expect("it is an access");
             let is_fixed = Access { region: check.region, ..access }.is_fixed();
-            let (value, tests) = match (check.region, check.base) {
+            let (value, count) = match (check.region, check.base) {
                 (Region::Besides(Excluded { frame, data: [a, b] }), _) => {
                     (access.address, [frame, a, b].iter().filter(|span| span.len() > 0).count())
                 }
@@ -200,7 +202,7 @@ impl<'a> Planner<'a> {
                 _ => (access.address, 1),
             };
             let most = by_value.entry(Spelling::of(self.function, value)).or_default();
-            *most = most.max(check.frequency * tests as f64);
+            *most = most.max(check.frequency * count as f64);
         }
         by_value.values().sum()
     }

@@ -9,7 +9,8 @@ use std::hash::{Hash, Hasher};
 /// How many values are looked at for one address.
 const FUEL: usize = 48;
 
-/// A digest of how a value is computed, in which all loads from one address count as the same.
+/// A digest of the opcodes and constants by which a value is computed. It ignores types, and what is
+/// stored between two loads. So it is only a guess, on which nothing but speed may depend.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Spelling(u64);
 
