@@ -3,6 +3,7 @@
 use super::{Context, offset};
 use crate::ir::{Builder, Flow, Place, Walker};
 use crate::machines::puck::analysis::Region;
+use crate::machines::puck::stack::STACK;
 use crate::runtime::fault::Fault;
 use crate::runtime::puck::ORIGIN;
 use crate::runtime::puck::entry::{Shared, UNWIND, calls};
@@ -24,6 +25,8 @@ pub struct Lifter<'a> {
     pub shared: Value,
     pub builder: Builder<'a>,
     pub flow: Flow,
+    /// The stack pointer that its callers count on afterwards.
+    pub promised_stack: Option<Value>,
 }
 
 impl<'a> Walker<'a> for Lifter<'a> {
@@ -64,6 +67,12 @@ impl Lifter<'_> {
         builder.ins().return_(&[&[entry], values].concat());
         builder.switch_to(body);
         self.take(self.passed, values);
+        self.promised_stack = self.context.promised_growth(index).map(|growth| self.grown_stack(growth));
+    }
+
+    pub fn grown_stack(&mut self, growth: u32) -> Value {
+        let pointer = self.read(STACK, I32);
+        self.builder.add(pointer, growth.cast_signed().into())
     }
 
     /// Takes some registers to have these values, and all others to be at home.
@@ -109,6 +118,11 @@ impl Lifter<'_> {
     /// Leaves the function, for whoever called it to go on at an address.
     pub fn exit(&mut self, address: Value) {
         let exit = self.builder.ins().uextend(I64, address);
+        if let Some(promised) = self.promised_stack {
+            let found = self.read(STACK, I32);
+            let differs = self.builder.ins().icmp(IntCC::NotEqual, found, promised);
+            self.give_up_if(differs, exit);
+        }
         self.leave(exit);
     }
 
@@ -117,6 +131,16 @@ impl Lifter<'_> {
         self.builder.note(SlowPath::Unwound);
         let exit = self.builder.ins().bor_imm_u(exit, UNWIND as i64);
         self.leave(exit);
+    }
+
+    pub fn give_up_if(&mut self, condition: Value, exit: Value) {
+        let exits = self.builder.cold_block();
+        let goes_on = self.builder.block();
+        self.builder.ins().brif(condition, exits, &[], goes_on, &[]);
+        self.builder.switch_to(exits);
+        self.builder.note(SlowPath::HandedOver);
+        self.give_up(exit);
+        self.builder.switch_to(goes_on);
     }
 
     fn leave(&mut self, exit: Value) {

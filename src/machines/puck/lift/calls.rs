@@ -1,7 +1,7 @@
 //! `CALL` and `CALLR`, and finding the way on when the callee does not come back as planned.
 
 use super::body::Lifter;
-use super::{Context, types};
+use super::types;
 use crate::ir::FuncIndex;
 use crate::machines::puck::stack::STACK;
 use crate::runtime::puck::entry::calls;
@@ -29,16 +29,18 @@ impl Lifter<'_> {
     }
 
     fn call_directly(&mut self, callee: usize, next: u32) {
-        let Context { only_returns, stack, .. } = self.context;
         let passed = self.context.passed_to(callee);
         let returned = self.builder.block();
         let values: Vec<_> = passed.iter().map(|_| self.builder.param(returned, I32)).collect();
-        let stack_before = self.read(STACK, I32);
+        // A callee that declines gives its entry, and promises nothing.
+        let entry = self.context.analysis.regions[callee].entry;
+        let growth = self.context.promised_growth(callee).filter(|_| entry != next);
+        let promised_stack = growth.map(|growth| self.grown_stack(growth));
         let args = self.give(self.shared, passed);
         let results = self.builder.call(FuncIndex::from_u32(callee as u32), &args, &types(passed), 0);
         self.take(passed, &results[1..]);
         self.go_on_if_returned(results[0], next, returned, passed);
-        if only_returns[callee] {
+        if self.context.only_returns[callee] {
             self.give_up(results[0]);
         } else {
             self.await_return(results[0], next, returned, passed);
@@ -46,8 +48,9 @@ impl Lifter<'_> {
 
         self.builder.switch_to(returned);
         self.take(passed, &values);
-        if let Some(growth) = stack.growths[callee].filter(|_| only_returns[callee] && stack.is_pointer(STACK)) {
-            self.expect_stack(stack_before, growth, next);
+        // What the frame holds can then be followed across the call.
+        if let Some(promised) = promised_stack {
+            self.write(STACK, promised);
         }
     }
 
@@ -60,16 +63,6 @@ impl Lifter<'_> {
         self.take(&[], &[]);
         self.go_on_if_returned(exit, next, returned, passed);
         self.give_up(exit);
-    }
-
-    /// Checks that a call has left the stack pointer as was guessed, so that what the frame holds can
-    /// be followed across it.
-    fn expect_stack(&mut self, before: Value, growth: u32, next: u32) {
-        let expected = self.builder.add(before, growth.cast_signed().into());
-        let found = self.read(STACK, I32);
-        let differs = self.builder.ins().icmp(IntCC::NotEqual, found, expected);
-        self.give_up_if(differs, next);
-        self.write(STACK, expected);
     }
 
     /// Goes to `returned` with some registers' values, and goes on in a new block for any other exit.

@@ -13,7 +13,7 @@ mod stores;
 use super::analysis::{Analysis, Region};
 use super::gaps::Gaps;
 use super::passing;
-use super::stack::StackUse;
+use super::stack::{STACK, StackUse};
 use crate::ir::{self, Builder, Flow, FuncIndex, Function, MemoryMap, Module, Place};
 use crate::runtime::places::Places;
 use crate::runtime::puck::isa::Op;
@@ -39,6 +39,13 @@ impl Context<'_> {
     /// The registers that a region's function takes after the shared block, and gives after the exit.
     fn passed_to(&self, index: usize) -> &[u8] {
         if self.is_called[index] { &self.passed } else { &[] }
+    }
+
+    /// What a region's function adds to the stack pointer, if it promises that to its callers. Where it
+    /// cannot keep the promise it gives up, unless it declines to start at all.
+    fn promised_growth(&self, index: usize) -> Option<u32> {
+        let may_promise = self.is_called[index] && self.only_returns[index] && self.stack.is_pointer(STACK);
+        self.stack.growths[index].filter(|_| may_promise)
     }
 }
 
@@ -77,7 +84,8 @@ pub fn lift(analysis: &Analysis, places: &Places) -> Module {
         let (mut builder, params) = Builder::start(&mut function, true);
         builder.at(region.entry);
         let flow = Flow::new(&mut builder);
-        let mut lifter = Lifter { context: &context, region, passed, shared: params[0], builder, flow };
+        let mut lifter =
+            Lifter { context: &context, region, passed, shared: params[0], builder, flow, promised_stack: None };
         lifter.prologue(index, &params[1..]);
         ir::walk(&mut lifter, region.entry);
         function

@@ -53,18 +53,8 @@ impl Lifter<'_> {
     /// For a store that is never expected near the code. All that follows then knows that it is not.
     fn give_up_if_low(&mut self, at: u32, address: Value) {
         let may_be_low = self.may_be_low(address);
-        self.give_up_if(may_be_low, at);
-    }
-
-    pub fn give_up_if(&mut self, condition: Value, at: u32) {
-        let exits = self.builder.cold_block();
-        let goes_on = self.builder.block();
-        self.builder.ins().brif(condition, exits, &[], goes_on, &[]);
-        self.builder.switch_to(exits);
-        self.builder.note(SlowPath::HandedOver);
         let here = self.builder.int(I64, at.into());
-        self.give_up(here);
-        self.builder.switch_to(goes_on);
+        self.give_up_if(may_be_low, here);
     }
 
     /// One comparison clears a store to the gap that it is likely to be in. Any other is looked up.
