@@ -112,6 +112,14 @@ fn a_callee_may_move_the_stack_pointer_by_more_on_one_path() {
 }
 
 #[test]
+fn a_flag_keeps_its_value_on_both_sides_of_its_branch() {
+    // Each path hands the flag to a join, and has changed another register on its way.
+    let test = "f: | SETB $4 7 | LTI $1 $2 $3 | BRT $1 join | OUTU $1 | SETB $4 8 | join: | ADD $1 $1 $4 | JMPR RETURN";
+    let call = "INI $2 | INI $3 | CALL RETURN f | show";
+    assert_eq!(run(&format!("{call} | {call} | HALT | {test}"), "1 2 2 1").ok().text(), "8 08 ");
+}
+
+#[test]
 fn a_stack_that_runs_into_the_code_changes_it() {
     // The stack pointer comes from memory, and so might be anywhere.
     let aim = "SETW $2 next | ADDC $2 $2 2 | SUBC STACK STACK 8 | STW $2 STACK | LDW STACK STACK";

@@ -8,7 +8,7 @@
 
 mod fold;
 
-use crate::ir::graph::{self, Edge};
+use crate::ir::graph::{self, Edge, Values};
 use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Builder, Function, MemoryMap};
 use crate::optimise::Change;
@@ -104,6 +104,8 @@ impl Simplifier<'_> {
         for index in 0..dfg.inst_args(inst).len() {
             dfg.inst_args_mut(inst)[index] = dfg.resolve_aliases(dfg.inst_args(inst)[index]);
         }
+        self.replace_settled_flags(inst);
+        let dfg = self.dfg();
         match dfg.insts[inst] {
             InstructionData::Brif { arg, .. } => match self.truth(arg) {
                 Some(holds) => {
@@ -133,6 +135,41 @@ impl Simplifier<'_> {
                 self.settle(value);
             }
             _ => {}
+        }
+    }
+
+    /// The comparison whose outcome a value holds, as a register of a machine without flags does.
+    fn widened_flag(&self, value: Value) -> Option<Value> {
+        let Node::Unary(Opcode::Uextend, flag) = self.dfg().node(value) else { return None };
+        matches!(self.dfg().node(flag), Node::Compare(..)).then_some(flag)
+    }
+
+    /// Hands on a constant for each such value that has been tested, also by this instruction's own branch.
+    fn replace_settled_flags(&mut self, inst: Inst) {
+        let data = self.dfg().insts[inst];
+        let opcode = data.opcode();
+        if !opcode.is_terminator() && !opcode.is_call() && !opcode.can_store() {
+            return;
+        }
+        let mut operands: Values = self.dfg().inst_values(inst).collect();
+        let mut has_changed = false;
+        for (index, operand) in operands.iter_mut().enumerate() {
+            let Some(flag) = self.widened_flag(*operand) else { continue };
+            let holds = match data {
+                // Its operands are the condition, and then the arguments of each edge.
+                InstructionData::Brif { arg, blocks, .. } if arg == flag => {
+                    Some(index <= blocks[0].args(&self.dfg().value_lists).count())
+                }
+                _ => self.truth(flag),
+            };
+            if let Some(holds) = holds {
+                *operand = self.int(self.dfg().value_type(*operand), holds.into());
+                has_changed = true;
+            }
+        }
+        if has_changed {
+            self.builder.ir().dfg.overwrite_inst_values(inst, operands.into_iter());
+            self.note(Change::Instructions);
         }
     }
 
