@@ -6,6 +6,7 @@ use anyhow::Result;
 use std::fs;
 
 const TABLE: &str = "scaling";
+const ROUNDS: usize = 5;
 
 struct Shape {
     name: &'static str,
@@ -41,9 +42,15 @@ pub fn run(bench: &Bench) -> Result<Option<Table>> {
             bench.run(&[CKAOT, "link", &source, "-o", file])?;
         }
         let commands = ["small", "large"].map(|file| vec![CKAOT, file, "-o", "shape"]);
-        let times = bench.race(&commands, 5)?;
+        // A race would give the shorter one more tries, and so a better chance of a quiet moment.
+        let mut best = [f64::INFINITY; 2];
+        for _ in 0..ROUNDS {
+            for (command, best) in commands.iter().zip(&mut best) {
+                *best = best.min(bench.run(command)?.seconds);
+            }
+        }
         let memory = bench.resident(&commands[0]).zip(bench.resident(&commands[1]));
-        let [small, large] = [0, 1].map(|index| times[index].seconds);
+        let [small, large] = best;
         table.push(vec![
             name.into(),
             size.to_string(),
