@@ -56,6 +56,11 @@ pub fn has_call(ir: &ir::Function, block: Block) -> bool {
     ir.layout.block_insts(block).any(|inst| ir.dfg.insts[inst].opcode().is_call())
 }
 
+/// How many instructions some blocks have in all.
+pub fn size_of(ir: &ir::Function, blocks: &[Block]) -> usize {
+    blocks.iter().map(|&block| ir.layout.block_insts(block).count()).sum()
+}
+
 pub fn block_args(values: &[Value]) -> SmallVec<[BlockArg; 8]> {
     values.iter().map(|&value| value.into()).collect()
 }

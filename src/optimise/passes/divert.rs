@@ -26,7 +26,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         let ir = &function.ir;
         let ways_back = ways_back(ir, loops, it);
         let rest = rest_of_round(ir, loops, it, &ways_back);
-        let size: usize = rest.iter().map(|&block| ir.layout.block_insts(block).count()).sum();
+        let size = graph::size_of(ir, &rest);
         if !rest.is_empty() && size <= MAX_SIZE.min(room) {
             room -= size;
             plans.push((ways_back, rest));

@@ -12,7 +12,7 @@ use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::loops::{Loop, Loops};
 use cranelift_codegen::ir::types::{F32, F64, I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most instructions in a loop, and exits from it. A larger loop needs no help to lose a register.
@@ -83,8 +83,8 @@ impl Copier {
             }
             I64 => builder.ins().imul_imm_s(value, 1),
             ty @ (F32 | F64) if self.beside_calls.contains(&it) => {
-                let bits = builder.ins().bitcast(ty.as_int(), MemFlagsData::new(), value);
-                builder.ins().bitcast(ty, MemFlagsData::new(), bits)
+                let bits = builder.reinterpret(value, ty.as_int());
+                builder.reinterpret(bits, ty)
             }
             _ => value,
         }

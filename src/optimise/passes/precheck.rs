@@ -43,13 +43,13 @@ enum Form {
     /// The same, for a value that is within known bounds of an invariant one.
     Within {
         cc: IntCC,
-        value: Sum,
+        value: NearInvariant,
         bound: Value,
     },
 }
 
 /// A sum of invariants, each with its sign, and of something that lies in an interval.
-struct Sum {
+struct NearInvariant {
     terms: Vec<(Value, i64)>,
     rest: Interval,
 }
@@ -72,7 +72,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         if ranges.max_rounds(function, facts, it).is_none_or(|rounds| rounds >= MIN_ROUNDS)
             && let Some(plan) = plan(function, facts, &ranges, it, blocks)
         {
-            room -= plan.blocks.iter().map(|&block| function.ir.layout.block_insts(block).count()).sum::<usize>();
+            room -= graph::size_of(&function.ir, &plan.blocks);
             plans.push(plan);
         }
     }
@@ -98,8 +98,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
 /// Emits the early checks, if there are any.
 fn plan(function: &mut Function, facts: &Facts, ranges: &Ranges, it: Loop, blocks: Vec<Block>) -> Option<Plan> {
     let ir = &function.ir;
-    let is_call = |inst| function.called_by(inst).is_some();
-    let has_call = blocks.iter().any(|&block| !ir.layout.is_cold(block) && ir.layout.block_insts(block).any(is_call));
+    let has_call = blocks.iter().any(|&block| !ir.layout.is_cold(block) && graph::has_call(ir, block));
     let rounds = Rounds::new(function, facts, it);
     let all = blocks.iter().flat_map(|&block| Check::all_in(ir, block));
     let form = |check: Check| {
@@ -135,7 +134,7 @@ fn plan(function: &mut Function, facts: &Facts, ranges: &Ranges, it: Loop, block
                 let [first, bound] = [value, bound].map(|value| rounds.first_value(&mut builder, value));
                 holds_at_both_ends(&mut builder, cc, [first, bound], growth)
             }
-            Form::Within { cc, value: Sum { ref terms, rest }, bound } => {
+            Form::Within { cc, value: NearInvariant { ref terms, rest }, bound } => {
                 // This may wrap, as the loop's own sums do. The value is at most `growth` more, modulo 2^32.
                 let mut least = builder.int(I32, rest.min);
                 for &(term, sign) in terms {
@@ -177,22 +176,28 @@ fn form(function: &Function, rounds: &Rounds, check: Check, range: &dyn Fn(Value
     (value.rest.max - value.rest.min <= MAX_WIDTH).then_some(Form::Within { cc, value, bound })
 }
 
-fn as_sum(function: &Function, rounds: &Rounds, value: Value, range: &dyn Fn(Value) -> Interval, depth: usize) -> Sum {
+fn as_sum(
+    function: &Function,
+    rounds: &Rounds,
+    value: Value,
+    range: &dyn Fn(Value) -> Interval,
+    depth: usize,
+) -> NearInvariant {
     let term = |term| as_sum(function, rounds, term, range, depth - 1);
     let none = Interval::exactly(0);
     let (mut first, second, sign) = match function.ir.dfg.node(value) {
         _ if rounds.dependence(function, value) == Dependence::Invariant => {
-            return Sum { terms: vec![(value, 1)], rest: none };
+            return NearInvariant { terms: vec![(value, 1)], rest: none };
         }
         Node::WithConst(Opcode::Iadd, a, constant) if depth > 0 => {
-            (term(a), Sum { terms: Vec::new(), rest: Interval::exactly(constant) }, 1)
+            (term(a), NearInvariant { terms: Vec::new(), rest: Interval::exactly(constant) }, 1)
         }
         Node::Binary(Opcode::Iadd, a, b) if depth > 0 => (term(a), term(b), 1),
         Node::Binary(Opcode::Isub, a, b) if depth > 0 => (term(a), term(b), -1),
-        _ => return Sum { terms: Vec::new(), rest: range(value) },
+        _ => return NearInvariant { terms: Vec::new(), rest: range(value) },
     };
     first.terms.extend(second.terms.into_iter().map(|(term, own)| (term, own * sign)));
-    Sum { rest: first.rest.plus(second.rest.times(sign)), ..first }
+    NearInvariant { rest: first.rest.plus(second.rest.times(sign)), ..first }
 }
 
 /// For a value that goes from `first` by an `i64` of at most 2^63 - 2^31 either way. If the sum of the two

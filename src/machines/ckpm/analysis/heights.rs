@@ -170,11 +170,6 @@ impl Subroutine {
         })
     }
 
-    /// The registers after a `ret`, if it is an inline jump.
-    pub fn after_inline_jump(&self, ret: u32) -> Option<Registers> {
-        self.inline_jumps().find(|&(at, _)| at == ret).map(|(_, after)| after)
-    }
-
     /// Its instructions in the order of their offsets.
     pub fn instructions(&self, image: &Image) -> Vec<Located> {
         let locate =

@@ -5,7 +5,7 @@ use super::frame::{FP, Frame, SPARE};
 use super::{Context, arith, ir_type, returns};
 use crate::ir::{self, Builder, Flow, Function, Place, Region, Span, Walker};
 use crate::machines::ckpm::analysis::plan::{Convention, Plan};
-use crate::machines::ckpm::analysis::{Entry, Located, Subroutine};
+use crate::machines::ckpm::analysis::{Entry, Located, Registers, Subroutine};
 use crate::runtime::ckpm::alu;
 use crate::runtime::ckpm::entry::calls as runtime;
 use crate::runtime::ckpm::isa::{Arith, Cond, Inst, Mode, Op, Service, Ty};
@@ -23,6 +23,8 @@ pub struct Lifter<'a> {
     pub builder: Builder<'a>,
     pub frame: Frame<'a>,
     pub has_varying_fp: bool,
+    /// The registers after each `ret` that is an inline jump, by its offset.
+    pub inline_jumps: FxHashMap<u32, Registers>,
     pub checked: Option<Checked>,
     /// The operands of each result of `cmp`, so that a branch on it can compare them itself.
     comparisons: FxHashMap<Value, [Value; 2]>,
@@ -65,6 +67,7 @@ pub fn lift(context: &Context, index: usize) -> Function {
         builder,
         frame,
         has_varying_fp,
+        inline_jumps: subroutine.inline_jumps().collect(),
         checked: None,
         comparisons: Default::default(),
     };

@@ -51,7 +51,7 @@ impl Lifter<'_> {
 
     pub fn ret(&mut self, located: Located, result: Option<Ty>) {
         match self.plan.convention {
-            _ if let Some(after) = self.subroutine.after_inline_jump(located.at) => {
+            _ if let Some(&after) = self.inline_jumps.get(&located.at) => {
                 self.jump_inline(located, after);
             }
             Convention::Registers => self.return_values(located.registers.fp),

@@ -13,7 +13,7 @@ mod emit;
 mod plan;
 mod spelling;
 
-use crate::ir::Function;
+use crate::ir::{Function, graph};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::duplicate::Duplicator;
@@ -46,7 +46,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         let blocks = blocks.filter(|_| !loops.seldom_repeats(&function.ir, it));
         match blocks.and_then(|blocks| planner.plan(Some(ways_in), blocks)) {
             Some(plan) => {
-                room -= plan.blocks.iter().map(|&block| function.ir.layout.block_insts(block).count()).sum::<usize>();
+                room -= graph::size_of(&function.ir, &plan.blocks);
                 plans.push(plan);
             }
             None => work.extend(&loops.shape(it).inner_loops),

@@ -41,6 +41,8 @@ pub struct Guard {
     /// A term of its address, which is first checked to be as guessed.
     pub base: Option<(Value, Guess)>,
     frequency: f64,
+    /// The value that is compared: the base of a fixed place, or else the address.
+    tested: Spelling,
 }
 
 /// The edges to a loop's header.
@@ -111,7 +113,7 @@ impl<'a> Planner<'a> {
                 Some(fixed) => {
                     traffic.note(function, fixed, frequency);
                     let base = self.guesser.hidden_base(access.address);
-                    checks.push(Guard { access: inst, region: fixed.region, base, frequency });
+                    checks.push(self.guard(access, fixed.region, base, frequency));
                 }
                 None => unknown.push(Unknown { access, guess, frequency }),
             }
@@ -142,7 +144,13 @@ impl<'a> Planner<'a> {
         let array =
             guess.filter(|guess| guess.is_indexed).and_then(|guess| self.array_region(&access, guess, variables));
         let base = array.and_then(|_| self.guesser.hidden_base(access.address));
-        Some(Guard { access: access.inst, region: array.unwrap_or_else(|| besides(&blocked)), base, frequency })
+        Some(self.guard(access, array.unwrap_or_else(|| besides(&blocked)), base, frequency))
+    }
+
+    fn guard(&self, access: Access, region: Region, base: Option<(Value, Guess)>, frequency: f64) -> Guard {
+        let is_fixed = Access { region, ..access }.is_fixed();
+        let tested = base.filter(|_| is_fixed).map_or(access.address, |(base, _)| base);
+        Guard { access: access.inst, region, base, frequency, tested: Spelling::of(self.function, tested) }
     }
 
     /// Gives a load the region of a store that seems to be to its address, so that one set of tests serves
@@ -153,15 +161,14 @@ impl<'a> Planner<'a> {
         let mut loads = Vec::new();
         for check in besides {
             let access = self.function.access(check.access).expect("it is an access");
-            let spelling = Spelling::of(self.function, access.address);
             if access.is_store {
-                of_stores.insert(spelling, check.region);
+                of_stores.insert(check.tested, check.region);
             } else {
-                loads.push((spelling, check));
+                loads.push(check);
             }
         }
-        for (spelling, check) in loads {
-            check.region = of_stores.get(&spelling).copied().unwrap_or(check.region);
+        for check in loads {
+            check.region = of_stores.get(&check.tested).copied().unwrap_or(check.region);
         }
     }
 
@@ -192,16 +199,13 @@ impl<'a> Planner<'a> {
     fn tests(&self, checks: &[Guard]) -> f64 {
         let mut by_value = BTreeMap::<Spelling, f64>::new();
         for check in checks {
-            let access = self.function.access(check.access).expect("it is an access");
-            let is_fixed = Access { region: check.region, ..access }.is_fixed();
-            let (value, count) = match (check.region, check.base) {
-                (Region::Besides(Excluded { frame, data: [a, b] }), _) => {
-                    (access.address, [frame, a, b].iter().filter(|span| span.len() > 0).count())
+            let count = match check.region {
+                Region::Besides(Excluded { frame, data: [a, b] }) => {
+                    [frame, a, b].iter().filter(|span| span.len() > 0).count()
                 }
-                (_, Some((base, _))) if is_fixed => (base, 1),
-                _ => (access.address, 1),
+                _ => 1,
             };
-            let most = by_value.entry(Spelling::of(self.function, value)).or_default();
+            let most = by_value.entry(check.tested).or_default();
             *most = most.max(check.frequency * count as f64);
         }
         by_value.values().sum()
