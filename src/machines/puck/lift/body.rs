@@ -115,7 +115,8 @@ impl Lifter<'_> {
         }
     }
 
-    /// Leaves the function, for whoever called it to go on at an address.
+    /// Leaves the function, for whoever called it to go on at an address. Any address may be the
+    /// caller's return address, so every exit checks the promised stack pointer.
     pub fn exit(&mut self, address: Value) {
         let exit = self.builder.ins().uextend(I64, address);
         if let Some(promised) = self.promised_stack {
@@ -133,6 +134,7 @@ impl Lifter<'_> {
         self.leave(exit);
     }
 
+    /// `exit` has 64 bits, as the function's result does.
     pub fn give_up_if(&mut self, condition: Value, exit: Value) {
         let exits = self.builder.cold_block();
         let goes_on = self.builder.block();

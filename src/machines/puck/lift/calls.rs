@@ -32,7 +32,8 @@ impl Lifter<'_> {
         let passed = self.context.passed_to(callee);
         let returned = self.builder.block();
         let values: Vec<_> = passed.iter().map(|_| self.builder.param(returned, I32)).collect();
-        // A callee that declines gives its entry, and promises nothing.
+        // A callee that declines gives its entry with the stack unmoved. If that is also the return
+        // address, it looks like a return.
         let entry = self.context.analysis.regions[callee].entry;
         let growth = self.context.promised_growth(callee).filter(|_| entry != next);
         let promised_stack = growth.map(|growth| self.grown_stack(growth));

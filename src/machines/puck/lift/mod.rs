@@ -43,6 +43,8 @@ impl Context<'_> {
 
     /// What a region's function adds to the stack pointer, if it promises that to its callers. Where it
     /// cannot keep the promise it gives up, unless it declines to start at all.
+    ///
+    /// The caller of one that `only_returns` never awaits a return, which would come unchecked.
     fn promised_growth(&self, index: usize) -> Option<u32> {
         let may_promise = self.is_called[index] && self.only_returns[index] && self.stack.is_pointer(STACK);
         self.stack.growths[index].filter(|_| may_promise)

@@ -144,7 +144,8 @@ impl Simplifier<'_> {
         matches!(self.dfg().node(flag), Node::Compare(..)).then_some(flag)
     }
 
-    /// Hands on a constant for each such value that has been tested, also by this instruction's own branch.
+    /// Hands on a constant for each widened flag that has been tested, also by this instruction's own branch.
+    /// That is done where a value leaves the block or goes to memory, so that it need not be computed.
     fn replace_settled_flags(&mut self, inst: Inst) {
         let data = self.dfg().insts[inst];
         let opcode = data.opcode();
@@ -156,7 +157,7 @@ impl Simplifier<'_> {
         for (index, operand) in operands.iter_mut().enumerate() {
             let Some(flag) = self.widened_flag(*operand) else { continue };
             let holds = match data {
-                // Its operands are the condition, and then the arguments of each edge.
+                // Operand 0 is the condition. The arguments of the true edge follow, and then the others.
                 InstructionData::Brif { arg, blocks, .. } if arg == flag => {
                     Some(index <= blocks[0].args(&self.dfg().value_lists).count())
                 }
