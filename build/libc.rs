@@ -57,7 +57,7 @@ fn items(path: &Path) -> Result<Vec<Item>, Box<dyn Error>> {
             let text = String::from_utf8(output.stdout)?.replace(SOURCES, "<ckaot>");
             compiler::compile(&text, Some(&stem)).map_err(|error| {
                 let lines = compiler::lines::Lines::new(&text);
-                format!("{:?}: {}", lines.locate(error.span.start), error.message).into()
+                format!("{:?}: {}", lines.locate(error.span.start), error.text).into()
             })
         }
         _ => Ok(Vec::new()),

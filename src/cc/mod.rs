@@ -15,6 +15,7 @@ pub use preprocess::{Flags, preprocess};
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::input::Input;
 use anyhow::Result;
+use compiler::message::Message;
 
 /// The assembly for one C file.
 pub fn compile(input: &Input, flags: &Flags) -> Result<String> {
@@ -26,9 +27,9 @@ pub fn compile(input: &Input, flags: &Flags) -> Result<String> {
 }
 
 /// Moves an error from the preprocessed text to the line that the user wrote.
-fn locate(error: compiler::Error, text: &str, input: &Input) -> Diagnostic {
-    let preprocessed =
-        crate::input::Source { name: String::new(), text: text.into() }.error(error.span.clone(), error.message);
+fn locate(error: Message, text: &str, input: &Input) -> Diagnostic {
+    let preprocessed = crate::input::Source { name: String::new(), text: text.into() }
+        .error(error.span.start..error.span.end, error.text);
     let lines = compiler::lines::Lines::new(text);
     let (file, number) = lines.locate(error.span.start);
     let source = if file == input.name {

@@ -57,6 +57,33 @@ fn each_kind_of_error() {
 }
 
 #[test]
+fn a_syntax_error_says_what_was_expected() {
+    for (source, message) in [
+        ("int a[3;", "1:8: expected `]` before `;`"),
+        ("int f(int a int b);", "1:13: expected `,` or `)` before `int`"),
+        ("int f(Thing *t);", "1:7: unknown type name `Thing`"),
+        ("struct s { Thing t; };", "1:12: unknown type name `Thing`"),
+        ("int a = (Thing)1;", "1:10: unknown type name `Thing`"),
+        ("struct s { int a; }\nint b;", "2:1: this declaration has a type already; is a `;` missing"),
+        ("int a[] = {1 2};", "1:14: expected `,` or `}` before `2`"),
+        ("void f(void) { if (1) {\n}", "1:14: expected a `}` for this `{`"),
+        ("void f(void) {\nvoid g(void) {}", "2:6: nested functions are not supported; or is a `}` missing"),
+        ("void f(void) { else; }", "1:16: this `else` follows no `if`"),
+        ("void f(void) { do ; (1); }", "1:21: expected `while` before `(`"),
+        ("typedef int T; int a = T;", "1:24: expected an expression, but `T` is a type"),
+        ("int a = 1 @ 2;", "1:11: stray `@`"),
+        ("int a = 09;", "1:9: this number is malformed"),
+        ("int a = '';", "1:9: a character constant cannot be empty"),
+        ("int a; }", "1:8: expected a declaration before `}`"),
+        ("int a =", "1:7: expected an expression before the end of the file"),
+    ] {
+        let (place, text) = message.split_once(' ').unwrap();
+        let place = format!("p.c:{}", place.trim_end_matches(':'));
+        Folder::with("p.c", source).ckaot(&["cc", "-c", "p.c"]).fails_with(&[&place, text]);
+    }
+}
+
+#[test]
 fn deep_nesting_is_refused_and_less_is_accepted() {
     for (open, close) in [
         ("(", ")"),
@@ -80,8 +107,13 @@ fn deep_nesting_is_refused_and_less_is_accepted() {
     };
     chain(2000).ok();
     chain(100_000).fails_with(&["nested too deeply"]);
-    Folder::with("p.c", format!("int a = {}1{};", "sizeof(int[".repeat(40), "])".repeat(40)))
-        .ckaot(&["cc", "p.c"])
+    Folder::with("p.c", format!("int a = {}1{};", "sizeof(char[".repeat(400), "])".repeat(400)))
+        .ckaot(&["cc", "-c", "p.c"])
+        .ok();
+    // Each of these sums is short enough, but they lie inside each other.
+    let sums = format!("{}n{}", "(".repeat(30), format!("{})", "+n".repeat(1000)).repeat(30));
+    Folder::with("p.c", format!("int f(int n) {{ return {sums}; }}"))
+        .ckaot(&["cc", "-c", "p.c"])
         .fails_with(&["nested too deeply"]);
 }
 

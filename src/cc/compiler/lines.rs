@@ -1,5 +1,7 @@
 //! From positions in preprocessed text back to files and lines, by the preprocessor's markers.
 
+use super::syntax::literal::Text;
+
 pub struct Lines {
     files: Vec<String>,
     /// For each line of the text: where it starts, its file, and its number there.
@@ -32,6 +34,6 @@ impl Lines {
 /// Reads `# 12 "file"`.
 fn marker(line: &str) -> Option<(u32, String)> {
     let (number, rest) = line.strip_prefix("# ")?.split_once(' ')?;
-    let name = super::literal::narrow(rest.get(1..rest.rfind('"')?)?).ok()?;
-    Some((number.parse().ok()?, String::from_utf8_lossy(&name).into()))
+    let quoted = &rest[..=rest.rfind('"').filter(|&end| end > 0 && rest.starts_with('"'))?];
+    Some((number.parse().ok()?, Text::of(&[quoted]).ok()?.to_string()))
 }

@@ -1,6 +1,6 @@
 //! Preprocessed C to CKPMvm assembly. `docs/c.md` describes the language and the conventions.
 //!
-//! `parse` gives a syntax tree, `check` turns that into the typed and much smaller language of
+//! `syntax` gives a syntax tree, `check` turns that into the typed and much smaller language of
 //! `tree`, and `emit` writes plain stack code for it. Optimising is left to the lifter.
 //!
 //! This folder uses nothing else of ckaot, because `build.rs` compiles the C library with it.
@@ -8,27 +8,15 @@
 mod check;
 mod emit;
 pub mod lines;
-mod literal;
+pub mod message;
 pub mod names;
-mod parse;
+mod scopes;
+mod syntax;
 mod tree;
 mod types;
 
+use message::{Result, Span};
 use std::collections::BTreeSet;
-use std::ops::Range;
-
-/// An error at some bytes of the preprocessed text.
-#[derive(Debug)]
-pub struct Error {
-    pub span: Range<usize>,
-    pub message: String,
-}
-
-type Result<T> = std::result::Result<T, Error>;
-
-fn fail<T>(span: lang_c::span::Span, message: impl Into<String>) -> Result<T> {
-    Err(Error { span: span.start..span.end, message: message.into() })
-}
 
 /// One function or object, as assembly.
 pub struct Item {
@@ -42,16 +30,22 @@ pub struct Item {
 /// Compiles a translation unit. The units of the library are given names, which all their static
 /// symbols carry, so that their items can be put together in one file.
 pub fn compile(text: &str, library_name: Option<&str>) -> Result<Vec<Item>> {
-    /// Enough for the deepest nesting that `parse` lets through. Only what is used costs memory.
+    /// Enough for the deepest nesting that the parser lets through. Only what is used costs memory.
     const STACK: usize = 512 << 20;
     let work = || {
         let tag = library_name.map_or_else(|| names::unit_tag(text), String::from);
-        let unit = tree::Unit { symbols: check::check(&parse::parse(text)?)?, tag, in_library: library_name.is_some() };
+        let mut parser = syntax::Parser::new(text);
+        let mut checker = check::Checker::new();
+        while let Some(external) = parser.external()? {
+            checker.external(&external)?;
+        }
+        checker.finish()?;
+        let unit = tree::Unit { symbols: checker.symbols, tag, in_library: library_name.is_some() };
         Ok(emit::emit(&unit, &lines::Lines::new(text)))
     };
     std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work) {
         Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-        Err(error) => Err(Error { span: 0..0, message: format!("cannot reserve a stack for the compiler: {error}") }),
+        Err(error) => message::fail(Span::default(), format!("cannot reserve a stack for the compiler: {error}")),
     })
 }
 

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 pub struct LocalId(pub usize);
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SymbolId(pub usize);
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Label(pub usize);
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -35,8 +35,20 @@ pub enum Kind {
 #[derive(Clone)]
 pub struct Type {
     pub kind: Kind,
+    pub qualifiers: Qualifiers,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Qualifiers {
     pub is_const: bool,
     pub is_volatile: bool,
+}
+
+impl Qualifiers {
+    /// Those of either.
+    pub fn and(self, other: Self) -> Self {
+        Self { is_const: self.is_const || other.is_const, is_volatile: self.is_volatile || other.is_volatile }
+    }
 }
 
 pub struct Signature {
@@ -100,7 +112,7 @@ impl Class {
 
 impl From<Kind> for Type {
     fn from(kind: Kind) -> Self {
-        Self { kind, is_const: false, is_volatile: false }
+        Self { kind, qualifiers: Qualifiers::default() }
     }
 }
 
@@ -135,14 +147,10 @@ impl Type {
     }
 
     /// Qualifiers on an array belong to its elements.
-    pub fn qualified(&self, is_const: bool, is_volatile: bool) -> Self {
+    pub fn qualified(&self, qualifiers: Qualifiers) -> Self {
         match &self.kind {
-            Kind::Array(element, len) => element.qualified(is_const, is_volatile).array(*len),
-            kind => Self {
-                kind: kind.clone(),
-                is_const: self.is_const || is_const,
-                is_volatile: self.is_volatile || is_volatile,
-            },
+            Kind::Array(element, len) => element.qualified(qualifiers).array(*len),
+            _ => Self { qualifiers: self.qualifiers.and(qualifiers), ..self.clone() },
         }
     }
 
@@ -260,7 +268,7 @@ impl Type {
     }
 
     pub fn is_compatible(&self, other: &Self) -> bool {
-        (self.is_const, self.is_volatile) == (other.is_const, other.is_volatile)
+        self.qualifiers == other.qualifiers
             && match (&self.kind, &other.kind) {
                 (Kind::Integer { rank: a, signed: s }, Kind::Integer { rank: b, signed: t }) => (a, s) == (b, t),
                 (Kind::Pointer(a), Kind::Pointer(b)) => a.is_compatible(b),
@@ -292,7 +300,7 @@ impl Type {
 
     /// Writes the type around a declarator.
     fn spell(&self, inner: String) -> String {
-        let qualifier = if self.is_const { "const " } else { "" };
+        let qualifier = if self.qualifiers.is_const { "const " } else { "" };
         let name = match &self.kind {
             Kind::Pointer(to) if matches!(to.kind, Kind::Array(..) | Kind::Function(_)) => {
                 return to.spell(format!("(*{qualifier}{inner})"));

@@ -92,7 +92,8 @@ pub fn with_const(operator: Operator, a: Expr, constant: i64) -> Expr {
     };
     match (operator, constant) {
         (Operator::Add | Operator::Shl | Operator::Shr, 0) | (Operator::Mul | Operator::Div, 1) => {
-            cast(a.clone(), &a.ty)
+            let own = a.ty.clone();
+            cast(a, &own)
         }
         _ => binary(operator, a, int(constant, &ty)),
     }

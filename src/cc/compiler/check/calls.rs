@@ -3,12 +3,11 @@
 //! The arguments after a function's named ones are stored in a buffer in the caller's frame, and a
 //! pointer to it is passed. So every function takes a fixed number of words, and can be lifted.
 
+use super::super::message::{Result, Span, fail};
+use super::super::syntax::ast::{Expression, ExpressionKind, TypeName};
 use super::super::tree::{Callee, Expr, ExprKind, Operator};
 use super::super::types::{Kind, Type};
-use super::super::{Result, fail};
 use super::{Checker, build};
-use lang_c::ast::{CallExpression, Expression, VaArgExpression};
-use lang_c::span::{Node, Span};
 
 /// The most arguments of a call, and parameters of a function.
 pub const MAX_ARGUMENTS: usize = 1000;
@@ -22,12 +21,11 @@ pub fn default_promotion(ty: &Type) -> Type {
 }
 
 impl Checker {
-    pub(super) fn call(&mut self, node: &Node<CallExpression>) -> Result<Expr> {
-        let CallExpression { callee, arguments } = &node.node;
-        if let Expression::Identifier(name) = &callee.node
-            && self.lookup(&name.node.name).is_none()
+    pub(super) fn call(&mut self, callee: &Expression, arguments: &[Expression], span: Span) -> Result<Expr> {
+        if let ExpressionKind::Name(name) = &*callee.kind
+            && self.names.get(&name.text).is_none()
         {
-            return self.builtin(&name.node.name, arguments, name.span);
+            return self.builtin(&name.text, arguments, name.span);
         }
         let pointer = self.value(callee)?;
         let Some(signature) = pointer.ty.pointee().and_then(Type::signature).cloned() else {
@@ -42,7 +40,7 @@ impl Checker {
                 ("many", if is_open { MAX_ARGUMENTS } else { named.len() })
             };
             return fail(
-                node.span,
+                span,
                 format!("too {amount} arguments: expected {expected}, but there are {}", arguments.len()),
             );
         }
@@ -66,7 +64,7 @@ impl Checker {
         if !signature.result.is_record() {
             return Ok(Expr::new(ExprKind::Call(callee, args), signature.result.clone()));
         }
-        super::declaration::require_complete(&signature.result, "the result", node.span)?;
+        super::declaration::require_complete(&signature.result, "the result", span)?;
         let (_, result) = self.new_local(&signature.result);
         args.push(self.address(result.clone()));
         // The address is known here, which helps the lifter more than the one that is returned.
@@ -107,16 +105,17 @@ impl Checker {
         build::sequence(stores, self.address(buffer))
     }
 
-    pub(super) fn va_arg(&mut self, node: &Node<VaArgExpression>) -> Result<Expr> {
-        let (list, ty) = (self.va_list(&node.node.va_list)?, self.type_name(&node.node.type_name.node)?);
-        super::declaration::require_complete(&ty, "the argument", node.span)?;
+    pub(super) fn va_arg(&mut self, list: &Expression, ty: &TypeName, span: Span) -> Result<Expr> {
+        let list = self.va_list(list)?;
+        let ty = self.type_name(ty)?;
+        super::declaration::require_complete(&ty, "the argument", span)?;
         let size = i64::from(ty.size().unwrap_or(0).next_multiple_of(4));
         let advanced =
             self.pinned(list, |_, list| Ok(build::assign(list.clone(), build::with_const(Operator::Add, list, size))))?;
         Ok(build::deref(build::with_const(Operator::Add, advanced, -size), &ty))
     }
 
-    fn va_list(&mut self, node: &Node<Expression>) -> Result<Expr> {
+    fn va_list(&mut self, node: &Expression) -> Result<Expr> {
         let list = self.modifiable(node)?.lvalue;
         if list.ty.pointee().is_some() {
             Ok(list)
@@ -125,7 +124,7 @@ impl Checker {
         }
     }
 
-    fn builtin(&mut self, name: &str, arguments: &[Node<Expression>], span: Span) -> Result<Expr> {
+    fn builtin(&mut self, name: &str, arguments: &[Expression], span: Span) -> Result<Expr> {
         match (name, arguments) {
             ("__builtin_va_start", [list, _]) => match self.function.variable_arguments.clone() {
                 Some(pointer) => Ok(build::cast(build::assign(self.va_list(list)?, pointer), &Kind::Void.into())),

@@ -1,13 +1,12 @@
 //! Initialisers: from nested and designated lists to a flat list of stores, and from that to
 //! static data or to assignments.
 
+use super::super::message::{Result, Span, fail};
+use super::super::syntax::ast::{Designator, Expression, ExpressionKind, Initialiser, List, Range};
 use super::super::tree::{Data, Definition, Expr, ExprKind, Operator, SymbolId};
 use super::super::types::{Bits, Class, Kind, MAX_SIZE, Type};
-use super::super::{Result, fail};
 use super::places::Place;
 use super::{Checker, build};
-use lang_c::ast::{Designator, Expression, Initializer, InitializerListItem};
-use lang_c::span::{Node, Span};
 
 /// A part of the object being initialised.
 #[derive(Clone)]
@@ -65,7 +64,9 @@ impl Level {
 fn fills(ty: &Type, value: &Expr, expression: &Expression) -> bool {
     match (&ty.kind, &value.ty.kind) {
         (Kind::Array(element, _), Kind::Array(unit, _)) => {
-            matches!(expression, Expression::StringLiteral(_)) && element.is_integer() && element.size() == unit.size()
+            matches!(*expression.kind, ExpressionKind::String(_))
+                && element.is_integer()
+                && element.size() == unit.size()
         }
         _ => ty.is_record() && ty.unqualified().is_compatible(&value.ty.unqualified()),
     }
@@ -73,13 +74,13 @@ fn fills(ty: &Type, value: &Expr, expression: &Expression) -> bool {
 
 impl Checker {
     /// The items, and the type with any missing array size filled in.
-    pub(super) fn initialiser(&mut self, ty: &Type, initialiser: &Node<Initializer>) -> Result<(Type, Vec<Item>)> {
-        match &initialiser.node {
-            Initializer::List(list) => self.braced(ty, list),
-            Initializer::Expression(expression) => {
+    pub(super) fn initialiser(&mut self, ty: &Type, initialiser: &Initialiser) -> Result<(Type, Vec<Item>)> {
+        match initialiser {
+            Initialiser::List(list) => self.braced(ty, list),
+            Initialiser::Expression(expression) => {
                 let value = self.expression(expression)?;
                 let (whole, mut items) = (Part { ty: ty.clone(), offset: 0, bits: None }, Vec::new());
-                if matches!(ty.kind, Kind::Array(..)) && !fills(ty, &value, &expression.node) {
+                if matches!(ty.kind, Kind::Array(..)) && !fills(ty, &value, expression) {
                     return fail(expression.span, "an array needs a list in braces, or a string");
                 }
                 let len = self.leaf(whole, value, expression.span, &mut items)?;
@@ -88,51 +89,50 @@ impl Checker {
         }
     }
 
-    pub(super) fn braced(&mut self, ty: &Type, list: &[Node<InitializerListItem>]) -> Result<(Type, Vec<Item>)> {
+    pub(super) fn braced(&mut self, ty: &Type, list: &List) -> Result<(Type, Vec<Item>)> {
         let mut items = Vec::new();
         let len = self.list(Part { ty: ty.clone(), offset: 0, bits: None }, list, &mut items)?;
         Ok((completed(ty, len), items))
     }
 
     /// Gives the number of elements that the list reaches.
-    fn list(&mut self, whole: Part, list: &[Node<InitializerListItem>], items: &mut Vec<Item>) -> Result<u32> {
+    fn list(&mut self, whole: Part, list: &List, items: &mut Vec<Item>) -> Result<u32> {
         let (mut levels, mut len) = (vec![Level { whole, index: 0 }], 0);
-        for entry in list {
+        for entry in &list.entries {
             let mut repeats = 1;
-            if !entry.node.designation.is_empty() {
+            if !entry.designators.is_empty() {
                 levels.truncate(1);
-                repeats = self.designate(&mut levels, &entry.node.designation)?;
+                repeats = self.designate(&mut levels, &entry.designators)?;
             }
             for _ in 0..repeats {
                 while levels.len() > 1 && levels[levels.len() - 1].current().is_none() {
                     levels.pop();
                     levels.last_mut().expect("the outermost level stays").advance();
                 }
-                match &entry.node.initializer.node {
-                    Initializer::List(inner) => {
-                        let part = current(&levels, entry.span)?;
-                        if !entry.node.designation.is_empty()
+                match &entry.initialiser {
+                    Initialiser::List(inner) => {
+                        let part = current(&levels, entry.initialiser.span())?;
+                        if !entry.designators.is_empty()
                             && items.iter().rev().take(1024).any(|item| item.part.offset >= part.offset)
                             && part.bits.is_none()
                         {
-                            items.push(Item { part: part.clone(), value: None, span: entry.span });
+                            items.push(Item { part: part.clone(), value: None, span: entry.initialiser.span() });
                         }
                         self.list(part, inner, items)?;
                     }
-                    Initializer::Expression(expression) => {
+                    Initialiser::Expression(expression) => {
                         let value = self.expression(expression)?;
-                        if list.len() == 1
+                        if list.entries.len() == 1
                             && matches!(levels[0].whole.ty.kind, Kind::Array(..))
-                            && fills(&levels[0].whole.ty, &value, &expression.node)
+                            && fills(&levels[0].whole.ty, &value, expression)
                         {
                             return self.leaf(levels[0].whole.clone(), value, expression.span, items);
                         }
                         // Without braces, a value goes to the first scalar, or to what it fills.
-                        let mut part = current(&levels, entry.span)?;
-                        while !part.ty.is_scalar() && !fills(&part.ty, &value, &expression.node) && levels.len() < 1024
-                        {
+                        let mut part = current(&levels, entry.initialiser.span())?;
+                        while !part.ty.is_scalar() && !fills(&part.ty, &value, expression) && levels.len() < 1024 {
                             levels.push(Level { whole: part, index: 0 });
-                            part = current(&levels, entry.span)?;
+                            part = current(&levels, entry.initialiser.span())?;
                         }
                         self.leaf(part, value, expression.span, items)?;
                     }
@@ -145,33 +145,37 @@ impl Checker {
     }
 
     /// Moves to the part that the designators name, and gives the length of a final range.
-    fn designate(&mut self, levels: &mut Vec<Level>, designators: &[Node<Designator>]) -> Result<u32> {
+    fn designate(&mut self, levels: &mut Vec<Level>, designators: &[Designator]) -> Result<u32> {
         let mut repeats = 1;
         for (position, designator) in designators.iter().enumerate() {
             if position > 0 {
-                levels.push(Level { whole: current(levels, designator.span)?, index: 0 });
+                levels.push(Level { whole: current(levels, designator.span())?, index: 0 });
             }
             let ty = levels[levels.len() - 1].whole.ty.clone();
-            let indices = match (&designator.node, &ty.kind) {
-                (Designator::Index(index), Kind::Array(..)) => vec![self.integer_constant(index)?],
-                (Designator::Range(range), Kind::Array(..)) if position + 1 == designators.len() => {
-                    let from = self.integer_constant(&range.node.from)?;
-                    repeats = self.integer_constant(&range.node.to)?.saturating_sub(from).clamp(0, 1 << 20) as u32 + 1;
+            let indices = match (designator, &ty.kind) {
+                (Designator::Index(Range { first: index, last: None }), Kind::Array(..)) => {
+                    vec![self.integer_constant(index)?]
+                }
+                (Designator::Index(Range { first, last: Some(last) }), Kind::Array(..))
+                    if position + 1 == designators.len() =>
+                {
+                    let from = self.integer_constant(first)?;
+                    repeats = self.integer_constant(last)?.saturating_sub(from).clamp(0, 1 << 20) as u32 + 1;
                     vec![from]
                 }
-                (Designator::Member(name), _) => match ty.find_member(&name.node.name) {
+                (Designator::Member(name), _) => match ty.find_member(&name.text) {
                     Some(chain) => chain.into_iter().map(|(index, _)| index as i64).collect(),
-                    None => return fail(name.span, format!("`{ty}` has no member `{}`", name.node.name)),
+                    None => return fail(name.span, format!("`{ty}` has no member `{name}`")),
                 },
-                _ => return fail(designator.span, format!("`{ty}` cannot be indexed like this")),
+                _ => return fail(designator.span(), format!("`{ty}` cannot be indexed like this")),
             };
             for (depth, index) in indices.into_iter().enumerate() {
                 if depth > 0 {
-                    levels.push(Level { whole: current(levels, designator.span)?, index: 0 });
+                    levels.push(Level { whole: current(levels, designator.span())?, index: 0 });
                 }
                 levels.last_mut().expect("there is a level").index = index.try_into().unwrap_or(u32::MAX);
             }
-            current(levels, designator.span)?;
+            current(levels, designator.span())?;
         }
         Ok(repeats)
     }
@@ -192,9 +196,9 @@ impl Checker {
         Ok(len)
     }
 
-    pub(super) fn initialise_static(&mut self, symbol: SymbolId, initialiser: &Node<Initializer>) -> Result<()> {
+    pub(super) fn initialise_static(&mut self, symbol: SymbolId, initialiser: &Initialiser) -> Result<()> {
         let (ty, items) = self.initialiser(&self.symbols[symbol.0].ty.clone(), initialiser)?;
-        super::declaration::require_complete(&ty, &self.symbols[symbol.0].name, initialiser.span)?;
+        super::declaration::require_complete(&ty, &self.symbols[symbol.0].name, initialiser.span())?;
         let data = self.static_data(items)?;
         (self.symbols[symbol.0].ty, self.symbols[symbol.0].definition) = (ty, Some(Definition::Data(data)));
         Ok(())

@@ -1,26 +1,39 @@
 //! Names, types and constraints: from the syntax tree to `tree`.
 //!
-//! `specifiers` and `records` make types, `declaration` and `initialiser` objects, and `statement`
-//! control flow. `expression` checks operands, with `operators` and `calls`; `places` rewrites what
-//! is not a plain scalar access; `build` constructs the nodes.
+//! | Modules | Check |
+//! |---|---|
+//! | `specifiers`, `declarators`, `records` | Types |
+//! | `declaration`, `linkage`, `initialiser` | Objects |
+//! | `function`, `statement`, `labels` | Definitions and control flow |
+//! | `expression`, `literals`, `conversions`, `operators`, `calls` | Operands |
+//!
+//! `places` rewrites each access that is not to a plain scalar, and `build` constructs the nodes.
 
 mod build;
 mod calls;
+mod conversions;
 mod declaration;
+mod declarators;
 mod expression;
+mod function;
 mod initialiser;
+mod labels;
+mod linkage;
+mod literals;
 mod operators;
 mod places;
 mod records;
 mod specifiers;
 mod statement;
 
-use super::Result;
-use super::tree::{Data, Definition, Expr, ExprKind, Local, LocalId, Symbol, SymbolId};
+use super::message::{Result, fail};
+use super::scopes::Scopes;
+use super::syntax::ast::{External, Name};
+use super::syntax::literal::Encoding;
+use super::tree::{Data, Definition, Expr, ExprKind, Symbol, SymbolId};
 use super::types::Type;
-use lang_c::ast::{ExternalDeclaration, TranslationUnit};
-use lang_c::span::Span;
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
 /// What an ordinary identifier stands for.
 #[derive(Clone)]
@@ -32,86 +45,72 @@ enum Meaning {
 }
 
 #[derive(Default)]
-struct Scope {
-    names: HashMap<String, Meaning>,
-    tags: HashMap<String, Type>,
-}
-
-#[derive(Default)]
-struct Checker {
-    scopes: Vec<Scope>,
-    symbols: Vec<Symbol>,
-    /// The symbols that have linkage.
-    linked: HashMap<String, declaration::Linkage>,
-    strings: HashMap<(u32, Vec<u8>), SymbolId>,
+pub struct Checker {
+    names: Scopes<Meaning>,
+    tags: Scopes<Type>,
+    pub symbols: Vec<Symbol>,
+    /// The names that have linkage.
+    linked: FxHashMap<Rc<str>, linkage::Linkage>,
+    strings: FxHashMap<(Encoding, Vec<u8>), SymbolId>,
     /// Holds temporaries even outside a function, for operands that are never evaluated.
-    function: statement::Context,
-}
-
-pub fn check(unit: &TranslationUnit) -> Result<Vec<Symbol>> {
-    let mut checker = Checker { scopes: vec![Scope::default()], ..Checker::default() };
-    let va_list = Type::of_size(1).pointer();
-    checker.scopes[0].names.insert("__builtin_va_list".into(), Meaning::Typedef(va_list));
-    for declaration in &unit.0 {
-        match &declaration.node {
-            ExternalDeclaration::Declaration(declaration) => checker.declaration(&declaration.node)?,
-            ExternalDeclaration::StaticAssert(assertion) => checker.static_assert(assertion)?,
-            ExternalDeclaration::FunctionDefinition(function) => checker.function_definition(function)?,
-        }
-    }
-    checker.finish_symbols()?;
-    Ok(checker.symbols)
+    function: function::Context,
 }
 
 impl Checker {
-    fn scope(&mut self) -> &mut Scope {
-        self.scopes.last_mut().expect("the file's scope is never left")
+    pub fn new() -> Self {
+        let mut checker = Self::default();
+        checker.names.insert(&"__builtin_va_list".into(), Meaning::Typedef(Type::of_size(1).pointer()));
+        checker
+    }
+
+    pub fn external(&mut self, external: &External) -> Result<()> {
+        match external {
+            External::Declaration(declaration) => self.declaration(declaration),
+            External::Function(definition) => self.function_definition(definition),
+        }
     }
 
     fn at_file_scope(&self) -> bool {
-        self.scopes.len() == 1
+        self.names.is_outermost()
     }
 
     fn scoped<T>(&mut self, body: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.scopes.push(Scope::default());
-        let result = body(self);
-        self.scopes.pop();
-        result
+        self.names.enter();
+        self.tags.enter();
+        let result = body(self)?;
+        self.names.leave();
+        self.tags.leave();
+        Ok(result)
     }
 
-    fn lookup(&self, name: &str) -> Option<&Meaning> {
-        self.scopes.iter().rev().find_map(|scope| scope.names.get(name))
-    }
-
-    fn bind(&mut self, name: &str, span: Span, meaning: Meaning) -> Result<()> {
-        let is_repeat = match (self.scope().names.get(name), &meaning) {
+    fn bind(&mut self, name: &Name, meaning: Meaning) -> Result<()> {
+        let is_allowed = match (self.names.get_here(&name.text), &meaning) {
             (None, _) => true,
             (Some(Meaning::Symbol(old)), Meaning::Symbol(new)) => old == new,
             (Some(Meaning::Typedef(old)), Meaning::Typedef(new)) => old.is_compatible(new),
             _ => false,
         };
-        self.scope().names.insert(name.into(), meaning);
-        if is_repeat { Ok(()) } else { super::fail(span, format!("`{name}` is already declared in this scope")) }
+        if !is_allowed {
+            return fail(name.span, format!("`{name}` is already declared in this scope"));
+        }
+        self.names.insert(&name.text, meaning);
+        Ok(())
     }
 
-    /// A variable of the current function. It belongs to no block yet.
-    fn new_local(&mut self, ty: &Type) -> (LocalId, Expr) {
-        let id = LocalId(self.function.locals.len());
-        self.function.locals.push(Local { ty: ty.clone(), in_memory: !ty.is_scalar() });
-        (id, Expr::new(ExprKind::Local(id), ty.clone()))
+    fn add_symbol(&mut self, symbol: Symbol) -> SymbolId {
+        self.symbols.push(symbol);
+        SymbolId(self.symbols.len() - 1)
     }
 
     /// A static object with no linkage.
     fn new_static(&mut self, name: &str, ty: &Type, data: Data) -> SymbolId {
-        let name = format!("{name}.{}", self.symbols.len());
-        self.symbols.push(Symbol {
-            name,
+        self.add_symbol(Symbol {
+            name: format!("{name}.{}", self.symbols.len()),
             ty: ty.clone(),
             align: ty.align(),
             global: false,
             definition: Some(Definition::Data(data)),
-        });
-        SymbolId(self.symbols.len() - 1)
+        })
     }
 
     fn global(&self, id: SymbolId) -> Expr {

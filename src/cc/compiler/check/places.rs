@@ -15,6 +15,10 @@ pub struct Place {
 }
 
 impl Place {
+    pub fn plain(lvalue: Expr) -> Self {
+        Self { lvalue, bits: None }
+    }
+
     /// The unsigned integer that holds a bit-field.
     fn unit(&self, bits: Bits) -> Expr {
         let size = self.lvalue.ty.size().filter(|&size| size < 8 || bits.shift + bits.width > 32).unwrap_or(4);

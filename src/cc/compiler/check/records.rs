@@ -1,10 +1,10 @@
 //! Structs, unions and enums.
 
+use super::super::message::{Result, Span, fail};
+use super::super::syntax::ast::{self, Expression, MemberDeclaration};
 use super::super::types::{Bits, Kind, Layout, MAX_SIZE, Member, Rank, Record, Type};
-use super::super::{Result, fail};
+use super::specifiers::refuse_attributes;
 use super::{Checker, Meaning, build};
-use lang_c::ast::{EnumType, Expression, StructDeclaration, StructKind, StructType};
-use lang_c::span::{Node, Span};
 use std::rc::Rc;
 
 /// A layout in the making.
@@ -37,27 +37,23 @@ impl Packer {
 impl Checker {
     /// The type that a tag has here. A definition looks only in the current scope.
     fn find_tag(&self, tag: &str, defines: bool) -> Option<Type> {
-        self.scopes
-            .iter()
-            .rev()
-            .take(if defines { 1 } else { usize::MAX })
-            .find_map(|scope| scope.tags.get(tag))
-            .cloned()
+        if defines { self.tags.get_here(tag) } else { self.tags.get(tag) }.cloned()
     }
 
-    pub(super) fn record(&mut self, node: &Node<StructType>) -> Result<Type> {
-        let (is_union, tag) =
-            (node.node.kind.node == StructKind::Union, node.node.identifier.as_ref().map(|tag| &tag.node.name));
-        let defines = node.node.declarations.is_some() || std::mem::take(&mut self.function.declares_tag);
-        let ty = tag.and_then(|tag| self.find_tag(tag, defines)).unwrap_or_else(|| {
-            let record =
-                Record { tag: tag.cloned().unwrap_or("<anonymous>".into()), is_union, layout: Default::default() };
-            let ty = Type::from(Kind::Record(Rc::new(record)));
-            self.scope().tags.extend(tag.map(|tag| (tag.clone(), ty.clone())));
+    pub(super) fn record(&mut self, node: &ast::Record) -> Result<Type> {
+        refuse_attributes(&node.attributes)?;
+        if node.pack.is_some() {
+            return fail(node.span, "`#pragma pack` is not supported");
+        }
+        let ast::Record { is_union, span, .. } = *node;
+        let defines = node.members.is_some() || node.stands_alone;
+        let ty = node.tag.as_ref().and_then(|tag| self.find_tag(&tag.text, defines)).unwrap_or_else(|| {
+            let tag = node.tag.as_ref().map_or("<anonymous>".into(), ast::Name::to_string);
+            let ty = Type::from(Kind::Record(Rc::new(Record { tag, is_union, layout: Default::default() })));
+            node.tag.iter().for_each(|tag| self.tags.insert(&tag.text, ty.clone()));
             ty
         });
-        let span = node.node.identifier.as_ref().map_or(node.node.kind.span, |tag| tag.span);
-        match (&ty.kind, &node.node.declarations) {
+        match (&ty.kind, &node.members) {
             (Kind::Record(record), None) if record.is_union == is_union => Ok(ty),
             (Kind::Record(record), Some(members)) if record.is_union == is_union => {
                 let layout = self.layout(members, is_union, span)?;
@@ -68,29 +64,25 @@ impl Checker {
         }
     }
 
-    fn layout(&mut self, declarations: &[Node<StructDeclaration>], is_union: bool, span: Span) -> Result<Layout> {
+    fn layout(&mut self, declarations: &[MemberDeclaration], is_union: bool, span: Span) -> Result<Layout> {
         let mut packer = Packer { layout: Layout { align: 1, ..Layout::default() }, is_union, next: 0, end: 0 };
         let mut names = std::collections::HashSet::new();
         for declaration in declarations {
-            let field = match &declaration.node {
-                StructDeclaration::Field(field) => &field.node,
-                StructDeclaration::StaticAssert(assertion) => {
+            let (specifiers, declarators) = match declaration {
+                MemberDeclaration::Members(specifiers, declarators) => (specifiers, declarators),
+                MemberDeclaration::StaticAssert(assertion) => {
                     self.static_assert(assertion)?;
                     continue;
                 }
             };
-            let base = self.specifier_qualifiers(&field.specifiers)?;
-            if field.declarators.is_empty() && matches!(&base.kind, Kind::Record(record) if record.tag.starts_with('<'))
-            {
+            refuse_attributes(&specifiers.attributes)?;
+            let base = self.specifiers(specifiers)?;
+            if declarators.is_empty() && matches!(&base.kind, Kind::Record(record) if record.tag.starts_with('<')) {
                 packer.place(None, base.clone(), None);
             }
-            for declarator in &field.declarators {
-                let (name, ty) = match &declarator.node.declarator {
-                    Some(declarator) => {
-                        self.declarator(base.clone(), declarator).map(|declared| (declared.name, declared.ty))?
-                    }
-                    None => (None, base.clone()),
-                };
+            for ast::MemberDeclarator { declarator, width } in declarators {
+                let name = declarator.name.as_ref().map(ast::Name::to_string);
+                let ty = self.declarator(base.clone(), declarator)?;
                 let follows_flexible = packer.layout.members.last().is_some_and(|last| last.ty.size().is_none());
                 if follows_flexible || (ty.size().is_none() && !matches!(ty.kind, Kind::Array(..))) {
                     return fail(
@@ -105,12 +97,7 @@ impl Checker {
                 if name.as_ref().is_some_and(|name| !names.insert(name.clone())) {
                     return fail(declarator.span, "there is already a member of this name");
                 }
-                let width = declarator
-                    .node
-                    .bit_width
-                    .as_ref()
-                    .map(|width| self.bit_width(width, &ty, name.is_some()))
-                    .transpose()?;
+                let width = width.as_ref().map(|width| self.bit_width(width, &ty, name.is_some())).transpose()?;
                 packer.place(name, ty, width);
             }
         }
@@ -122,7 +109,7 @@ impl Checker {
         }
     }
 
-    fn bit_width(&mut self, width: &Node<Expression>, ty: &Type, is_named: bool) -> Result<u32> {
+    fn bit_width(&mut self, width: &Expression, ty: &Type, is_named: bool) -> Result<u32> {
         let most = if ty.is_bool() { 1 } else { 8 * ty.size().unwrap_or(0) };
         match self.integer_constant(width)? {
             _ if !ty.is_integer() => fail(width.span, format!("a bit-field cannot have the type `{ty}`")),
@@ -132,26 +119,28 @@ impl Checker {
     }
 
     /// As with GCC, an enum is `unsigned` unless one of its constants is negative.
-    pub(super) fn enumeration(&mut self, node: &Node<EnumType>) -> Result<Type> {
-        let (tag, constants) = (node.node.identifier.as_ref(), &node.node.enumerators);
-        match tag.and_then(|tag| Some((tag.span, self.find_tag(&tag.node.name, !constants.is_empty())?))) {
+    pub(super) fn enumeration(&mut self, node: &ast::Enumeration) -> Result<Type> {
+        refuse_attributes(&node.attributes)?;
+        let tag = node.tag.as_ref();
+        let constants = node.constants.as_deref().unwrap_or_default();
+        match tag.and_then(|tag| Some((tag.span, self.find_tag(&tag.text, !constants.is_empty())?))) {
             Some((_, ty)) if constants.is_empty() && ty.is_integer() => return Ok(ty),
             Some((span, _)) => return fail(span, "this tag is already defined"),
             None if constants.is_empty() => return Ok(Type::size_t()),
             None => {}
         }
         let (mut next, mut signed) = (0, false);
-        for constant in constants {
-            let value = constant.node.expression.as_ref().map_or(Ok(next), |value| self.integer_constant(value))?;
+        for (name, value) in constants {
+            let value = value.as_ref().map_or(Ok(next), |value| self.integer_constant(value))?;
             if !(i32::MIN.into()..=u32::MAX.into()).contains(&value) {
-                return fail(constant.span, "this constant does not fit in 32 bits");
+                return fail(name.span, "this constant does not fit in 32 bits");
             }
-            let (name, ty) = (&constant.node.identifier, Type::integer(Rank::Int, value <= i32::MAX.into()));
-            self.bind(&name.node.name, name.span, Meaning::Value(build::int(value, &ty)))?;
+            let ty = Type::integer(Rank::Int, value <= i32::MAX.into());
+            self.bind(name, Meaning::Value(build::int(value, &ty)))?;
             (next, signed) = (value + 1, signed || value < 0);
         }
         let ty = Type::integer(Rank::Int, signed);
-        self.scope().tags.extend(tag.map(|tag| (tag.node.name.clone(), ty.clone())));
+        tag.iter().for_each(|tag| self.tags.insert(&tag.text, ty.clone()));
         Ok(ty)
     }
 }
