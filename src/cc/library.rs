@@ -29,9 +29,7 @@ pub fn support(needs: &Needs) -> Result<String> {
     let mut work: Vec<&str> = needs.imports.iter().map(|name| &**name).collect();
     while let Some(name) = work.pop() {
         seen.insert(name);
-        if let Some((_, function)) = name.strip_prefix(names::POINTER).and_then(|rest| rest.split_once('.')) {
-            work.push(function);
-        }
+        work.extend(names::pointee(name));
         if let Some(&index) =
             indices.get(name).filter(|&&index| !needs.exports.contains_key(name) && chosen.insert(index))
         {

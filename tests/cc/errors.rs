@@ -118,6 +118,16 @@ fn deep_nesting_is_refused_and_less_is_accepted() {
 }
 
 #[test]
+fn code_past_the_limit_is_refused_before_the_rest_is_read() {
+    // Each of these copies takes 16 loads and 16 stores.
+    let function = |n| format!("void f{n}(void) {{ {} }}\n", "a = b;".repeat(1000));
+    let functions: String = (0..120).map(function).collect();
+    Folder::with("p.c", format!("struct {{ int words[16]; }} a, b;\n{functions} this is not C"))
+        .ckaot(&["cc", "-c", "p.c"])
+        .fails_with(&["p.c:106:6", "the code passes the limit of 16 MiB here"]);
+}
+
+#[test]
 fn mangled_programs_never_crash_the_compiler() {
     let source = std::fs::read_to_string(crate::support::repository().join("tests/cc/programs/language.c")).unwrap();
     let (head, body) = source.split_at(source.find("\n\n").unwrap());

@@ -32,21 +32,24 @@ pub struct Item {
 pub fn compile(text: &str, library_name: Option<&str>) -> Result<Vec<Item>> {
     /// Enough for the deepest nesting that the parser lets through. Only what is used costs memory.
     const STACK: usize = 512 << 20;
-    let work = || {
-        let tag = library_name.map_or_else(|| names::unit_tag(text), String::from);
-        let mut parser = syntax::Parser::new(text);
-        let mut checker = check::Checker::new();
-        while let Some(external) = parser.external()? {
-            checker.external(&external)?;
-        }
-        checker.finish()?;
-        let unit = tree::Unit { symbols: checker.symbols, tag, in_library: library_name.is_some() };
-        Ok(emit::emit(&unit, &lines::Lines::new(text)))
-    };
+    let work = || compile_declarations(text, library_name);
     std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work) {
         Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
         Err(error) => message::fail(Span::default(), format!("cannot reserve a stack for the compiler: {error}")),
     })
+}
+
+fn compile_declarations(text: &str, library_name: Option<&str>) -> Result<Vec<Item>> {
+    let mut parser = syntax::Parser::new(text);
+    let mut checker = check::Checker::new();
+    let mut unit = emit::Unit::new(text, library_name);
+    while let Some(external) = parser.external()? {
+        if let Some(function) = checker.external(&external)? {
+            unit.add_function(&checker.symbols, &function)?;
+        }
+    }
+    checker.finish()?;
+    Ok(unit.finish(&checker.symbols))
 }
 
 /// Items as one assembly source. What they need and do not define is imported.

@@ -18,6 +18,11 @@ pub const TAKES: &str = "c.takes.";
 /// a long jump. Any compiler may make that promise; see `docs/ckpmvm.md`.
 pub const LONG_JUMP: &str = "ckaot.long_jump";
 
+/// The function that a name is a pointer to, if it is one.
+pub fn pointee(name: &str) -> Option<&str> {
+    Some(name.strip_prefix(POINTER)?.split_once('.')?.1)
+}
+
 /// A name as the assembler takes it.
 pub fn quote(name: &str) -> String {
     let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '.');

@@ -3,10 +3,11 @@
 //! Every conversion is explicit, and only scalars are ever loaded, stored or passed: `check` has
 //! rewritten compound assignments, bit-fields, struct copies, varargs and loops in these terms.
 
+use super::message::Span;
 use super::types::Type;
 use std::collections::BTreeMap;
 
-/// Indices into [`Function::locals`] and [`Unit::symbols`], and a label's number in its function.
+/// Indices into [`Function::locals`] and the table of symbols, and a label's number in its function.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct LocalId(pub usize);
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -83,6 +84,10 @@ pub enum Callee {
     Pointer(Expr),
     /// One of the machine's instructions, with the arguments as its operands.
     Instruction(String),
+    /// The bits of the argument as the result's type, which has the same size.
+    Reinterpret,
+    /// A routine of the library that only the compiler calls.
+    Helper(&'static str),
     Setjmp,
 }
 
@@ -118,7 +123,9 @@ pub struct Local {
 }
 
 pub struct Function {
-    pub position: usize,
+    pub symbol: SymbolId,
+    /// Of its name.
+    pub span: Span,
     /// As [`Signature::passed`](super::types::Signature::passed) lists them.
     pub params: Vec<LocalId>,
     pub locals: Vec<Local>,
@@ -136,7 +143,8 @@ pub struct Data {
 }
 
 pub enum Definition {
-    Function(Function),
+    /// Its code has been handed on already.
+    Function,
     Data(Data),
 }
 
@@ -146,14 +154,23 @@ pub struct Symbol {
     pub align: u32,
     /// Whether other units see its definition.
     pub global: bool,
+    /// Whether it is `static`, or has no linkage.
+    pub is_internal: bool,
+    /// Whether it is defined as zero, unless an initialiser turns up.
+    pub is_tentative: bool,
     pub definition: Option<Definition>,
 }
 
-pub struct Unit {
-    pub symbols: Vec<Symbol>,
-    /// Tells its private symbols from those of other units.
-    pub tag: String,
-    pub in_library: bool,
+impl Symbol {
+    /// One that is only declared.
+    pub fn new(name: String, ty: Type, is_internal: bool) -> Self {
+        Self { name, ty, align: 1, global: false, is_internal, is_tentative: false, definition: None }
+    }
+
+    /// The machine enters it with two arguments in its own order, and takes a result.
+    pub fn is_main(&self) -> bool {
+        self.name == "main"
+    }
 }
 
 impl Expr {

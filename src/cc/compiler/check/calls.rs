@@ -80,7 +80,7 @@ impl Checker {
         match name.strip_prefix(INSTRUCTION) {
             _ if !pointer.ty.pointee().is_some_and(|called| called.is_compatible(ty)) => Callee::Pointer(pointer),
             Some("setjmp") => Callee::Setjmp,
-            Some("bits" | "value") => Callee::Instruction(String::new()),
+            Some("bits" | "value") => Callee::Reinterpret,
             Some(mnemonic) => Callee::Instruction(mnemonic.into()),
             None => Callee::Direct(symbol),
         }

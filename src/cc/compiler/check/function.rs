@@ -38,7 +38,7 @@ struct Received {
 }
 
 impl Checker {
-    pub(super) fn function_definition(&mut self, definition: &FunctionDefinition) -> Result<()> {
+    pub(super) fn function_definition(&mut self, definition: &FunctionDefinition) -> Result<Function> {
         let FunctionDefinition { specifiers, declarator, .. } = definition;
         let name = declarator.name.as_ref().expect("the parser requires one");
         let base = self.specifiers(specifiers)?;
@@ -59,9 +59,8 @@ impl Checker {
         if locals.iter().map(|local| u64::from(local.ty.size().unwrap_or(0))).sum::<u64>() > MAX_VARIABLES {
             return fail(name.span, format!("this function's variables pass the limit of {} MiB", MAX_VARIABLES >> 20));
         }
-        let function = Function { position: name.span.start, params, locals, labels: labels.finish()?, body };
-        self.symbols[symbol.0].definition = Some(Definition::Function(function));
-        Ok(())
+        self.symbols[symbol.0].definition = Some(Definition::Function);
+        Ok(Function { symbol, span: name.span, params, locals, labels: labels.finish()?, body })
     }
 
     /// Declares a function and its parameters. Gives a local for each word that a call passes.

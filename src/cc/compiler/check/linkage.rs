@@ -7,13 +7,10 @@ use super::super::types::{Kind, Type};
 use super::declaration::require_complete;
 use super::{Checker, Meaning};
 
-/// What the declarations of a name have said so far.
+/// A name's symbol, and its first declaration.
 pub struct Linkage {
     pub symbol: SymbolId,
     span: Span,
-    is_static: bool,
-    /// Whether it is defined as zero, unless an initialiser turns up.
-    is_tentative: bool,
 }
 
 impl Checker {
@@ -37,16 +34,16 @@ impl Checker {
         let is_static = specifiers.storage == Some(Storage::Static);
         let is_extern = specifiers.storage == Some(Storage::Extern);
         if !self.linked.contains_key(&name.text) {
-            let symbol = Symbol { name: name.to_string(), ty: ty.clone(), align: 1, global: false, definition: None };
-            let linkage = Linkage { symbol: self.add_symbol(symbol), span: name.span, is_static, is_tentative: false };
+            let symbol = Symbol::new(name.to_string(), ty.clone(), is_static);
+            let linkage = Linkage { symbol: self.add_symbol(symbol), span: name.span };
             self.linked.insert(name.text.clone(), linkage);
         }
-        let linkage = self.linked.get_mut(&name.text).expect("it has been declared");
+        let linkage = &self.linked[&name.text];
         let symbol = &mut self.symbols[linkage.symbol.0];
         if !symbol.ty.is_compatible(ty) {
             return fail(name.span, format!("`{name}` was declared as `{}`, but here it is `{ty}`", symbol.ty));
         }
-        if is_static && !linkage.is_static {
+        if is_static && !symbol.is_internal {
             return fail(name.span, format!("`{name}` was not `static` when it was first declared"));
         }
         if ty.size().is_some() || ty.signature().is_some_and(|signature| signature.params.is_some()) {
@@ -54,8 +51,8 @@ impl Checker {
         }
         symbol.align = symbol.align.max(align);
         // A function that is only ever declared `inline` has no external definition here.
-        symbol.global |= !linkage.is_static && at_file_scope && (!specifiers.is_inline || is_extern);
-        linkage.is_tentative |= ty.signature().is_none() && !is_extern;
+        symbol.global |= !symbol.is_internal && at_file_scope && (!specifiers.is_inline || is_extern);
+        symbol.is_tentative |= ty.signature().is_none() && !is_extern;
         Ok(linkage.symbol)
     }
 
@@ -68,7 +65,8 @@ impl Checker {
 
     /// Turns the tentative definitions into real ones, at the end of the file.
     pub fn finish(&mut self) -> Result<()> {
-        let mut tentative: Vec<_> = self.linked.values().filter(|linkage| linkage.is_tentative).collect();
+        let mut tentative: Vec<_> =
+            self.linked.values().filter(|linkage| self.symbols[linkage.symbol.0].is_tentative).collect();
         tentative.sort_by_key(|linkage| linkage.symbol);
         for linkage in tentative {
             let symbol = &mut self.symbols[linkage.symbol.0];

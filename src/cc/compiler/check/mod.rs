@@ -30,7 +30,7 @@ use super::message::{Result, fail};
 use super::scopes::Scopes;
 use super::syntax::ast::{External, Name};
 use super::syntax::literal::Encoding;
-use super::tree::{Data, Definition, Expr, ExprKind, Symbol, SymbolId};
+use super::tree::{Data, Definition, Expr, ExprKind, Function, Symbol, SymbolId};
 use super::types::Type;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -63,10 +63,11 @@ impl Checker {
         checker
     }
 
-    pub fn external(&mut self, external: &External) -> Result<()> {
+    /// Gives the function that it defines, if any.
+    pub fn external(&mut self, external: &External) -> Result<Option<Function>> {
         match external {
-            External::Declaration(declaration) => self.declaration(declaration),
-            External::Function(definition) => self.function_definition(definition),
+            External::Declaration(declaration) => self.declaration(declaration).map(|()| None),
+            External::Function(definition) => self.function_definition(definition).map(Some),
         }
     }
 
@@ -104,13 +105,8 @@ impl Checker {
 
     /// A static object with no linkage.
     fn new_static(&mut self, name: &str, ty: &Type, data: Data) -> SymbolId {
-        self.add_symbol(Symbol {
-            name: format!("{name}.{}", self.symbols.len()),
-            ty: ty.clone(),
-            align: ty.align(),
-            global: false,
-            definition: Some(Definition::Data(data)),
-        })
+        let symbol = Symbol::new(format!("{name}.{}", self.symbols.len()), ty.clone(), true);
+        self.add_symbol(Symbol { definition: Some(Definition::Data(data)), ..symbol })
     }
 
     fn global(&self, id: SymbolId) -> Expr {

@@ -1,6 +1,6 @@
 //! Reading and writing what is not a plain scalar: bit-fields, and whole structs and arrays.
 
-use super::super::tree::{Callee, Expr, ExprKind, LocalId, Operator, Symbol, SymbolId};
+use super::super::tree::{Callee, Expr, ExprKind, LocalId, Operator};
 use super::super::types::{Bits, Kind, Rank, Type};
 use super::{Checker, build};
 
@@ -188,9 +188,7 @@ impl Checker {
     }
 
     /// Calls one of the compiler's helpers that give a pointer.
-    fn call_library(&mut self, name: &str, args: Vec<Expr>) -> Expr {
-        let ty = Type::from(Kind::Void).pointer();
-        self.symbols.push(Symbol { name: name.into(), ty: ty.clone(), align: 1, global: true, definition: None });
-        Expr::new(ExprKind::Call(Callee::Direct(SymbolId(self.symbols.len() - 1)), args), ty)
+    fn call_library(&mut self, name: &'static str, args: Vec<Expr>) -> Expr {
+        Expr::new(ExprKind::Call(Callee::Helper(name), args), Type::from(Kind::Void).pointer())
     }
 }

@@ -10,7 +10,7 @@ fn minimum(class: Class) -> i64 {
     i64::MIN >> (64 - 8 * class.size())
 }
 
-impl Emitter<'_, '_> {
+impl Emitter<'_> {
     fn apply(&mut self, name: &str, class: Class, right: Class) {
         self.code.op(right.size(), 0, format!("{name}_{}", class.letter()));
     }

@@ -1,9 +1,11 @@
 //! One function's instructions, and the height of the stack as they are added.
 
-use super::super::tree::Label;
+use super::super::names;
+use super::super::tree::{Label, SymbolId};
 use super::super::types::Class;
-use std::collections::HashMap;
-use std::fmt::Write;
+use super::symbols::{Callable, Symbols};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 
 /// The largest 16-bit operand that keeps the stack aligned.
 const MAX_STEP: u32 = 32_764;
@@ -13,56 +15,153 @@ const SHORT_BRANCH: usize = 4000;
 /// A branch's mnemonic, and that of its opposite.
 pub type Condition = [&'static str; 2];
 
-enum Line {
-    Text(String),
+/// Lines of assembly, or what will become some once the whole file is known.
+enum Piece {
+    Text(Text),
     Label(Label),
     /// To a label at the same height.
     Branch(Condition, Label),
     /// From this height.
     Goto(u32, Label),
+    /// Pushes the address of a symbol.
+    Address(SymbolId),
+    /// With the bytes of its arguments, and those of the result that is expected.
+    Call {
+        function: SymbolId,
+        pushed: u32,
+        expected: u32,
+    },
+}
+
+#[derive(Default)]
+struct Text {
+    text: String,
+    lines: usize,
+}
+
+impl Text {
+    fn push(&mut self, line: &str) {
+        self.text.extend(["        ", line, "\n"]);
+        self.lines += 1;
+    }
+
+    /// Moves SP between two heights.
+    fn adjust(&mut self, from: u32, to: u32) {
+        adjustment(from, to).for_each(|line| self.push(&line));
+    }
 }
 
 pub struct Code {
-    lines: Vec<Line>,
+    pieces: Vec<Piece>,
     /// SP, from FP.
     pub height: u32,
-    heights: HashMap<Label, u32>,
+    heights: FxHashMap<Label, u32>,
     labels: usize,
     reachable: bool,
+    least_size: usize,
+    /// The symbols that it uses, and the names that it mentions.
+    pub symbols: BTreeSet<SymbolId>,
+    names: BTreeSet<String>,
+    /// Whether it calls `setjmp`.
+    pub sets_jump: bool,
 }
 
 /// Moves SP between two heights. Growing pushes zeroes: `inc_sp` would tell the lifter that a
 /// pointer may reach the new words.
-fn adjustment(from: u32, to: u32) -> Vec<String> {
-    let steps = (to..from).step_by(MAX_STEP as usize).map(|at| format!("dec_sp {}", (from - at).min(MAX_STEP)));
-    steps.chain((from..to).step_by(4).map(|_| "ldc_i_0".into())).collect()
+fn adjustment(from: u32, to: u32) -> impl Iterator<Item = String> {
+    let steps = (to..from).step_by(MAX_STEP as usize).map(move |at| format!("dec_sp {}", (from - at).min(MAX_STEP)));
+    steps.chain((from..to).step_by(4).map(|_| "ldc_i_0".into()))
+}
+
+/// No more than the bytes that an instruction takes.
+fn least_size(instruction: &str) -> usize {
+    match instruction.split_once(' ') {
+        None => 1,
+        Some(("push_b", _)) => 2,
+        Some(("push_s" | "dec_fp" | "dec_sp" | "inc_sp", _)) => 3,
+        Some((_, operand)) if operand.ends_with(",fp") || operand.ends_with(",sp") => 3,
+        Some(_) => 5,
+    }
 }
 
 impl Code {
     /// `labels` are taken already.
-    pub fn new(height: u32, labels: usize) -> Self {
-        Self { lines: Vec::new(), height, heights: HashMap::new(), labels, reachable: true }
+    pub fn new(labels: usize) -> Self {
+        Self {
+            pieces: Vec::new(),
+            height: 0,
+            heights: FxHashMap::default(),
+            labels,
+            reachable: true,
+            least_size: 0,
+            symbols: BTreeSet::new(),
+            names: BTreeSet::new(),
+            sets_jump: false,
+        }
     }
 
-    fn add(&mut self, line: Line) {
+    pub fn least_size(&self) -> usize {
+        self.least_size
+    }
+
+    fn add(&mut self, piece: Piece, least_size: usize) {
         if self.reachable {
-            self.lines.push(line);
+            self.pieces.push(piece);
+            self.least_size += least_size;
+        }
+    }
+
+    /// Adds a line even where control cannot be.
+    pub fn directive(&mut self, line: &str) {
+        match self.pieces.last_mut() {
+            Some(Piece::Text(text)) => text.push(line),
+            _ => {
+                self.pieces.push(Piece::Text(Text::default()));
+                self.directive(line);
+            }
         }
     }
 
     /// An instruction that pops and pushes these many bytes.
-    pub fn op(&mut self, popped: u32, pushed: u32, text: impl Into<String>) {
-        self.add(Line::Text(text.into()));
+    pub fn op(&mut self, popped: u32, pushed: u32, instruction: impl AsRef<str>) {
+        if self.reachable {
+            self.directive(instruction.as_ref());
+            self.least_size += least_size(instruction.as_ref());
+        }
         self.height = self.height - popped + pushed;
     }
 
     /// Instructions that leave the height as it was.
-    pub fn ops(&mut self, texts: &[&str]) {
-        texts.iter().for_each(|text| self.op(0, 0, *text));
+    pub fn ops(&mut self, instructions: &[&str]) {
+        instructions.iter().for_each(|instruction| self.op(0, 0, instruction));
     }
 
-    pub fn directive(&mut self, text: String) {
-        self.lines.push(Line::Text(text));
+    /// Records a name, and gives it as an operand.
+    pub fn mention(&mut self, name: String) -> String {
+        let operand = names::quote(&name);
+        if self.reachable {
+            self.names.insert(name);
+        }
+        operand
+    }
+
+    /// Records a symbol. One that only dead code uses need not exist.
+    pub fn uses(&mut self, symbol: SymbolId) {
+        if self.reachable {
+            self.symbols.insert(symbol);
+        }
+    }
+
+    pub fn address(&mut self, symbol: SymbolId) {
+        self.uses(symbol);
+        self.add(Piece::Address(symbol), 5);
+        self.height += 4;
+    }
+
+    pub fn call(&mut self, function: SymbolId, pushed: u32, expected: u32) {
+        self.uses(function);
+        self.add(Piece::Call { function, pushed, expected }, 5);
+        self.height = self.height - pushed + expected;
     }
 
     pub fn int(&mut self, value: i32) {
@@ -96,7 +195,7 @@ impl Code {
     }
 
     pub fn drop_to(&mut self, height: u32) {
-        adjustment(self.height, height).into_iter().for_each(|text| self.add(Line::Text(text)));
+        adjustment(self.height, height).for_each(|instruction| self.op(0, 0, instruction));
         self.height = height;
     }
 
@@ -108,16 +207,16 @@ impl Code {
     pub fn label(&mut self, label: Label) {
         self.reachable = true;
         self.heights.insert(label, self.height);
-        self.lines.push(Line::Label(label));
+        self.pieces.push(Piece::Label(label));
     }
 
     pub fn branch(&mut self, condition: Condition, label: Label) {
-        self.add(Line::Branch(condition, label));
+        self.add(Piece::Branch(condition, label), 3);
         self.height -= 4;
     }
 
     pub fn goto(&mut self, label: Label) {
-        self.add(Line::Goto(self.height, label));
+        self.add(Piece::Goto(self.height, label), 1);
         self.stop();
     }
 
@@ -126,35 +225,68 @@ impl Code {
         self.reachable = false;
     }
 
-    pub fn finish(self) -> String {
-        let mut lines = Vec::new();
-        for line in self.lines {
-            // A label in an operand that is never evaluated has no height; nor does it matter.
-            if let Line::Goto(from, label) = line {
-                lines.extend(
-                    adjustment(from, self.heights.get(&label).copied().unwrap_or(from)).into_iter().map(Line::Text),
-                );
-            }
-            lines.push(line);
+    /// Gives its text, and the names in it.
+    pub fn finish(mut self, symbols: Symbols) -> (String, BTreeSet<String>) {
+        self.reachable = true;
+        let mut pieces = std::mem::take(&mut self.pieces);
+        for piece in &mut pieces {
+            self.settle(piece, symbols);
         }
-        let place =
-            |(index, line): (usize, &Line)| if let Line::Label(label) = line { Some((*label, index)) } else { None };
-        let places: HashMap<Label, usize> = lines.iter().enumerate().filter_map(place).collect();
-        let mut text = String::new();
-        for (index, line) in lines.iter().enumerate() {
-            let _ = match line {
-                Line::Text(line) => writeln!(text, "        {line}"),
-                Line::Label(label) => writeln!(text, ".L{}:", label.0),
-                Line::Branch([taken, _], label) if places[label].abs_diff(index) <= SHORT_BRANCH => {
-                    writeln!(text, "        {taken} .L{}", label.0)
+
+        let mut starts = Vec::new();
+        let mut places = FxHashMap::default();
+        let mut lines = 0;
+        for piece in &pieces {
+            starts.push(lines);
+            match piece {
+                Piece::Text(text) => lines += text.lines,
+                Piece::Label(label) => _ = places.insert(*label, lines),
+                _ => lines += 1,
+            }
+        }
+        let mut all = String::new();
+        for (piece, line) in pieces.into_iter().zip(starts) {
+            all += &match piece {
+                Piece::Text(Text { text, .. }) => text,
+                Piece::Label(label) => format!(".L{}:\n", label.0),
+                Piece::Branch([taken, _], label) if places[&label].abs_diff(line) <= SHORT_BRANCH => {
+                    format!("        {taken} .L{}\n", label.0)
                 }
-                Line::Branch([_, opposite], label) => {
-                    writeln!(text, "        {opposite} .S{index}\n        jmp .L{}\n.S{index}:", label.0)
+                Piece::Branch([_, opposite], label) => {
+                    format!("        {opposite} .S{line}\n        jmp .L{}\n.S{line}:\n", label.0)
                 }
-                Line::Goto(_, label) if places.contains_key(label) => writeln!(text, "        jmp .L{}", label.0),
-                Line::Goto(..) => writeln!(text, "        halt"),
+                _ => unreachable!("it has been settled"),
             };
         }
-        text
+        (all, self.names)
+    }
+
+    /// Makes text of a piece, unless it is a label or a branch.
+    fn settle(&mut self, piece: &mut Piece, symbols: Symbols) {
+        let mut text = Text::default();
+        match *piece {
+            Piece::Text(_) | Piece::Label(_) | Piece::Branch(..) => return,
+            Piece::Goto(from, label) => match self.heights.get(&label) {
+                Some(&to) => {
+                    text.adjust(from, to);
+                    text.push(&format!("jmp .L{}", label.0));
+                }
+                // The label is in an operand that is never evaluated.
+                None => text.push("halt"),
+            },
+            Piece::Address(symbol) => text.push(&format!("push_i {}", self.mention(symbols.address(symbol)))),
+            // The call may have come before the prototype. It must not upset the stack.
+            Piece::Call { function, pushed, expected } => {
+                let Callable { takes, gives } = symbols.callable(function);
+                let name = symbols.name(function);
+                match takes {
+                    Some(takes) => text.adjust(pushed, takes),
+                    None => _ = self.mention(format!("{}{pushed}.{name}", names::TAKES)),
+                }
+                text.push(&format!("jsr {}", self.mention(name)));
+                text.adjust(gives, expected);
+            }
+        }
+        *piece = Piece::Text(text);
     }
 }

@@ -1,7 +1,7 @@
 //! Expressions, each in one of three ways: for its value, for its effects, or to branch on it.
 
 use super::super::names;
-use super::super::tree::{Callee, Definition, Expr, ExprKind, Label, Relation, SymbolId};
+use super::super::tree::{Callee, Expr, ExprKind, Label, Relation, SymbolId};
 use super::super::types::{Class, Type, shape};
 use super::function::Emitter;
 
@@ -12,7 +12,7 @@ enum Place<'e> {
     Pointer(&'e Expr, u32),
 }
 
-impl Emitter<'_, '_> {
+impl Emitter<'_> {
     fn place<'e>(&self, lvalue: &'e Expr, offset: u32) -> Place<'e> {
         match &*lvalue.kind {
             ExprKind::Local(local) => Place::Frame(self.positions[local.0] + offset),
@@ -34,8 +34,7 @@ impl Emitter<'_, '_> {
                 position
             }
             Place::Static(symbol, offset) => {
-                let operand = self.references.address(symbol);
-                self.code.op(0, 4, format!("push_i {operand}"));
+                self.code.address(symbol);
                 offset
             }
             Place::Pointer(pointer, offset) => {
@@ -54,10 +53,11 @@ impl Emitter<'_, '_> {
         let place = self.place(lvalue, 0);
         let direct = match place {
             Place::Frame(position) => self.frame_operand(position),
-            Place::Static(symbol, 0) => Some(self.references.symbol(symbol)),
+            Place::Static(symbol, 0) => Some(self.symbol(symbol)),
+            // Only a symbol of this file can have an addend.
             Place::Static(symbol, offset) => {
-                let is_here = matches!(self.references.unit.symbols[symbol.0].definition, Some(Definition::Data(_)));
-                is_here.then(|| format!("{}+{offset}", self.references.symbol(symbol)))
+                let is_here = self.symbols.get(symbol).is_tentative || self.symbols.get(symbol).definition.is_some();
+                is_here.then(|| format!("{}+{offset}", self.symbol(symbol)))
             }
             Place::Pointer(..) => None,
         };
@@ -67,9 +67,14 @@ impl Emitter<'_, '_> {
         })
     }
 
+    fn symbol(&mut self, symbol: SymbolId) -> String {
+        self.code.uses(symbol);
+        self.code.mention(self.symbols.name(symbol))
+    }
+
     /// Pops a pointer, and gives the operand for what it points to.
     fn follow(&mut self) -> String {
-        let cell = self.references.name(names::CELL);
+        let cell = self.code.mention(names::CELL.into());
         self.code.op(4, 0, format!("st_i {cell}"));
         format!("({cell})")
     }
@@ -218,44 +223,33 @@ impl Emitter<'_, '_> {
     }
 
     fn call(&mut self, callee: &Callee, args: &[Expr], ty: &Type) {
-        let (height, classes) = (self.code.height, args.iter().map(|arg| arg.ty.class()));
-        let symbol =
-            if let Callee::Direct(symbol) = callee { Some(&self.references.unit.symbols[symbol.0]) } else { None };
-        let is_main = symbol.is_some_and(|symbol| symbol.name == "main");
+        let height = self.code.height;
+        let is_main = matches!(*callee, Callee::Direct(symbol) if self.symbols.get(symbol).is_main());
         if is_main || matches!(callee, Callee::Instruction(_)) {
             args.iter().for_each(|arg| self.value(arg));
         } else {
             args.iter().rev().for_each(|arg| self.value(arg));
         }
-        let text = match callee {
-            Callee::Instruction(mnemonic) => mnemonic.clone(),
-            Callee::Setjmp => return self.setjmp(),
-            Callee::Direct(id) => {
-                if is_main {
-                    self.code.drop_to(height + 8);
-                } else if let Some(symbol) = symbol.filter(|symbol| {
-                    symbol.definition.is_none() && symbol.ty.signature().is_some_and(|it| it.params.is_none())
-                }) {
-                    self.references.name(&format!("{}{}.{}", names::TAKES, self.code.height - height, symbol.name));
-                } else if let Some(signature) = symbol.and_then(|symbol| symbol.ty.signature()) {
-                    // The call may have come before the prototype. It must not upset the stack.
-                    self.code.drop_to(height + signature.passed().iter().map(|class| class.size()).sum::<u32>());
-                }
-                format!("jsr {}", self.references.symbol(*id))
-            }
+        let pushed = self.code.height - height;
+        let result = ty.class().size();
+        match callee {
+            Callee::Direct(symbol) => self.code.call(*symbol, pushed, result),
+            Callee::Helper(name) => self.call_library(name, pushed, result),
+            Callee::Instruction(mnemonic) => self.code.op(pushed, result, mnemonic),
+            Callee::Reinterpret => {}
+            Callee::Setjmp => self.setjmp(),
             Callee::Pointer(pointer) => {
                 self.value(pointer);
-                format!("jsr {}", self.references.name(&format!("{}{}", names::DISPATCHER, shape(ty.class(), classes))))
+                let shape = shape(ty.class(), args.iter().map(|arg| arg.ty.class()));
+                self.call_library(&format!("{}{shape}", names::DISPATCHER), pushed + 4, result);
             }
-        };
-        self.code.op(self.code.height - height, if is_main { 4 } else { ty.class().size() }, text);
-        self.code.drop_to(height + ty.class().size());
+        }
     }
 
     /// Saves PC, SP and FP in the buffer on top of the stack. `longjmp` comes back to the label
     /// with its value pushed. Since no link word is touched, the function can still be lifted.
     fn setjmp(&mut self) {
-        self.sets_jump = true;
+        self.code.sets_jump = true;
         let (landing, buffer) = (self.code.new_label(), self.code.height - 4);
         for (offset, register) in [(0, format!("push_i .L{}", landing.0)), (4, "push_sp".into()), (8, "push_fp".into())]
         {

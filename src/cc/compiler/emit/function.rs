@@ -6,20 +6,20 @@
 //! keeps those others in registers.
 
 use super::super::lines::Lines;
-use super::super::names;
-use super::super::tree::{Block, Expr, ExprKind, Function, Label, LocalId, Relation, Statement, Symbol};
+use super::super::tree::{Block, Expr, ExprKind, Function, Label, LocalId, Relation, Statement, SymbolId};
 use super::super::types::{Class, Type};
-use super::References;
+use super::super::{Item, names};
 use super::code::Code;
+use super::symbols::Symbols;
 use crate::quote::quote_bytes;
 
 const LINK: u32 = 8;
 /// Beyond this many bytes of them, variables go to memory, so that 16 bits reach all the rest.
 const MAX_PUSHED: u32 = 8000;
 
-pub struct Emitter<'a, 'u> {
+pub struct Emitter<'a> {
     pub code: Code,
-    pub references: &'a mut References<'u>,
+    pub symbols: Symbols<'a>,
     pub function: &'a Function,
     lines: &'a Lines,
     line: (&'a str, u32),
@@ -32,46 +32,42 @@ pub struct Emitter<'a, 'u> {
     arguments: u32,
     result: Class,
     is_main: bool,
-    /// Whether it calls `setjmp`.
-    pub sets_jump: bool,
 }
 
-pub fn emit<'a>(
-    name: &str,
-    symbol: &Symbol,
-    function: &'a Function,
-    references: &'a mut References,
-    lines: &'a Lines,
-) -> String {
-    let is_main = symbol.name == "main";
-    let result = if is_main { Class::Int } else { symbol.ty.signature().expect("it is a function").result.class() };
-    let (code, positions) = (Code::new(0, function.labels), vec![0; function.locals.len()]);
+pub fn emit(function: &Function, symbols: Symbols, lines: &Lines) -> Code {
+    let symbol = symbols.get(function.symbol);
+    let is_main = symbol.is_main();
     let mut emitter = Emitter {
-        code,
-        references,
+        code: Code::new(function.labels),
+        symbols,
         function,
         lines,
         line: ("", 0),
-        positions,
+        positions: vec![0; function.locals.len()],
         is_reserved: vec![false; function.locals.len()],
         frame_pointer: None,
         arguments: 0,
-        result,
+        result: if is_main { Class::Int } else { symbol.ty.signature().expect("it is a function").result.class() },
         is_main,
-        sets_jump: false,
     };
-    emitter.position(function.position);
+    emitter.position(function.span.start);
     emitter.prologue();
     emitter.block(&function.body, |emitter| emitter.leave(None));
-    let promise = if emitter.sets_jump {
-        format!("{}:\n", names::quote(&format!("{}.{name}", names::LONG_JUMP)))
-    } else {
-        String::new()
-    };
-    format!("        .code\n{promise}{}:\n{}", names::quote(name), emitter.code.finish())
+    emitter.code
 }
 
-impl Emitter<'_, '_> {
+pub fn item(symbols: Symbols, id: SymbolId, code: Code) -> Item {
+    let name = symbols.name(id);
+    let mut head = String::from("        .code\n");
+    if code.sets_jump {
+        head += &format!("{}:\n", names::quote(&format!("{}.{name}", names::LONG_JUMP)));
+    }
+    let (body, references) = code.finish(symbols);
+    let text = format!("{head}{}:\n{body}", names::quote(&name));
+    Item { name, global: symbols.get(id).global, text, references }
+}
+
+impl Emitter<'_> {
     fn size_of(&self, local: LocalId) -> u32 {
         self.function.locals[local.0].ty.size().unwrap_or(0).next_multiple_of(4)
     }
@@ -140,7 +136,7 @@ impl Emitter<'_, '_> {
     }
 
     pub fn call_library(&mut self, name: &str, popped: u32, pushed: u32) {
-        let name = self.references.name(name);
+        let name = self.code.mention(name.into());
         self.code.op(popped, pushed, format!("jsr {name}"));
     }
 
@@ -148,8 +144,8 @@ impl Emitter<'_, '_> {
         let line = self.lines.locate(position);
         match std::mem::replace(&mut self.line, line) {
             old if old == line => {}
-            (file, _) if file == line.0 => self.code.directive(format!(".line {}", line.1)),
-            _ => self.code.directive(format!(".line {} {}", line.1, quote_bytes(line.0.as_bytes()))),
+            (file, _) if file == line.0 => self.code.directive(&format!(".line {}", line.1)),
+            _ => self.code.directive(&format!(".line {} {}", line.1, quote_bytes(line.0.as_bytes()))),
         }
     }
 

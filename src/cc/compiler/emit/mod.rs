@@ -1,136 +1,113 @@
-//! Writing assembly. `code` collects a function's instructions, `function` lays out its frame and
-//! emits its statements, and `expression` and `arithmetic` emit the rest. Static data is here.
+//! Writing assembly.
+//!
+//! Each function is emitted as soon as it has been checked, so that only one tree is in memory and a
+//! program that is too large is refused early. `code` collects its instructions, `function` lays out
+//! its frame and emits its statements, and `expression` and `arithmetic` emit the rest. What depends on
+//! later declarations is left open until the end of the file, and `symbols` fills it in. `data` writes
+//! static objects.
 
 mod arithmetic;
 mod code;
+mod data;
 mod expression;
 mod function;
+mod symbols;
 
 use super::lines::Lines;
-use super::tree::{Data, Definition, Symbol, SymbolId, Unit};
-use super::types::shape;
+use super::message::{Result, fail};
+use super::tree::{Definition, Function, Symbol, SymbolId};
 use super::{Item, names};
-use crate::quote::quote_bytes;
+use code::Code;
 use std::collections::{BTreeMap, BTreeSet};
+use symbols::{Naming, Symbols};
 
-/// What one item refers to.
-struct References<'a> {
-    unit: &'a Unit,
-    names: BTreeSet<String>,
+/// The most bytes of code that a CKLF file may have.
+const MAX_CODE: usize = 16 << 20;
+
+/// The output for one file, so far.
+pub struct Unit {
+    naming: Naming,
+    lines: Lines,
+    functions: BTreeMap<SymbolId, Code>,
+    /// The definitions that other units can see, and all that those refer to.
+    needed: BTreeSet<SymbolId>,
+    /// Symbols that would be needed if they had been defined yet.
+    awaited: BTreeSet<SymbolId>,
+    /// The needed functions take at least this many bytes.
+    least_size: usize,
 }
 
-/// The name of a symbol in the object file. Only a static function keeps a name that another unit
-/// may use too, so that backtraces read well.
-fn symbol_name(unit: &Unit, symbol: &Symbol) -> String {
-    match symbol.definition {
-        Some(Definition::Data(_)) if !symbol.global => alias(unit, symbol),
-        Some(Definition::Function(_)) if !symbol.global && unit.in_library => alias(unit, symbol),
-        _ => symbol.name.clone(),
-    }
-}
-
-impl References<'_> {
-    /// Records a name, and gives it as an operand.
-    fn name(&mut self, name: &str) -> String {
-        self.names.insert(name.into());
-        names::quote(name)
-    }
-
-    fn symbol(&mut self, id: SymbolId) -> String {
-        self.name(&symbol_name(self.unit, &self.unit.symbols[id.0]))
-    }
-
-    /// The operand for the address of a symbol, or for the value of a pointer to a function.
-    fn address(&mut self, id: SymbolId) -> String {
-        let symbol = &self.unit.symbols[id.0];
-        let Some(signature) = symbol.ty.signature() else { return self.symbol(id) };
-        let is_private = symbol.definition.is_some() && !symbol.global;
-        let name = if is_private { alias(self.unit, symbol) } else { symbol.name.clone() };
-        self.name(&format!("{}{}.{name}", names::POINTER, shape(signature.result.class(), signature.passed())))
-    }
-}
-
-/// The name under which a static function is exported, so that a dispatcher can call it.
-fn alias(unit: &Unit, symbol: &Symbol) -> String {
-    format!("{}.{}", symbol.name, unit.tag)
-}
-
-/// The items that other units can see, and all that they need.
-pub fn emit(unit: &Unit, lines: &Lines) -> Vec<Item> {
-    let mut definitions: BTreeMap<String, usize> = BTreeMap::new();
-    for (index, symbol) in unit.symbols.iter().enumerate().filter(|(_, symbol)| symbol.definition.is_some()) {
-        definitions.insert(symbol_name(unit, symbol), index);
-    }
-    let mut work: Vec<_> =
-        unit.symbols.iter().filter(|symbol| symbol.global).map(|symbol| symbol.name.clone()).collect();
-    let (mut items, mut aliased) = (BTreeMap::new(), BTreeSet::new());
-    while let Some(mut name) = work.pop() {
-        if let Some((_, function)) = name.strip_prefix(names::POINTER).and_then(|rest| rest.split_once('.')) {
-            let plain = function.strip_suffix(&format!(".{}", unit.tag)).filter(|_| !unit.in_library);
-            aliased.extend(plain.map(|plain| definitions[plain]));
-            name = plain.unwrap_or(function).into();
+impl Unit {
+    pub fn new(text: &str, library_name: Option<&str>) -> Self {
+        let tag = library_name.map_or_else(|| names::unit_tag(text), String::from);
+        Self {
+            naming: Naming { tag, in_library: library_name.is_some() },
+            lines: Lines::new(text),
+            functions: BTreeMap::new(),
+            needed: BTreeSet::new(),
+            awaited: BTreeSet::new(),
+            least_size: 0,
         }
-        let Some(&index) = definitions.get(&name).filter(|index| !items.contains_key(*index)) else { continue };
-        let (symbol, mut references) = (&unit.symbols[index], References { unit, names: BTreeSet::new() });
-        let mut group = Vec::new();
-        let text = match symbol.definition.as_ref().expect("it is a definition") {
-            Definition::Function(function) => function::emit(&name, symbol, function, &mut references, lines),
-            Definition::Data(data) => {
-                group.extend(initialiser(unit, SymbolId(index), data));
-                references.names.extend(group.iter().map(|initialiser| initialiser.name.clone()));
-                object(&name, symbol, data)
+    }
+
+    pub fn add_function(&mut self, table: &[Symbol], function: &Function) -> Result<()> {
+        let code = function::emit(function, Symbols { table, naming: &self.naming }, &self.lines);
+        self.functions.insert(function.symbol, code);
+        if table[function.symbol.0].global || self.awaited.contains(&function.symbol) {
+            self.need(table, function.symbol);
+        }
+        if self.least_size > MAX_CODE {
+            return fail(function.span, format!("the code passes the limit of {} MiB here", MAX_CODE >> 20));
+        }
+        Ok(())
+    }
+
+    fn need(&mut self, table: &[Symbol], root: SymbolId) {
+        let mut work = vec![root];
+        while let Some(id) = work.pop() {
+            match &table[id.0].definition {
+                None => _ = self.awaited.insert(id),
+                Some(_) if !self.needed.insert(id) => {}
+                Some(Definition::Data(data)) => work.extend(data.addresses.values().map(|&(symbol, _)| symbol)),
+                Some(Definition::Function) => {
+                    self.least_size += self.functions[&id].least_size();
+                    work.extend(&self.functions[&id].symbols);
+                }
             }
-        };
-        group.push(Item { name, global: symbol.global, text, references: references.names });
-        work.extend(group.iter().flat_map(|item| item.references.iter().cloned()));
-        items.insert(index, group);
-    }
-    for index in aliased {
-        let (symbol, name) = (&unit.symbols[index], alias(unit, &unit.symbols[index]));
-        let text = format!("        .code\n{}:\n", names::quote(&name));
-        // Having no instructions, it must come just before the function.
-        items
-            .entry(index)
-            .or_default()
-            .insert(0, Item { name, global: true, text, references: [symbol.name.clone()].into() });
-    }
-    items.into_values().flatten().collect()
-}
-
-fn object(name: &str, symbol: &Symbol, data: &Data) -> String {
-    let used = data.bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-    let size = data.bytes.len().max(symbol.ty.size().unwrap_or(0) as usize);
-    let mut text = format!(
-        "        .data\n        .align {}\n{}:\n",
-        symbol.align.max(symbol.ty.align()).max(if size >= 8 { 8 } else { 1 }),
-        names::quote(name)
-    );
-    for chunk in data.bytes[..used].chunks(64) {
-        text += &format!("        .ascii {}\n", quote_bytes(chunk));
-    }
-    if size > used {
-        text += &format!("        .zero {}\n", size - used);
-    }
-    text
-}
-
-/// CKLF data cannot hold addresses, so a subroutine stores them before `main` runs.
-fn initialiser(unit: &Unit, id: SymbolId, data: &Data) -> Option<Item> {
-    let mut references = References { unit, names: BTreeSet::new() };
-    let (object, name) =
-        (references.symbol(id), format!("{}{}", names::INITIALISER, symbol_name(unit, &unit.symbols[id.0])));
-    let mut text = format!("        .code\n        .line 0 \"-\"\n{}:\n", names::quote(&name));
-    for (offset, &(symbol, addend)) in &data.addresses {
-        text += &format!("        push_i {}\n", references.address(symbol));
-        if addend != 0 {
-            text += &format!("        push_i {}\n        add_i\n", addend as i32);
         }
-        text += &format!("        st_i {object}+{offset}\n");
     }
-    (!data.addresses.is_empty()).then(|| Item {
-        name,
-        global: true,
-        text: text + "        ret\n",
-        references: references.names,
-    })
+
+    /// The items that are needed, in the order of their first declarations.
+    pub fn finish(mut self, table: &[Symbol]) -> Vec<Item> {
+        let exported = (0..table.len()).map(SymbolId).filter(|id| table[id.0].global);
+        for root in exported.chain(std::mem::take(&mut self.awaited)) {
+            self.need(table, root);
+        }
+        let symbols = Symbols { table, naming: &self.naming };
+        let mut groups = Vec::new();
+        for &id in &self.needed {
+            let items = match &table[id.0].definition {
+                Some(Definition::Data(data)) => data::items(symbols, id, data),
+                _ => vec![function::item(symbols, id, self.functions.remove(&id).expect("it is defined"))],
+            };
+            groups.push((id, items));
+        }
+
+        let items = groups.iter().flat_map(|(_, items)| items);
+        let pointed_to: BTreeSet<_> =
+            items.flat_map(|item| &item.references).filter_map(|name| names::pointee(name).map(String::from)).collect();
+        let with_alias = |(id, items): (SymbolId, Vec<Item>)| {
+            let alias = symbols.pointer_target(id);
+            let is_wanted = alias != symbols.name(id) && pointed_to.contains(&alias);
+            // Having no instructions, it must come just before the function.
+            is_wanted.then(|| label_item(alias, symbols.name(id))).into_iter().chain(items)
+        };
+        groups.into_iter().flat_map(with_alias).collect()
+    }
+}
+
+/// Exports another name for a private function, so that a dispatcher can call it.
+fn label_item(name: String, function: String) -> Item {
+    let text = format!("        .code\n{}:\n", names::quote(&name));
+    Item { name, global: true, text, references: [function].into() }
 }
