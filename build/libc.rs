@@ -1,6 +1,6 @@
 //! Compiles the C library to assembly with ckaot's own compiler, so that no run of ckaot has to.
 
-#[allow(dead_code)]
+#[allow(dead_code, unused_imports)]
 #[path = "../src/cc/compiler/mod.rs"]
 mod compiler;
 
@@ -17,13 +17,13 @@ pub fn build(out: &Path) -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={HEADERS}");
     println!("cargo::rerun-if-changed={SOURCES}");
     let mut headers = Vec::new();
-    for path in files(HEADERS)? {
-        headers.push((path.file_name().unwrap_or_default().to_string_lossy().into_owned(), fs::read_to_string(&path)?));
+    for path in files(HEADERS.as_ref())? {
+        headers.push((path.strip_prefix(HEADERS)?.to_string_lossy().into_owned(), fs::read_to_string(&path)?));
     }
     fs::write(out.join("headers.rs"), format!("&{headers:?}"))?;
 
     let mut table = String::from("&[");
-    for path in files(SOURCES)? {
+    for path in files(SOURCES.as_ref())? {
         for Item { name, global, text, references } in items(&path)? {
             table += &format!("({name:?}, {global}, {text:?}, &{:?}),\n", Vec::from_iter(references));
         }
@@ -31,8 +31,13 @@ pub fn build(out: &Path) -> Result<(), Box<dyn Error>> {
     Ok(fs::write(out.join("library.rs"), table + "]")?)
 }
 
-fn files(folder: &str) -> std::io::Result<Vec<PathBuf>> {
-    let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
+/// All that are in a folder, at any depth.
+fn files(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let path = entry?.path();
+        if path.is_dir() { paths.extend(files(&path)?) } else { paths.push(path) }
+    }
     paths.sort();
     Ok(paths)
 }
@@ -55,10 +60,14 @@ fn items(path: &Path) -> Result<Vec<Item>, Box<dyn Error>> {
                 return Err(String::from_utf8_lossy(&output.stderr).into());
             }
             let text = String::from_utf8(output.stdout)?.replace(SOURCES, "<ckaot>");
-            compiler::compile(&text, Some(&stem)).map_err(|error| {
-                let lines = compiler::lines::Lines::new(&text);
-                format!("{:?}: {}", lines.locate(error.span.start), error.text).into()
-            })
+            let options = compiler::Options { library_name: Some(&stem), ..Default::default() };
+            let complaint = match compiler::compile(&text, options) {
+                Ok(output) if output.warnings.is_empty() => return Ok(output.items),
+                Ok(mut output) => output.warnings.remove(0),
+                Err(error) => error,
+            };
+            let lines = compiler::lines::Lines::new(&text);
+            Err(format!("{:?}: {}", lines.locate(complaint.span.start), complaint.text).into())
         }
         _ => Ok(Vec::new()),
     }

@@ -47,13 +47,25 @@ impl Diagnostics {
         if self.0.is_empty() { Ok(()) } else { Err(self) }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn render(&self, colour: bool) -> String {
+        self.render_as(&Level::ERROR, colour)
+    }
+
+    pub fn render_as_warnings(&self, colour: bool) -> String {
+        self.render_as(&Level::WARNING, colour)
+    }
+
+    fn render_as(&self, level: &Level, colour: bool) -> String {
         let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
         let reports = self.0.iter().map(|Diagnostic { file, line, text, span, message }| {
             let clamp = |index: usize| text.floor_char_boundary(index);
             let annotation = AnnotationKind::Primary.span(clamp(span.start)..clamp(span.end));
             let snippet = Snippet::source(text).path(file).line_start(*line).annotation(annotation);
-            renderer.render(&[Level::ERROR.primary_title(message).element(snippet)])
+            renderer.render(&[level.clone().primary_title(message).element(snippet)])
         });
         reports.collect::<Vec<_>>().join("\n")
     }

@@ -52,7 +52,8 @@ impl Scratch {
 
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<PathBuf> {
         let path = self.path().join(name);
-        fs::write(&path, bytes).with_context(|| format!("cannot write {}", display(&path)))?;
+        let written = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&path, bytes));
+        written.with_context(|| format!("cannot write {}", display(&path)))?;
         Ok(path)
     }
 }

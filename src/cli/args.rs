@@ -248,7 +248,8 @@ impl Load {
         let flags = lists
             .into_iter()
             .flat_map(|(flag, values)| values.iter().flat_map(move |value| [flag.into(), value.clone()]));
-        let compiler = CFront { preprocessor: crate::cc::Flags(flags.collect()), is_default: false };
+        let flags = crate::cc::Flags { preprocessor: flags.collect(), ..Default::default() };
+        let compiler = CFront { flags, is_default: false };
         Machines {
             ckpm: Ckpm { big_endian: self.big_endian, compiler: Some(Box::new(compiler)) },
             puck: Puck { object_path: self.object_path.clone(), entry: self.proc.clone() },

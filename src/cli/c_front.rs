@@ -6,9 +6,16 @@ use crate::machines::ckpm::{Compiler, Linkage};
 use anyhow::{Result, ensure};
 
 pub struct CFront {
-    pub preprocessor: cc::Flags,
+    pub flags: cc::Flags,
     /// Whether text of no known kind is C, rather than assembly.
     pub is_default: bool,
+}
+
+/// Gives the assembly, and prints any warnings.
+pub fn compile(input: &Input, flags: &cc::Flags) -> Result<String> {
+    let cc::Compiled { assembly, warnings } = cc::compile(input, flags)?;
+    super::terminal::print_warnings(&warnings);
+    Ok(assembly)
 }
 
 impl Compiler for CFront {
@@ -18,7 +25,7 @@ impl Compiler for CFront {
             return Ok(None);
         }
         ensure!(!big_endian, "{}: C is compiled for a little-endian machine only", input.name);
-        let text = cc::compile(input, &self.preprocessor)?;
+        let text = compile(input, &self.flags)?;
         Ok(Some(Source { name: format!("{} (as assembly)", input.name), text }))
     }
 

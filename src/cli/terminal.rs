@@ -33,6 +33,12 @@ pub fn print_warning(message: &str) {
     complain(&format!("{}: {message}\n", label(Severity::Warning, wants_colour(&std::io::stderr()))));
 }
 
+pub fn print_warnings(warnings: &Diagnostics) {
+    if !warnings.is_empty() {
+        complain(&(warnings.render_as_warnings(wants_colour(&std::io::stderr())) + "\n"));
+    }
+}
+
 /// A bar on standard error. It appears only if the work takes a while, and vanishes when dropped.
 pub fn progress() -> ProgressBar {
     const DELAY: Duration = Duration::from_millis(300);

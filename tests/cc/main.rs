@@ -1,7 +1,9 @@
 //! `ckaot cc`. Programs run interpreted, natively and with `--exact`.
 
+mod dependencies;
 mod driver;
 mod errors;
+mod flags;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -42,6 +42,13 @@ impl From<Output> for Outcome {
 }
 
 impl Outcome {
+    /// The standard error of a command that must have succeeded.
+    #[track_caller]
+    pub fn warnings(self) -> String {
+        assert_eq!(self.status, 0, "{self:?}");
+        self.stderr
+    }
+
     pub fn text(&self) -> String {
         String::from_utf8_lossy(&self.stdout).into()
     }

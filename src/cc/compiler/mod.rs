@@ -6,6 +6,7 @@
 //! This folder uses nothing else of ckaot, because `build.rs` compiles the C library with it.
 
 mod check;
+mod dialect;
 mod emit;
 pub mod lines;
 pub mod message;
@@ -15,7 +16,10 @@ mod syntax;
 mod tree;
 mod types;
 
-use message::{Result, Span};
+pub use dialect::{Dialect, Laxity};
+pub use syntax::attribute_names;
+
+use message::{Message, Result, Span};
 use std::collections::BTreeSet;
 
 /// One function or object, as assembly.
@@ -27,29 +31,45 @@ pub struct Item {
     pub references: BTreeSet<String>,
 }
 
-/// Compiles a translation unit. The units of the library are given names, which all their static
-/// symbols carry, so that their items can be put together in one file.
-pub fn compile(text: &str, library_name: Option<&str>) -> Result<Vec<Item>> {
+#[derive(Clone, Copy, Default)]
+pub struct Options<'a> {
+    pub dialect: Dialect,
+    /// The units of the library have names, which all their static symbols carry, so that their items
+    /// can be put together in one file.
+    pub library_name: Option<&'a str>,
+}
+
+pub struct Output {
+    pub items: Vec<Item>,
+    /// In the order of their places.
+    pub warnings: Vec<Message>,
+}
+
+/// Compiles a translation unit.
+pub fn compile(text: &str, options: Options) -> Result<Output> {
     /// Enough for the deepest nesting that the parser lets through. Only what is used costs memory.
     const STACK: usize = 512 << 20;
-    let work = || compile_declarations(text, library_name);
+    let work = || compile_declarations(text, options);
     std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work) {
         Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
         Err(error) => message::fail(Span::default(), format!("cannot reserve a stack for the compiler: {error}")),
     })
 }
 
-fn compile_declarations(text: &str, library_name: Option<&str>) -> Result<Vec<Item>> {
+fn compile_declarations(text: &str, options: Options) -> Result<Output> {
     let mut parser = syntax::Parser::new(text);
-    let mut checker = check::Checker::new();
-    let mut unit = emit::Unit::new(text, library_name);
+    let mut checker = check::Checker::new(options.dialect);
+    let mut unit = emit::Unit::new(text, options.library_name);
     while let Some(external) = parser.external()? {
         if let Some(function) = checker.external(&external)? {
             unit.add_function(&checker.symbols, &function)?;
         }
     }
     checker.finish()?;
-    Ok(unit.finish(&checker.symbols))
+    let mut warnings = parser.warnings;
+    warnings.append(&mut checker.warnings);
+    warnings.sort_by_key(|warning| warning.span.start);
+    Ok(Output { items: unit.finish(&checker.symbols), warnings })
 }
 
 /// Items as one assembly source. What they need and do not define is imported.

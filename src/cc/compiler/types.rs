@@ -143,7 +143,30 @@ impl Type {
     }
 
     pub fn unqualified(&self) -> Self {
-        self.kind.clone().into()
+        match &self.kind {
+            Kind::Array(element, len) => element.unqualified().array(*len),
+            kind => kind.clone().into(),
+        }
+    }
+
+    /// For an integer, the signed type of its rank.
+    pub fn signless(self) -> Self {
+        match self.kind {
+            Kind::Integer { rank: Rank::PlainChar, .. } => Self::integer(Rank::Char, true),
+            Kind::Integer { rank, .. } => Self::integer(rank, true),
+            _ => self,
+        }
+    }
+
+    /// All that either of two compatible types says.
+    pub fn composite(&self, other: &Self) -> Self {
+        let kind = match (&self.kind, &other.kind) {
+            (Kind::Pointer(a), Kind::Pointer(b)) => a.composite(b).pointer().kind,
+            (Kind::Array(a, m), Kind::Array(b, n)) => a.composite(b).array(m.or(*n)).kind,
+            (Kind::Function(signature), Kind::Function(_)) if signature.params.is_none() => other.kind.clone(),
+            (kind, _) => kind.clone(),
+        };
+        Self { kind, ..self.clone() }
     }
 
     /// Qualifiers on an array belong to its elements.

@@ -3,8 +3,20 @@
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Expression, TypeName};
 use super::super::tree::Expr;
-use super::super::types::{Kind, Type};
+use super::super::types::{Kind, Qualifiers, Type};
 use super::{Checker, build};
+
+/// Whether it is a null pointer constant.
+pub fn is_null(value: &Expr) -> bool {
+    let is_plain_void = |pointee: &Type| pointee.is_void() && pointee.qualifiers == Qualifiers::default();
+    value.as_int() == Some(0) && value.ty.pointee().is_none_or(is_plain_void)
+}
+
+/// Whether pointers to two types can be mixed without a warning. As by GCC's default, they may differ
+/// in sign.
+pub fn may_point_alike(a: &Type, b: &Type) -> bool {
+    a.is_void() || b.is_void() || a.unqualified().signless().is_compatible(&b.unqualified().signless())
+}
 
 impl Checker {
     /// An expression as an operand.
@@ -42,14 +54,20 @@ impl Checker {
 
     /// Converts as an assignment does.
     pub(super) fn convert(&mut self, value: Expr, to: &Type, span: Span) -> Result<Expr> {
-        let is_pointer = value.ty.pointee().is_some();
-        let is_allowed = match to.kind {
-            Kind::Record(_) if to.unqualified().is_compatible(&value.ty.unqualified()) => return Ok(value),
-            Kind::Pointer(_) => is_pointer || value.as_int() == Some(0),
-            _ => to.is_arithmetic() && (value.ty.is_arithmetic() || (is_pointer && to.is_bool())),
-        };
-        if !is_allowed {
-            return fail(span, format!("expected `{}`, but this is `{}`", to.unqualified(), value.ty));
+        let from = &value.ty;
+        let mismatch = || format!("expected `{}`, but this is `{from}`", to.unqualified());
+        match (to.pointee(), from.pointee()) {
+            _ if to.is_record() && to.unqualified().is_compatible(&from.unqualified()) => return Ok(value),
+            _ if to.is_arithmetic() && from.is_arithmetic() => {}
+            (Some(wanted), Some(given)) if !may_point_alike(wanted, given) && !is_null(&value) => {
+                self.warn(span, mismatch());
+            }
+            (Some(_), Some(_)) => {}
+            (None, Some(_)) if to.is_bool() => {}
+            (Some(_), None) if is_null(&value) => {}
+            (Some(_), None) if from.is_integer() => self.tolerate(span, mismatch())?,
+            (None, Some(_)) if to.is_integer() => self.tolerate(span, mismatch())?,
+            _ => return fail(span, mismatch()),
         }
         Ok(build::cast(value, to))
     }

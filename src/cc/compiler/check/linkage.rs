@@ -46,9 +46,7 @@ impl Checker {
         if is_static && !symbol.is_internal {
             return fail(name.span, format!("`{name}` was not `static` when it was first declared"));
         }
-        if ty.size().is_some() || ty.signature().is_some_and(|signature| signature.params.is_some()) {
-            symbol.ty = ty.clone();
-        }
+        symbol.ty = ty.composite(&symbol.ty);
         symbol.align = symbol.align.max(align);
         // A function that is only ever declared `inline` has no external definition here.
         symbol.global |= !symbol.is_internal && at_file_scope && (!specifiers.is_inline || is_extern);

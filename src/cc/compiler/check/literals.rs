@@ -30,7 +30,7 @@ pub fn number(number: Number) -> Expr {
 impl Checker {
     fn element_type(&self, encoding: Encoding) -> Type {
         match encoding {
-            Encoding::Narrow => Type::integer(Rank::PlainChar, true),
+            Encoding::Narrow => self.plain_char(),
             Encoding::Utf16 => Type::integer(Rank::Short, false),
             Encoding::Utf32 => Type::integer(Rank::Int, false),
             Encoding::Wide => Type::int(),

@@ -26,12 +26,13 @@ mod records;
 mod specifiers;
 mod statement;
 
-use super::message::{Result, fail};
+use super::dialect::{Dialect, Laxity};
+use super::message::{Message, Result, Span, fail, message};
 use super::scopes::Scopes;
 use super::syntax::ast::{External, Name};
 use super::syntax::literal::Encoding;
 use super::tree::{Data, Definition, Expr, ExprKind, Function, Symbol, SymbolId};
-use super::types::Type;
+use super::types::{Rank, Type};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -46,6 +47,8 @@ enum Meaning {
 
 #[derive(Default)]
 pub struct Checker {
+    dialect: Dialect,
+    pub warnings: Vec<Message>,
     names: Scopes<Meaning>,
     tags: Scopes<Type>,
     pub symbols: Vec<Symbol>,
@@ -57,8 +60,8 @@ pub struct Checker {
 }
 
 impl Checker {
-    pub fn new() -> Self {
-        let mut checker = Self::default();
+    pub fn new(dialect: Dialect) -> Self {
+        let mut checker = Self { dialect, ..Self::default() };
         checker.names.insert(&"__builtin_va_list".into(), Meaning::Typedef(Type::of_size(1).pointer()));
         checker
     }
@@ -69,6 +72,32 @@ impl Checker {
             External::Declaration(declaration) => self.declaration(declaration).map(|()| None),
             External::Function(definition) => self.function_definition(definition).map(Some),
         }
+    }
+
+    fn warn(&mut self, span: Span, text: String) {
+        self.warnings.push(message(span, text));
+    }
+
+    /// Meets something that GCC takes only with `-fpermissive` or in C89, and always warns of.
+    fn tolerate(&mut self, span: Span, text: String) -> Result<()> {
+        if self.dialect.laxity == Laxity::Refused {
+            return fail(span, text);
+        }
+        self.warn(span, text);
+        Ok(())
+    }
+
+    /// Meets something that was right in C89.
+    fn tolerate_implicit(&mut self, span: Span, text: String) -> Result<()> {
+        match self.dialect.laxity {
+            Laxity::Refused => fail(span, text + " (old C needs -std=gnu89 or -fpermissive)"),
+            Laxity::Warned => self.tolerate(span, text),
+            Laxity::Traditional => Ok(()),
+        }
+    }
+
+    fn plain_char(&self) -> Type {
+        Type::integer(Rank::PlainChar, !self.dialect.has_unsigned_char)
     }
 
     fn at_file_scope(&self) -> bool {

@@ -3,7 +3,8 @@
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Binary, Expression, ExpressionKind, Unary};
 use super::super::tree::{Expr, Operator, Relation};
-use super::super::types::{Kind, Qualifiers, Type};
+use super::super::types::{Kind, Type};
+use super::conversions::{is_null, may_point_alike};
 use super::places::Place;
 use super::{Checker, build};
 
@@ -16,12 +17,6 @@ fn indirection(pointer: Expr, span: Span) -> Result<Expr> {
         Some(pointee) => Ok(build::deref(pointer, &pointee)),
         None => fail(span, format!("expected a pointer, but this is `{}`", pointer.ty)),
     }
-}
-
-/// Whether it is a null pointer constant.
-fn is_null(value: &Expr) -> bool {
-    let is_plain_void = |pointee: &Type| pointee.is_void() && pointee.qualifiers == Qualifiers::default();
-    value.as_int() == Some(0) && value.ty.pointee().is_none_or(is_plain_void)
 }
 
 impl Checker {
@@ -202,14 +197,17 @@ impl Checker {
     }
 
     pub(super) fn compare(&mut self, relation: Relation, a: Expr, b: Expr, span: Span) -> Result<Expr> {
-        let is_address = |value: &Expr| value.ty.pointee().is_some() || value.as_int() == Some(0);
-        let ty = if a.ty.is_arithmetic() && b.ty.is_arithmetic() {
-            a.ty.common(&b.ty)
-        } else if is_address(&a) && is_address(&b) {
-            Type::size_t()
-        } else {
-            return mismatch(span, &a, &b);
+        let is_mixed = match (a.ty.pointee(), b.ty.pointee()) {
+            (Some(x), Some(y)) => !may_point_alike(x, y),
+            (Some(_), None) if b.ty.is_integer() => !is_null(&b),
+            (None, Some(_)) if a.ty.is_integer() => !is_null(&a),
+            _ if a.ty.is_arithmetic() && b.ty.is_arithmetic() => false,
+            _ => return mismatch(span, &a, &b),
         };
+        if is_mixed {
+            self.warn(span, format!("this compares `{}` with `{}`", a.ty, b.ty));
+        }
+        let ty = if a.ty.is_arithmetic() && b.ty.is_arithmetic() { a.ty.common(&b.ty) } else { Type::size_t() };
         Ok(build::compare(relation, build::cast(a, &ty), build::cast(b, &ty)))
     }
 
@@ -235,8 +233,16 @@ impl Checker {
             _ if a.ty.is_void() || b.ty.is_void() => Kind::Void.into(),
             (Some(_), _) if is_null(&b) => a.ty.clone(),
             (_, Some(_)) if is_null(&a) => b.ty.clone(),
+            (Some(x), Some(y)) if !may_point_alike(x, y) => {
+                self.warn(span, format!("this mixes `{}` and `{}`", a.ty, b.ty));
+                Type::from(Kind::Void).pointer()
+            }
+            (Some(_), None) | (None, Some(_)) if a.ty.is_integer() || b.ty.is_integer() => {
+                self.tolerate(span, format!("this mixes `{}` and `{}`", a.ty, b.ty))?;
+                if a.ty.is_integer() { b.ty.clone() } else { a.ty.clone() }
+            }
             (Some(x), Some(y)) => {
-                let pointee = if y.is_void() { y } else { x };
+                let pointee = if y.is_void() { y.clone() } else { x.composite(y) };
                 pointee.qualified(x.qualifiers.and(y.qualifiers)).pointer()
             }
             _ if a.ty.is_record() && a.ty.unqualified().is_compatible(&b.ty.unqualified()) => {

@@ -12,7 +12,11 @@ pub fn refuse_attributes(attributes: &[Attribute]) -> Result<()> {
 impl Checker {
     pub(super) fn specifiers(&mut self, specifiers: &Specifiers) -> Result<Type> {
         let ty = match &specifiers.base {
-            None => return fail(specifiers.span, "expected a type"),
+            None => {
+                self.tolerate_implicit(specifiers.span, "this declaration has no type".into())?;
+                Type::int()
+            }
+            Some(Base::Words(words)) if *words == ["char"] => self.plain_char(),
             Some(Base::Words(words)) => basic_type(words, specifiers.span)?,
             Some(Base::Record(record)) => self.record(record)?,
             Some(Base::Enumeration(enumeration)) => self.enumeration(enumeration)?,
@@ -58,7 +62,6 @@ fn basic_type(words: &[&str], span: Span) -> Result<Type> {
     Ok(match (&rest[..], signs.len()) {
         (["void"], 0) => Kind::Void.into(),
         (["_Bool"], 0) => Type::integer(Rank::Bool, false),
-        (["char"], 0) => Type::integer(Rank::PlainChar, true),
         (["char"], 1) => Type::integer(Rank::Char, signed),
         (["short"] | ["int", "short"], 0 | 1) => Type::integer(Rank::Short, signed),
         ([] | ["int"], 0 | 1) => Type::integer(Rank::Int, signed),

@@ -102,8 +102,11 @@ impl Checker {
     fn result(&mut self, expression: &Expression) -> Result<Expr> {
         let ty = self.function.result.clone().expect("statements are in functions");
         let value = self.value(expression)?;
-        if ty.is_void() && value.ty.is_void() {
-            return Ok(value);
+        if ty.is_void() {
+            if !value.ty.is_void() {
+                self.tolerate(expression.span, format!("this function returns `void`, but this is `{}`", value.ty))?;
+            }
+            return Ok(build::cast(value, &ty));
         }
         let value = self.convert(value, &ty, expression.span)?;
         let Some(pointer) = self.function.result_pointer.clone() else { return Ok(value) };

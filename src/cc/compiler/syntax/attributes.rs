@@ -6,9 +6,11 @@ use super::lexer::Kind;
 use super::parser::Parser;
 use super::pragma::meaningful_option;
 
+const HONOURED: &str = "alias aligned constructor destructor gnu_inline mode packed";
+
 /// Hints, promises and requests for warnings. The calling conventions are here because no program can
 /// tell them apart without assembly.
-pub const HARMLESS: &str = "\
+const HARMLESS: &str = "\
     _Noreturn access alloc_align alloc_size always_inline artificial assume assume_aligned cdecl cf_check cold const \
     counted_by deprecated designated_init error externally_visible fallthrough fastcall fentry_name fentry_section \
     flag_enum flatten force_align_arg_pointer format format_arg function_return gcc_struct hot indirect_branch leaf \
@@ -25,6 +27,11 @@ pub const HARMLESS: &str = "\
 const REFUSED: &str = "\
     cleanup common copy ext_vector_type hardbool ifunc interrupt ms_struct naked overloadable scalar_storage_order \
     symver transparent_union vector_size weak weakref";
+
+/// All that can be used.
+pub fn attribute_names() -> impl Iterator<Item = &'static str> {
+    HONOURED.split(' ').chain(HARMLESS.split(' '))
+}
 
 fn is_among(names: &str, name: &str) -> bool {
     names.split(' ').any(|known| known == name)

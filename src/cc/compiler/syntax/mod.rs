@@ -17,4 +17,5 @@ mod parser;
 mod pragma;
 mod statements;
 
+pub use attributes::attribute_names;
 pub use parser::Parser;
