@@ -2,7 +2,7 @@
 //!
 //! Output is flushed at exit, before anything is opened or read from the host, per line on a
 //! terminal, and before another handle writes to the same file. Input that was read ahead is given
-//! back before the same file is written.
+//! back before the same file is written. Standard error is not buffered.
 
 use super::sys::{self, Fd, OsError};
 use alloc::{ffi::CString, format, string::String, vec::Vec};
@@ -35,12 +35,25 @@ struct File {
     output: Vec<u8>,
     /// Why some output could not be written.
     lost: Option<OsError>,
+    /// Whether the host failed the last time that it was asked for input.
+    read_failed: bool,
 }
 
 impl File {
     fn new(fd: Fd, name: String, access: u32) -> Self {
         let (identity, terminal) = (fd.identity(), fd.is_terminal());
-        Self { fd, name, identity, access, terminal, input: Vec::new(), consumed: 0, output: Vec::new(), lost: None }
+        Self {
+            fd,
+            name,
+            identity,
+            access,
+            terminal,
+            input: Vec::new(),
+            consumed: 0,
+            output: Vec::new(),
+            lost: None,
+            read_failed: false,
+        }
     }
 
     fn send(&mut self, bytes: &[u8]) -> Option<()> {
@@ -153,6 +166,7 @@ impl Files {
         let result = file.fd.read(&mut file.input);
         file.input.truncate(result.unwrap_or(0));
         file.consumed = 0;
+        file.read_failed = result.is_err();
         result.ok().map(drop)
     }
 
@@ -163,8 +177,12 @@ impl Files {
         Some(byte)
     }
 
-    /// Like `read(2)`: fills the buffer from a file, and gives what has arrived from a pipe.
+    /// Like `read(2)`: fills the buffer from a file, and gives what has arrived from a pipe. Reading
+    /// no bytes fails if the last read did, which tells an error from the end.
     pub fn read(&mut self, handle: u32, buffer: &mut [u8]) -> Option<usize> {
+        if buffer.is_empty() && self.file(handle)?.read_failed {
+            return None;
+        }
         let mut done = 0;
         while done < buffer.len() {
             let file = self.file(handle)?;
@@ -190,6 +208,7 @@ impl Files {
             && let Some(file) = self.file(handle)
             && file.output.len() < file.output.capacity()
             && !file.terminal
+            && handle != STDERR
         {
             file.output.push(byte);
             return Some(());
@@ -210,7 +229,7 @@ impl Files {
             return file.send(bytes);
         }
         file.output.extend_from_slice(bytes);
-        if file.terminal && bytes.contains(&b'\n') {
+        if handle == STDERR || (file.terminal && bytes.contains(&b'\n')) {
             file.flush()?;
         }
         Some(())
@@ -230,6 +249,10 @@ impl Files {
         }
         self.writer = Some(handle);
         Some(())
+    }
+
+    pub fn flush_one(&mut self, handle: u32) -> Option<()> {
+        self.file(handle)?.flush()
     }
 
     pub fn flush(&mut self) {

@@ -169,6 +169,7 @@ impl Machine {
             Service::Read if has_length && self.files.can_read(a) => {
                 self.files.read(a, self.memory.bytes_mut(b, c)?).map(|len| len as u32)
             }
+            Service::Write if c == 0 && self.files.can_write(a) => self.files.flush_one(a).map(|()| 0),
             Service::Write if has_length && self.files.can_write(a) => {
                 self.files.write(a, self.memory.bytes(b, c)?).map(|()| c)
             }

@@ -27,6 +27,16 @@ fn arguments_end_in_a_null_pointer() {
 }
 
 #[test]
+fn reading_no_bytes_tells_an_error_from_the_end() {
+    let probe = "dup | getc | jsr print | push_i buffer | ldc_i_0 | read | jsr print";
+    let folder = "push_i here | ldc_i_0 | ldc_i_0 | fopen";
+    prints(
+        "-1 0 -1 -1",
+        &format!(r#".data | here: .string "." | {DATA} | main: ldc_i_0 | {probe} | {folder} | {probe} | ret"#),
+    );
+}
+
+#[test]
 fn bad_handles_and_lengths_give_minus_one() {
     let calls = [
         "push_b 9 | getc",
