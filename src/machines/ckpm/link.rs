@@ -71,11 +71,22 @@ pub fn link(objects: Vec<Object>, allow_missing: bool) -> Result<Object> {
     Ok(linked)
 }
 
+/// What a file's data must start at a multiple of. A symbol `ckaot.align.BYTES.ANYTHING` can ask for more
+/// than the format gives.
+fn data_alignment(object: &Object) -> usize {
+    const MOST: usize = 4096;
+    let asked = |symbol: &Symbol| {
+        let digits = symbol.name.strip_prefix(b"ckaot.align.")?.split(|&byte| byte == b'.').next()?;
+        str::from_utf8(digits).ok()?.parse().ok().filter(|&bytes: &usize| bytes.is_power_of_two() && bytes <= MOST)
+    };
+    object.symbols.iter().filter(|symbol| symbol.kind == Kind::Data).filter_map(asked).fold(8, usize::max)
+}
+
 fn append(linked: &mut Object, mut object: Object, follows_another: bool) -> Result<()> {
     if follows_another {
         linked.code.push(UNASSIGNED_OPCODE);
     }
-    linked.data.resize(linked.data.len().next_multiple_of(8), 0);
+    linked.data.resize(linked.data.len().next_multiple_of(data_alignment(&object)), 0);
     let (code_start, data_start) = (linked.code.len() as u32, linked.data.len() as u32);
     ensure!(
         linked.code.len() + object.code.len() <= MAX_CODE,
