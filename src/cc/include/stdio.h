@@ -1,5 +1,6 @@
 #ifndef _STDIO_H
 #define _STDIO_H
+#include <features.h>
 #include <stddef.h>
 typedef struct __file FILE;
 typedef long fpos_t;
@@ -30,6 +31,10 @@ size_t fread(void *, size_t, size_t, FILE *), fwrite(const void *, size_t, size_
 int fseek(FILE *, long, int), fgetpos(FILE *, fpos_t *), fsetpos(FILE *, const fpos_t *);
 long ftell(FILE *);
 int remove(const char *), rename(const char *, const char *);
+#ifdef __CKAOT_POSIX
+FILE *fdopen(int, const char *);
+int fileno(FILE *);
+#endif
 
 int printf(const char *, ...), fprintf(FILE *, const char *, ...);
 int sprintf(char *, const char *, ...), snprintf(char *, size_t, const char *, ...);

@@ -1,5 +1,6 @@
 #ifndef _STDLIB_H
 #define _STDLIB_H
+#include <features.h>
 #include <stddef.h>
 #define EXIT_SUCCESS 0
 #define EXIT_FAILURE 1
@@ -16,6 +17,11 @@ typedef struct {
 } lldiv_t;
 
 void *malloc(size_t), *calloc(size_t, size_t), *realloc(void *, size_t), free(void *);
+void *aligned_alloc(size_t, size_t);
+#ifdef __CKAOT_POSIX
+int posix_memalign(void **, size_t, size_t);
+#include <alloca.h>
+#endif
 _Noreturn void exit(int), _Exit(int), abort(void);
 int atexit(void (*)(void)), system(const char *);
 char *getenv(const char *);

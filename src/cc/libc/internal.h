@@ -8,14 +8,8 @@ int __builtin_ckpm_read(int, void *, int), __builtin_ckpm_write(int, const void 
 void *__builtin_ckpm_new(int), __builtin_ckpm_del(void *), __builtin_ckpm_halt(int);
 double __builtin_ckpm_rem_d(double, double);
 
-/* The machine buffers its files, so a stream need not. */
-struct __file {
-    int handle;
-    /* A character given back by ungetc, plus 1. */
-    int pushed;
-    int at_end, failed;
-    long position;
-};
+/* The first address from one on that is a multiple of a power of two. */
+static inline char *align_up(char *address, size_t align) { return address + (-(size_t)address & (align - 1)); }
 
 /* The stack has no types, so these two are no instruction at all. */
 long long __builtin_ckpm_bits(double);
@@ -36,14 +30,8 @@ struct decimal {
 };
 void __decimal_shift(struct decimal *, int bits), __decimal_round(struct decimal *, int count);
 
-/* The size in bytes that a length modifier of printf or scanf gives an integer; 0 if none. */
-int __length_modifier(const char **format);
-void __store_integer(void *to, int size, long long value);
-
 /* The body of a variadic function that passes its arguments, after `format`, on as `args`. */
-#define FORWARD(call)                                                                                                  \
-    {                                                                                                                  \
-        va_list args;                                                                                                  \
-        va_start(args, format);                                                                                        \
-        return call;                                                                                                   \
-    }
+#define RETURN_WITH_ARGS(call)                                                                                         \
+    va_list args;                                                                                                      \
+    va_start(args, format);                                                                                            \
+    return call

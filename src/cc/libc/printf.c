@@ -1,33 +1,65 @@
 /* Formatted output. Floats are converted exactly, and rounded once. */
-#include "internal.h"
-#include <ctype.h>
-#include <limits.h>
+#include "format.h"
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-/* A stream, or else a buffer with `room` bytes left. */
+/* A buffer, and the stream that it is emptied into if there is one. */
 struct sink {
     FILE *stream;
     char *buffer;
-    size_t room;
+    size_t used, size;
+    /* All the bytes so far, or a negative number after an error. */
     int count;
 };
 
 /* In the order of the characters that stand for them. */
 enum { LEFT = 1, PLUS = 2, SPACE = 4, ALTERNATE = 8, ZERO = 16 };
-static const char FLAGS[] = "-+ #0";
+/* The last two are about locales. */
+static const char FLAGS[] = "-+ #0'I";
 
 struct field {
     int flags, width, precision, conversion;
+    enum length length;
+    /* Which arguments give the value, the width and the precision: a position from 1, NEXT or NONE. */
+    int value_from, width_from, precision_from;
 };
 
+enum { NEXT = 0, NONE = -1 };
+
+struct arguments {
+    va_list first, next;
+    const char *format;
+};
+
+static void drain(struct sink *sink) {
+    if (fwrite(sink->buffer, 1, sink->used, sink->stream) < sink->used) sink->count = -1;
+    sink->used = 0;
+}
+
+static void fail(struct sink *sink, int error) {
+    errno = error;
+    sink->count = -1;
+}
+
 static void put(struct sink *sink, const char *text, size_t length) {
-    if (!length) return;
-    if (sink->stream && fwrite(text, 1, length, sink->stream) < length) sink->count = INT_MIN;
-    size_t fitting = length < sink->room ? length : sink->room;
-    for (size_t i = 0; i < fitting; i++) sink->buffer[i] = text[i];
-    sink->buffer += fitting, sink->room -= fitting, sink->count += length;
+    if (sink->count < 0) return;
+    if (length > (size_t)(INT_MAX - sink->count)) {
+        fail(sink, EOVERFLOW);
+        return;
+    }
+    sink->count += length;
+    while (length) {
+        if (sink->used == sink->size && !sink->stream) return;
+        if (sink->used == sink->size) drain(sink);
+        size_t fitting = length < sink->size - sink->used ? length : sink->size - sink->used;
+        char *to = sink->buffer + sink->used;
+        for (size_t i = 0; i < fitting; i++) to[i] = text[i];
+        sink->used += fitting;
+        text += fitting;
+        length -= fitting;
+    }
 }
 
 static void repeat(struct sink *sink, const char *sixteen, int count) {
@@ -60,7 +92,7 @@ static const char *sign_for(const struct field *field, int negative) {
 /* Writes the digits backwards from `end`, and gives the first. Zero has none. */
 static char *spell(char *end, unsigned long long value, int conversion) {
     const char *digits = isupper(conversion) ? "0123456789ABCDEF" : "0123456789abcdef";
-    int bits = conversion == 'o' ? 3 : (conversion | 32) == 'x' ? 4 : 0;
+    int bits = conversion == 'o' ? 3 : (conversion | 32) == 'x' ? 4 : (conversion | 32) == 'b';
     for (; bits && value; value >>= bits) *--end = digits[value & ((1 << bits) - 1)];
     for (; value >> 32; value /= 10) *--end = '0' + value % 10;
     for (unsigned rest = value; rest; rest /= 10) *--end = '0' + rest % 10;
@@ -68,7 +100,7 @@ static char *spell(char *end, unsigned long long value, int conversion) {
 }
 
 static void put_integer(struct sink *sink, struct field *field, const char *prefix, unsigned long long value) {
-    char buffer[24], *end = buffer + sizeof buffer, *digits = spell(end, value, field->conversion);
+    char buffer[64], *end = buffer + sizeof buffer, *digits = spell(end, value, field->conversion);
     int length = end - digits, zeroes = (field->precision < 0 ? 1 : field->precision) - length;
     if (zeroes <= 0) zeroes = field->conversion == 'o' && field->flags & ALTERNATE;
     if (field->precision >= 0) field->flags &= ~ZERO;
@@ -166,114 +198,205 @@ static void put_float(struct sink *sink, struct field *field, double value) {
     put_number(sink, field, sign, &number, whole, is_scientific ? (upper ? 'E' : 'e') : 0, number.point - 1);
 }
 
-int __length_modifier(const char **format) {
-    int letter = **format, size = letter == 'h'                                     ? 2
-                                  : letter == 'j' || letter == 'L'                  ? 8
-                                  : letter == 'l' || letter == 'z' || letter == 't' ? 4
-                                                                                    : 0;
-    if (!size || *++*format != letter) return size;
-    ++*format;
-    return letter == 'h' ? 1 : 8;
+/* The locale is C, in which only ASCII can be written. */
+static void put_wide(struct sink *sink, struct field *field, const wchar_t *text, int length) {
+    for (int i = 0; i < length; i++)
+        if ((unsigned)text[i] > 0x7f) fail(sink, EILSEQ);
+    field->flags &= ~ZERO;
+    int after = open_field(sink, field, "", length);
+    for (int i = 0; i < length; i++) put(sink, &(char){text[i]}, 1);
+    put_spaces(sink, after);
 }
 
-void __store_integer(void *to, int size, long long value) { memcpy(to, &value, size ? size : 4); }
-
-/* A width or precision: digits, or the next argument. */
-static int amount(const char **format, va_list *args) {
-    if (**format == '*') return ++*format, va_arg(*args, int);
-    int value = 0;
-    while (isdigit(**format)) value = value * 10 + *(*format)++ - '0';
-    return value;
+static void put_string(struct sink *sink, struct field *field, const void *text) {
+    int most = field->precision < 0 ? INT_MAX : field->precision;
+    if (!text) {
+        put_text(sink, field, "", "(null)", most < 6 ? 0 : 6);
+    } else if (field->length < LONG) {
+        put_text(sink, field, "", text, strnlen(text, most));
+    } else {
+        int length = 0;
+        while (length < most && ((const wchar_t *)text)[length]) length++;
+        put_wide(sink, field, text, length);
+    }
 }
 
-static void convert(struct sink *sink, struct field *field, int size, va_list *args) {
-    int unused = 64 - 8 * (size ? size : 4);
+static void put_signed(struct sink *sink, struct field *field, const void *argument) {
+    long long value = field->length == LONG_LONG ? *(const long long *)argument
+                      : field->length == SHORT   ? *(const short *)argument
+                      : field->length == CHAR    ? *(const signed char *)argument
+                                                 : *(const int *)argument;
+    unsigned long long bits = value;
+    put_integer(sink, field, sign_for(field, value < 0), value < 0 ? -bits : bits);
+}
+
+static void put_unsigned(struct sink *sink, struct field *field, const void *argument) {
+    unsigned long long value = field->length == LONG_LONG ? *(const unsigned long long *)argument
+                               : field->length == SHORT   ? *(const unsigned short *)argument
+                               : field->length == CHAR    ? *(const unsigned char *)argument
+                                                          : *(const unsigned *)argument;
+    int has_prefix = value && field->flags & ALTERNATE && field->conversion != 'o' && field->conversion != 'u';
+    char prefix[] = {'0', field->conversion, 0};
+    put_integer(sink, field, has_prefix ? prefix : "", value);
+}
+
+static void put_pointer(struct sink *sink, struct field *field, const void *pointer) {
+    if (!pointer) {
+        put_text(sink, field, "", "(nil)", 5);
+        return;
+    }
+    field->conversion = 'x';
+    put_integer(sink, field, field->flags & PLUS ? "+0x" : field->flags & SPACE ? " 0x" : "0x", (size_t)pointer);
+}
+
+static int is_float(int conversion) {
+    int letter = conversion | 32;
+    return letter == 'a' || (letter >= 'e' && letter <= 'g');
+}
+
+/* The bytes that a conversion takes of the arguments. */
+static int value_size(const struct field *field) {
     switch (field->conversion) {
     case 'd':
-    case 'i': {
-        long long value = size == 8 ? va_arg(*args, long long)
-                                    : (long long)((unsigned long long)va_arg(*args, int) << unused) >> unused;
-        put_integer(sink, field, sign_for(field, value < 0),
-                    value < 0 ? -(unsigned long long)value : (unsigned long long)value);
-        break;
-    }
-    case 'p':
-        field->conversion = 'x', field->flags |= ALTERNATE;
-        if (!*(void **)*args) {
-            (void)va_arg(*args, void *);
-            put_text(sink, field, "", "(nil)", 5);
-            break;
-        }
-        /* fall through */
+    case 'i':
     case 'u':
     case 'o':
     case 'x':
-    case 'X': {
-        unsigned long long value = size == 8 ? va_arg(*args, unsigned long long)
-                                             : (unsigned long long)va_arg(*args, unsigned) << unused >> unused;
-        int has_prefix = value && field->flags & ALTERNATE && (field->conversion | 32) == 'x';
-        put_integer(sink, field, !has_prefix ? "" : field->conversion == 'x' ? "0x" : "0X", value);
-        break;
+    case 'X':
+    case 'b':
+    case 'B': return field->length == LONG_LONG ? 8 : 4;
+    case 'c':
+    case 's':
+    case 'p':
+    case 'n': return 4;
+    default: return is_float(field->conversion) ? 8 : 0;
     }
-    case 'c': {
-        char c = va_arg(*args, int);
-        put_text(sink, field, "", &c, 1);
+}
+
+/* Says whether it knows the conversion. */
+static int convert(struct sink *sink, struct field *field, const void *argument) {
+    switch (field->conversion) {
+    case 'd':
+    case 'i': put_signed(sink, field, argument); break;
+    case 'u':
+    case 'o':
+    case 'x':
+    case 'X':
+    case 'b':
+    case 'B': put_unsigned(sink, field, argument); break;
+    case 'p': put_pointer(sink, field, *(void *const *)argument); break;
+    case 's': put_string(sink, field, *(void *const *)argument); break;
+    case 'm': put_string(sink, field, strerror(errno)); break;
+    case 'c':
+        if (field->length >= LONG)
+            put_wide(sink, field, argument, 1);
+        else
+            put_text(sink, field, "", argument, 1);
         break;
-    }
-    case 's': {
-        const char *text = va_arg(*args, const char *);
-        if (!text) text = "(null)";
-        put_text(sink, field, "", text, strnlen(text, field->precision < 0 ? INT_MAX : field->precision));
-        break;
-    }
-    case 'a':
-    case 'e':
-    case 'f':
-    case 'g':
-    case 'A':
-    case 'E':
-    case 'F':
-    case 'G': put_float(sink, field, va_arg(*args, double)); break;
-    case 'n': __store_integer(va_arg(*args, void *), size, sink->count); break;
+    case 'n': store_integer(*(void *const *)argument, field->length, sink->count); break;
     case '%': put(sink, "%", 1); break;
-    default: sink->count = INT_MIN;
+    case 0: fail(sink, EINVAL); break;
+    default:
+        if (!is_float(field->conversion)) return 0;
+        put_float(sink, field, *(const double *)argument);
     }
+    return 1;
 }
 
-static int print(struct sink *sink, const char *format, va_list args) {
+/* A width or a precision. Gives the argument that it comes from. */
+static int read_amount(const char **format, int *amount) {
+    if (**format == '*') {
+        ++*format;
+        return read_position(format);
+    }
+    *amount = read_number(format);
+    return NONE;
+}
+
+/* Reads what follows a `%`, and gives the end of it. */
+static const char *read_field(const char *format, struct field *field) {
+    *field = (struct field){.precision = -1, .precision_from = NONE};
+    field->value_from = read_position(&format);
+    for (const char *flag; *format && *format <= 'I' && (flag = strchr(FLAGS, *format)); format++)
+        field->flags |= 1 << (flag - FLAGS);
+    field->width_from = read_amount(&format, &field->width);
+    if (*format == '.') {
+        format++;
+        field->precision_from = read_amount(&format, &field->precision);
+    }
+    int is_wide = *format == 'C' || *format == 'S';
+    field->length = is_wide ? LONG : read_length(&format);
+    field->conversion = is_wide ? tolower(*format) : *format;
+    return format + (*format != 0);
+}
+
+/* Where an argument lies follows from the conversions of those before it. */
+static const void *argument_at(const struct arguments *arguments, int position) {
+    const char *address = arguments->first;
+    for (int earlier = 1; earlier < position; earlier++) {
+        int size = 4;
+        struct field field;
+        for (const char *at = arguments->format; (at = strchr(at, '%'));) {
+            at = read_field(at + 1, &field);
+            if (field.value_from == earlier && value_size(&field) == 8) size = 8;
+        }
+        address += size;
+    }
+    return address;
+}
+
+static const void *take(struct arguments *arguments, int from, int size) {
+    if (from != NEXT) return argument_at(arguments, from);
+    arguments->next += size;
+    return arguments->next - size;
+}
+
+static void print(struct sink *sink, const char *format, va_list args) {
+    struct arguments arguments = {args, args, format};
     while (*format && sink->count >= 0) {
-        const char *plain = format;
+        const char *start = format;
         while (*format && *format != '%') format++;
-        put(sink, plain, format - plain);
-        if (!*format++) break;
+        put(sink, start, format - start);
+        if (!*format) break;
 
-        struct field field = {.precision = -1};
-        for (const char *flag; *format && *format <= '0' && (flag = strchr(FLAGS, *format)); format++)
-            field.flags |= 1 << (flag - FLAGS);
-        if ((field.width = amount(&format, &args)) < 0) field.flags |= LEFT, field.width = -field.width;
-        if (*format == '.') format++, field.precision = amount(&format, &args);
-        int size = __length_modifier(&format);
-        format += (field.conversion = *format) != 0;
-        convert(sink, &field, size, &args);
+        struct field field;
+        start = format;
+        format = read_field(format + 1, &field);
+        if (field.width_from != NONE) field.width = *(const int *)take(&arguments, field.width_from, 4);
+        if (field.precision_from != NONE) field.precision = *(const int *)take(&arguments, field.precision_from, 4);
+        if (field.width < 0) {
+            field.flags |= LEFT;
+            field.width = -field.width;
+        }
+        /* As with glibc, a conversion that is not known shows in the output. */
+        if (!convert(sink, &field, take(&arguments, field.value_from, value_size(&field))))
+            put(sink, start, format - start);
     }
-    return sink->count < 0 ? -1 : sink->count;
 }
 
+/* The text is collected, so that an unbuffered stream gets a line at once. */
 int vfprintf(FILE *stream, const char *format, va_list args) {
-    return print(&(struct sink){.stream = stream}, format, args);
+    char buffer[512];
+    struct sink sink = {.stream = stream, .buffer = buffer, .size = sizeof buffer};
+    print(&sink, format, args);
+    drain(&sink);
+    return sink.count;
 }
 
 int vsnprintf(char *buffer, size_t size, const char *format, va_list args) {
-    struct sink sink = {.buffer = buffer, .room = size ? size - 1 : 0};
-    int count = print(&sink, format, args);
-    if (size) *sink.buffer = 0;
-    return count;
+    struct sink sink = {.buffer = buffer, .size = size ? size - 1 : 0};
+    print(&sink, format, args);
+    if (size) buffer[sink.used] = 0;
+    return sink.count;
 }
 
 int vprintf(const char *format, va_list args) { return vfprintf(stdout, format, args); }
 int vsprintf(char *buffer, const char *format, va_list args) { return vsnprintf(buffer, INT_MAX, format, args); }
 
-int printf(const char *format, ...) FORWARD(vprintf(format, args)) int fprintf(FILE *stream, const char *format, ...)
-    FORWARD(vfprintf(stream, format, args)) int sprintf(char *buffer, const char *format, ...)
-        FORWARD(vsprintf(buffer, format, args)) int snprintf(char *buffer, size_t size, const char *format, ...)
-            FORWARD(vsnprintf(buffer, size, format, args))
+int printf(const char *format, ...) { RETURN_WITH_ARGS(vprintf(format, args)); }
+int fprintf(FILE *stream, const char *format, ...) { RETURN_WITH_ARGS(vfprintf(stream, format, args)); }
+int sprintf(char *buffer, const char *format, ...) { RETURN_WITH_ARGS(vsprintf(buffer, format, args)); }
+
+int snprintf(char *buffer, size_t size, const char *format, ...) {
+    RETURN_WITH_ARGS(vsnprintf(buffer, size, format, args));
+}

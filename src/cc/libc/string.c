@@ -151,6 +151,12 @@ char *strerror(int number) {
     case 0: return "Success";
     case ENOENT: return "No such file or directory";
     case EIO: return "Input/output error";
+    case EBADF: return "Bad file descriptor";
+    case EACCES: return "Permission denied";
+    case EEXIST: return "File exists";
+    case ENOTTY: return "Inappropriate ioctl for device";
+    case EOVERFLOW: return "Value too large for defined data type";
+    case EILSEQ: return "Invalid or incomplete multibyte or wide character";
     case ENOMEM: return "Cannot allocate memory";
     case EINVAL: return "Invalid argument";
     case ESPIPE: return "Illegal seek";

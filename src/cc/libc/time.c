@@ -1,12 +1,21 @@
 /* The machine has no clock. Calendar arithmetic works, and local time is UTC. */
 #include <stdio.h>
 #include <string.h>
+#include <errno.h>
+#include <sys/time.h>
 #include <time.h>
 
 enum { DAY = 86400 };
 static const char DAYS[][10] = {"Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday"};
 static const char MONTHS[][10] = {"January", "February", "March",     "April",   "May",      "June",
                                   "July",    "August",   "September", "October", "November", "December"};
+
+int gettimeofday(struct timeval *now, void *zone) {
+    (void)zone;
+    if (now) *now = (struct timeval){0, 0};
+    errno = ENOSYS;
+    return -1;
+}
 
 clock_t clock(void) { return -1; }
 time_t time(time_t *now) { return now ? *now = -1 : -1; }

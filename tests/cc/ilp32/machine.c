@@ -33,7 +33,7 @@ int main(void) {
 
     CHECK(-1, clock());
     CHECK(-1, time(NULL));
-    CHECK(-1, fseek(stdin, 5, SEEK_SET));
+    CHECK(-1, fseek(stdin, 0, SEEK_END));
     CHECK(ESPIPE, errno);
     CHECK(-1, remove("p.c"));
     CHECK(NULL, getenv("PATH"));
