@@ -22,6 +22,8 @@ pub fn build(out: &Path) -> Result<(), Box<dyn Error>> {
     }
     fs::write(out.join("headers.rs"), format!("&{headers:?}"))?;
 
+    fs::write(out.join("declarations.c"), declarations(out, &headers)?)?;
+
     let mut table = String::from("&[");
     for path in files(SOURCES.as_ref())? {
         for Item { name, global, text, references } in items(&path)? {
@@ -29,6 +31,26 @@ pub fn build(out: &Path) -> Result<(), Box<dyn Error>> {
         }
     }
     Ok(fs::write(out.join("library.rs"), table + "]")?)
+}
+
+/// All that the headers declare, and the builtins.
+fn declarations(out: &Path, headers: &[(String, String)]) -> Result<String, Box<dyn Error>> {
+    let usable = headers.iter().filter(|(_, text)| !text.starts_with("#error"));
+    let includes: String = usable.map(|(name, _)| format!("#include <{name}>\n")).collect();
+    let path = out.join("all_headers.c");
+    fs::write(&path, format!("#define _GNU_SOURCE\n{includes}#include <builtins.h>\n"))?;
+    preprocess(&path, &["-P", "-I", SOURCES])
+}
+
+fn preprocess(path: &Path, more_flags: &[&str]) -> Result<String, Box<dyn Error>> {
+    let flags = include_str!("../src/cc/preprocessor.flags").split_whitespace();
+    let mut command = Command::new("cc");
+    command.args(flags).args(["-std=gnu11", "-isystem", HEADERS]).args(more_flags).arg(path).env_remove("CPATH");
+    let output = command.output().map_err(|error| format!("ckaot needs a C compiler named `cc`: {error}"))?;
+    if !output.status.success() {
+        return Err(String::from_utf8_lossy(&output.stderr).into());
+    }
+    Ok(String::from_utf8(output.stdout)?)
 }
 
 /// All that are in a folder, at any depth.
@@ -53,13 +75,7 @@ fn items(path: &Path) -> Result<Vec<Item>, Box<dyn Error>> {
             references: Default::default(),
         }]),
         Some("c") => {
-            let flags = include_str!("../src/cc/preprocessor.flags").split_whitespace();
-            let output = Command::new("cc").args(flags).args(["-isystem", HEADERS]).arg(path).output();
-            let output = output.map_err(|error| format!("ckaot needs a C compiler named `cc`: {error}"))?;
-            if !output.status.success() {
-                return Err(String::from_utf8_lossy(&output.stderr).into());
-            }
-            let text = String::from_utf8(output.stdout)?.replace(SOURCES, "<ckaot>");
+            let text = preprocess(path, &[])?.replace(SOURCES, "<ckaot>");
             let options = compiler::Options { library_name: Some(&stem), ..Default::default() };
             let complaint = match compiler::compile(&text, options) {
                 Ok(output) if output.warnings.is_empty() => return Ok(output.items),

@@ -5,7 +5,7 @@
 //! for the pointer among the functions that fit, and calls the one that it finds.
 
 use super::compiler::Item;
-use super::compiler::names::{self, quote};
+use super::compiler::names::{self, Adapter, quote};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The library calls this before `main`.
@@ -16,97 +16,118 @@ const TABLE: &str = "c.functions";
 const GAP: &str = "c.gap";
 const GAP_BYTES: u32 = 252;
 
+/// The bytes that a function takes from the stack and leaves there, as far as they are known.
+#[derive(Clone, Copy, Default)]
+pub struct Usage {
+    pub takes: Option<u32>,
+    pub gives: Option<u32>,
+}
+
 /// `wanted` has every name that is referred to, and every initialiser.
-pub fn items(wanted: &BTreeSet<&str>) -> Vec<Item> {
-    let item = |name: &str, text: String, references: BTreeSet<String>| Item {
-        name: name.into(),
-        global: true,
-        text,
-        references,
-    };
-    let data = |name: &str, bytes: u32| {
-        item(name, format!("        .data\n{}:\n        .zero {bytes}\n", quote(name)), BTreeSet::new())
-    };
-    let mut items = vec![data(names::CELL, 4), data(GAP, GAP_BYTES), data(TABLE, 0)];
-
-    // A function that is declared in two ways still has one address.
-    let (mut order, mut shapes) = (Vec::new(), BTreeMap::<&str, Vec<&str>>::new());
+pub fn items(wanted: &BTreeSet<&str>, usage: &dyn Fn(&str) -> Usage) -> Vec<Item> {
+    // For each function whose address is taken, the shapes that it is declared with.
+    let mut pointers = BTreeMap::<&str, Vec<&str>>::new();
+    // Functions of one shape lie together, so that a dispatcher's search can become a table.
+    let mut order = Vec::new();
     for (shape, function) in wanted.iter().filter_map(|name| name.strip_prefix(names::POINTER)?.split_once('.')) {
-        order.extend((!shapes.contains_key(function)).then_some(function));
-        shapes.entry(function).or_default().push(shape);
-    }
-    for function in &order {
-        let (last, others) = shapes[function].split_last().expect("it has a shape");
-        items.extend(
-            others
-                .iter()
-                .map(|shape| (shape, 0))
-                .chain([(last, 1)])
-                .map(|(shape, bytes)| data(&format!("{}{shape}.{function}", names::POINTER), bytes)),
-        );
+        order.extend((!pointers.contains_key(function)).then_some(function));
+        pointers.entry(function).or_default().push(shape);
     }
 
-    for (name, shape) in wanted
-        .iter()
-        .filter_map(|name| Some((name, name.strip_prefix(names::DISPATCHER).filter(|shape| is_shape(shape))?)))
-    {
-        // A cast may add or remove a result.
-        let fits = |own: &&&str| {
-            is_shape(own)
-                && own[1..] == shape[1..]
-                && (own[..1] == shape[..1] || own.starts_with('v') || shape.starts_with('v'))
-        };
-        let targets: Vec<_> = order
-            .iter()
-            .enumerate()
-            .filter_map(|(index, function)| {
-                Some(Target { index, function, shape: shapes[function].iter().find(fits)? })
-            })
-            .collect();
-        items.push(item(
-            name,
-            dispatcher(name, shape, &targets),
-            targets.iter().map(|target| target.function.into()).collect(),
-        ));
+    let mut items = vec![data(names::CELL, 4), data(GAP, GAP_BYTES), data(TABLE, 0)];
+    for function in &order {
+        // A function that is declared in two ways still has one address.
+        let shapes = &pointers[function];
+        for (index, shape) in shapes.iter().enumerate() {
+            items.push(data(&format!("{}{shape}.{function}", names::POINTER), u32::from(index + 1 == shapes.len())));
+        }
+    }
+    for name in wanted {
+        if let Some(shape) = name.strip_prefix(names::DISPATCHER).filter(|shape| is_shape(shape)) {
+            let target = |(index, &function): (usize, &&str)| {
+                let gives = pointers[function].iter().find_map(|own| fit(own, shape, usage(function)))?;
+                Some(Target { index, function: function.into(), gives })
+            };
+            let targets: Vec<_> = order.iter().enumerate().filter_map(target).collect();
+            items.push(dispatcher(name, shape, &targets));
+        } else if let Some(call) = Adapter::named(name) {
+            items.push(adapter(name, &call, usage(call.function)));
+        }
     }
 
     let initialisers: BTreeSet<String> =
         wanted.iter().filter(|name| name.starts_with(names::INITIALISER)).map(|&name| name.into()).collect();
-    let calls = initialisers.iter().map(|name| format!("jsr {}", quote(name)));
-    items.push(item(INITIALISE, subroutine(INITIALISE, calls.chain(["ret".into()])), initialisers));
+    let calls: Vec<_> = initialisers.iter().map(|name| format!("jsr {}", quote(name))).chain(["ret".into()]).collect();
+    items.push(subroutine(INITIALISE, calls, initialisers));
     items
 }
 
-struct Target<'a> {
+/// If a function that is declared with one shape can be called with another, the bytes that it gives.
+fn fit(own: &str, call: &str, usage: Usage) -> Option<u32> {
+    let (result, params) = own.split_at_checked(1)?;
+    let takes_the_same = if params.chars().eq([names::UNKNOWN_ARGUMENTS]) {
+        usage.takes == Some(size(&call[1..]))
+    } else {
+        params == &call[1..]
+    };
+    // A cast may add or remove a result.
+    let gives_the_same = call.starts_with(result) || result == "v" || call.starts_with('v');
+    (takes_the_same && gives_the_same).then(|| usage.gives.unwrap_or(size(result)))
+}
+
+struct Target {
     /// Its place in the table.
     index: usize,
-    function: &'a str,
-    shape: &'a str,
+    function: String,
+    gives: u32,
 }
 
 fn is_shape(shape: &str) -> bool {
     !shape.is_empty() && shape.chars().all(|letter| "vilfd".contains(letter))
 }
 
-fn size(letter: char) -> usize {
-    match letter {
+/// The bytes of the values that some letters stand for.
+fn size(letters: &str) -> u32 {
+    let size = |letter| match letter {
         'v' => 0,
         'l' | 'd' => 8,
         _ => 4,
-    }
+    };
+    letters.chars().map(size).sum()
 }
 
-fn subroutine(name: &str, lines: impl IntoIterator<Item = String>) -> String {
+fn data(name: &str, bytes: u32) -> Item {
+    let text = format!("        .data\n{}:\n        .zero {bytes}\n", quote(name));
+    Item { name: name.into(), global: true, text, references: BTreeSet::new() }
+}
+
+fn subroutine(name: &str, lines: Vec<String>, references: BTreeSet<String>) -> Item {
     let indent = |line: String| if line.ends_with(':') { line + "\n" } else { format!("        {line}\n") };
-    format!(
-        "        .code\n        .line 0 \"-\"\n{}:\n{}",
-        quote(name),
-        lines.into_iter().map(indent).collect::<String>()
-    )
+    let body: String = lines.into_iter().map(indent).collect();
+    let text = format!("        .code\n        .line 0 \"-\"\n{}:\n{body}", quote(name));
+    Item { name: name.into(), global: true, text, references }
 }
 
-fn dispatcher(name: &str, shape: &str, targets: &[Target]) -> String {
-    let pointer: usize = shape.chars().skip(1).map(size).sum();
+/// Calls a function, and returns what it gives as a result with this letter. Any other result is zero.
+fn call_and_return(function: &str, gives: u32, result: &str, lines: &mut Vec<String>) {
+    lines.push(format!("jsr {}", quote(function)));
+    if gives > size(result) {
+        lines.push(format!("dec_sp {}", gives - size(result)));
+    }
+    lines.extend((gives..size(result)).step_by(4).map(|_| "ldc_i_0".into()));
+    lines.push(if result == "v" { "ret".into() } else { format!("ret_{result}") });
+}
+
+fn adapter(name: &str, &Adapter { pushed, expected, function }: &Adapter, usage: Usage) -> Item {
+    let mut lines = vec![format!("dec_fp {pushed}")];
+    lines.extend((0..pushed).step_by(4).map(|offset| format!("ld_i {offset},fp")));
+    call_and_return(function, usage.gives.unwrap_or(expected), ["v", "i", "l"][expected as usize / 4], &mut lines);
+    subroutine(name, lines, [function.into()].into())
+}
+
+fn dispatcher(name: &str, shape: &str, targets: &[Target]) -> Item {
+    let (result, params) = shape.split_at(1);
+    let pointer = size(params);
     let mut lines = vec![
         format!("dec_fp {}", pointer + 4),
         format!("ld_i {pointer},fp"),
@@ -114,24 +135,17 @@ fn dispatcher(name: &str, shape: &str, targets: &[Target]) -> String {
         "sub_i".into(),
     ];
     search(targets, &mut lines);
-    let result = shape.chars().next().expect("it is a shape");
-    for Target { index, function, shape: own } in targets {
+    for Target { index, function, gives } in targets {
         lines.extend([format!(".call{index}:"), "pop".into()]);
-        let mut offset = 0;
-        for letter in shape[1..].chars().rev() {
-            lines.push(format!("ld_{letter} {offset},fp"));
-            offset += size(letter);
+        // The last argument is the lowest.
+        for (at, letter) in params.char_indices().rev() {
+            lines.push(format!("ld_{letter} {},fp", size(&params[at + 1..])));
         }
-        lines.push(format!("jsr {}", quote(function)));
-        lines.extend(match (own.chars().next().map_or(0, size), result) {
-            (bytes, 'v') => vec![format!("dec_sp {bytes}"), "ret".into()],
-            (0, _) => vec![format!("ldc_{result}_0"), format!("ret_{result}")],
-            _ => vec![format!("ret_{result}")],
-        });
+        call_and_return(function, *gives, result, &mut lines);
     }
     // A pointer that is null, or to no function of this shape, faults as a null pointer does.
     lines.extend([".none:", "ld_i 0", "halt"].map(String::from));
-    subroutine(name, lines)
+    subroutine(name, lines, targets.iter().map(|target| target.function.clone()).collect())
 }
 
 fn search(targets: &[Target], lines: &mut Vec<String>) {

@@ -1,12 +1,26 @@
 //! Taking from the C library just what a program needs. `build.rs` has compiled it to assembly.
 
-use super::compiler::{self, Item, names};
-use super::glue;
+use super::compiler::names::{self, Adapter};
+use super::compiler::{self, Item};
+use super::glue::{self, Usage};
 use anyhow::{Result, ensure};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Each item's name, whether it is global, its text and its references. Names are unique, static ones too.
 const ITEMS: &[(&str, bool, &str, &[&str])] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
+
+/// All of its headers, preprocessed.
+pub const DECLARATIONS: &str = include_str!(concat!(env!("OUT_DIR"), "/declarations.c"));
+
+/// The builtins that its functions stand behind.
+pub fn builtin_names() -> impl Iterator<Item = String> {
+    let functions = ITEMS.iter().filter(|(_, is_global, text, _)| *is_global && text.contains("dec_fp"));
+    functions.filter_map(|&(name, ..)| match name {
+        _ if name.starts_with("__builtin_") => Some(name.into()),
+        _ if name.starts_with('_') || name.contains('.') || name.ends_with("div") => None,
+        _ => Some(format!("__builtin_{name}")),
+    })
+}
 
 /// The assembly of the library's square root.
 pub fn square_root() -> &'static str {
@@ -17,8 +31,7 @@ pub fn square_root() -> &'static str {
 #[derive(Default)]
 pub struct Needs {
     pub imports: BTreeSet<String>,
-    /// Each exported name and, for a subroutine that starts with `dec_fp`, the bytes that it takes.
-    pub exports: BTreeMap<String, Option<u32>>,
+    pub exports: BTreeMap<String, Usage>,
 }
 
 /// The assembly that completes a program. It must be linked first, so that the pointer cell lies
@@ -29,7 +42,7 @@ pub fn support(needs: &Needs) -> Result<String> {
     let mut work: Vec<&str> = needs.imports.iter().map(|name| &**name).collect();
     while let Some(name) = work.pop() {
         seen.insert(name);
-        work.extend(names::pointee(name));
+        work.extend(names::pointee(name).or(Adapter::named(name).map(|adapter| adapter.function)));
         if let Some(&index) =
             indices.get(name).filter(|&&index| !needs.exports.contains_key(name) && chosen.insert(index))
         {
@@ -47,16 +60,29 @@ pub fn support(needs: &Needs) -> Result<String> {
         }
     };
     let library: Vec<Item> = chosen.iter().map(item).collect();
+    let usage = |name: &str| match (needs.exports.get(name), indices.get(name)) {
+        (Some(&usage), _) => usage,
+        (None, Some(&index)) => usage_in(ITEMS[index].2),
+        (None, None) => Usage::default(),
+    };
     for (bytes, name) in seen.iter().filter_map(|name| name.strip_prefix(names::TAKES)?.split_once('.')) {
-        let own = || {
-            library.iter().find(|item| item.name == name)?.text.split_once("dec_fp ")?.1.lines().next()?.parse().ok()
-        };
-        let takes = needs.exports.get(name).copied().unwrap_or_else(own);
         ensure!(
-            takes.is_none_or(|takes: u32| takes.to_string() == bytes),
+            usage(name).takes.is_none_or(|takes| takes.to_string() == bytes),
             "cannot link: `{name}` is called without a prototype, and with other arguments than it takes; declare it, or include its header"
         );
     }
     seen.extend(needs.exports.keys().map(|name| &**name).filter(|name| name.starts_with(names::INITIALISER)));
-    Ok(compiler::assembly(glue::items(&seen).iter().chain(&library)))
+    Ok(compiler::assembly(glue::items(&seen, &usage).iter().chain(&library)))
+}
+
+fn usage_in(assembly: &str) -> Usage {
+    let mut lines = assembly.lines().map(str::trim);
+    let takes = lines.find_map(|line| line.strip_prefix("dec_fp ")?.parse().ok());
+    let gives = lines.find_map(|line| match line {
+        "ret" => Some(0),
+        "ret_i" | "ret_f" => Some(4),
+        "ret_l" | "ret_d" => Some(8),
+        _ => None,
+    });
+    Usage { takes, gives }
 }

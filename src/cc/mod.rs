@@ -15,6 +15,7 @@ mod preprocess;
 pub use compiler::names::CELL;
 pub use compiler::{Dialect, Laxity};
 pub use flags::{Flags, Standard};
+pub use glue::Usage;
 pub use library::{Needs, square_root, support};
 pub use preprocess::preprocess;
 
@@ -31,7 +32,7 @@ pub struct Compiled {
 /// Compiles one C file.
 pub fn compile(input: &Input, flags: &Flags) -> Result<Compiled> {
     let text = preprocess(input, flags)?;
-    let options = compiler::Options { dialect: flags.dialect, library_name: None };
+    let options = compiler::Options { dialect: flags.dialect, library: library::DECLARATIONS, library_name: None };
     let output = compiler::compile(&text, options).map_err(|error| locate_all(vec![error], &text, input))?;
     let warnings = if flags.hides_warnings { Vec::new() } else { output.warnings };
     Ok(Compiled { assembly: compiler::assembly(&output.items), warnings: locate_all(warnings, &text, input) })

@@ -2,8 +2,8 @@
 //!
 //! `__GNUC__` is not among them, since programs take it for a promise of assembly and vectors.
 
-use super::compiler;
 use super::flags::Flags;
+use super::{compiler, library};
 use std::fmt::Write;
 
 const PLAIN: &[(&str, &str)] = &[
@@ -166,6 +166,9 @@ impl Header {
         for question in ["__has_c_attribute", "__has_cpp_attribute"] {
             self.undefine(question);
             self.define(&format!("{question}(name)"), 0);
+        }
+        for name in compiler::builtin_names().chain(library::builtin_names()) {
+            self.define(&format!("__ckaot_has_builtin_{name}"), 1);
         }
         for name in compiler::attribute_names() {
             self.define(&format!("__ckaot_has_attribute_{name}"), 1);

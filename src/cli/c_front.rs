@@ -34,6 +34,8 @@ impl Compiler for CFront {
         if !has_c {
             return Ok(None);
         }
+        let exports =
+            exports.into_iter().map(|(name, it)| (name, cc::Usage { takes: it.takes, gives: it.gives })).collect();
         let text = cc::support(&cc::Needs { imports, exports })?;
         Ok(Some(Source { name: "the C library".into(), text }))
     }

@@ -12,6 +12,12 @@ fn native_code_gives_the_right_results() {
     support::check_samples("tests/cases/native");
 }
 
+/// C that is easily misread. The results are those of `gcc -m32`.
+#[test]
+fn corners_of_c_give_what_gcc_gives() {
+    support::check_samples("tests/cases/c");
+}
+
 /// These files must never be written again: they stand for all that users have.
 #[test]
 fn files_of_the_first_release_still_work() {

@@ -46,6 +46,45 @@ fn only_what_is_used_is_linked_and_a_program_may_replace_it() {
 }
 
 #[test]
+fn a_program_may_use_the_names_of_posix_for_itself() {
+    let source = "#include <stdio.h>\nint read, close;\nvoid write(void) {}\nvoid open(void) {}\n\
+                  int main(void) { FILE *f = fopen(\"p.c\", \"r\"); fseek(f, 1, SEEK_SET); putchar(getc(f)); fclose(f); }";
+    assert_eq!(Folder::with("p.c", source).run("p.c", &Options::default()).ok().text(), "i");
+}
+
+#[test]
+fn alignment_survives_linking() {
+    let folder =
+        Folder::with("a.c", "char odd[9] = {1}; extern char b[]; int main(void) { return (int)b % 256 + *b; }");
+    folder.write("b.c", "char first = 1; _Alignas(256) char b[1] = {7};");
+    folder.shell("ckaot cc -c b.c && ckaot cc a.c b.o -o p.cklf").ok();
+    assert_eq!(folder.run("p.cklf", &Options::default()).status, 7);
+}
+
+/// The program waits for ever after its output, and is then killed, so nothing is flushed at its end.
+#[test]
+fn flushed_and_unbuffered_output_is_written_at_once() {
+    for statement in [
+        r#"printf("out"); fflush(stdout)"#,
+        r#"printf("out"); fflush(NULL)"#,
+        r#"setbuf(stdout, NULL); printf("ou"); putchar('t')"#,
+        r#"setvbuf(stdout, NULL, _IOLBF, 0); puts("out")"#,
+        r#"fprintf(stderr, "ou"); putc('t', stderr)"#,
+        r#"write(1, "out", 3)"#,
+    ] {
+        let source = format!("#include <stdio.h>\n#include <unistd.h>\nint main(void) {{ {statement}; for (;;); }}");
+        let folder = Folder::with("p.c", source);
+        folder.ckaot(&["p.c"]).ok();
+        for command in ["./p", "ckaot run p.c"] {
+            let script = format!(
+                "rm -f pipe; mkfifo pipe; {command} > pipe 2>&1 & timeout 20 head -c 3 pipe; kill -9 $!; wait 2> /dev/null"
+            );
+            assert_eq!(folder.shell(&script).text(), "out", "{statement} by {command}");
+        }
+    }
+}
+
+#[test]
 fn link_errors_name_the_function() {
     Folder::with("p.c", "int missing(void); int main(void) { return missing(); }")
         .ckaot(&["cc", "p.c"])

@@ -20,6 +20,14 @@ fn char_is_signed_unless_a_flag_says_otherwise() {
 }
 
 #[test]
+fn enums_can_be_short_and_tagged_members_anonymous() {
+    let source = "enum e { A = 300 }; struct in { int a; }; struct out { struct in; enum e e; };\n\
+                  int main(void) { struct out o = {.a = 10}; return o.a + sizeof o.e; }";
+    assert_eq!(status(source, &["-fms-extensions"]), 14);
+    assert_eq!(status(source, &["-fms-extensions", "-fshort-enums"]), 12);
+}
+
+#[test]
 fn the_standard_sets_its_macros_and_trigraphs() {
     let source = "#ifndef __STDC_VERSION__\n#define __STDC_VERSION__ 0\n#endif\n\
                   int main(void) { return __STDC_VERSION__ / 100 % 100 + 100 * (sizeof \"??!\" == 2); } // a comment";
@@ -67,6 +75,8 @@ fn predefined_macros_describe_this_machine() {
 fn old_laxities_need_a_flag() {
     for (source, message, is_c89) in [
         ("static total;", "this declaration has no type", true),
+        ("int f(void) { return g(); }", "the function `g` is not declared", true),
+        ("int a[1] = {1, 2};", "this is outside the `int [1]`", false),
         ("int *p = 4;", "expected `int *`, but this is `int`", false),
         ("int f(int *p) { return p; }", "expected `int`, but this is `int *`", false),
         ("void f(int n) { return n; }", "this function returns `void`, but this is `int`", false),
@@ -104,6 +114,7 @@ fn a_pragma_or_attribute_is_honoured_or_harmless_or_named() {
     assert_eq!(compile(harmless).warnings(), "");
     assert!(compile("#pragma novel").warnings().contains("the unknown `#pragma novel` is ignored"));
     assert!(compile("int a __attribute__((novel));").warnings().contains("the unknown attribute `novel` is ignored"));
+    assert!(compile("typedef struct { int a; } T __attribute__((packed));").warnings().contains("`packed` is ignored"));
     for (source, name) in [
         ("#pragma scalar_storage_order big-endian", "`#pragma scalar_storage_order`"),
         ("#pragma weak f", "`#pragma weak`"),

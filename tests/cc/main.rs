@@ -4,6 +4,7 @@ mod dependencies;
 mod driver;
 mod errors;
 mod flags;
+mod old;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -85,6 +86,15 @@ fn a_bad_function_pointer_and_a_failed_assertion_stop_the_program() {
     assert_eq!(run("((void (*)(int))0)(1)").status, 70);
     let failed = run("assert(n > 5)");
     assert_eq!((&*failed.stderr, failed.status), ("p.c:2: main: Assertion `n > 5' failed.\n", 134));
+}
+
+#[test]
+fn a_bad_computed_jump_and_an_array_without_room_stop_the_program() {
+    let run =
+        |body: &str| Folder::with("p.c", format!("int main(int n) {{ {body}; }}")).run("p.c", &Options::default());
+    assert_eq!(run("void *to = &&here; goto *(to + n); here: return 0").status, 70);
+    let outcome = run("char a[n - 2]; return a[0]");
+    assert!(outcome.status == 70 && outcome.stderr.starts_with("there is no room for a variable-length array"));
 }
 
 #[test]

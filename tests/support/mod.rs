@@ -228,13 +228,14 @@ pub fn check_samples(folder: &str) {
         let _case = Case(name.clone());
         let folder = Folder::with(name, std::fs::read(samples.join(name)).unwrap());
         let mut program = name.as_str();
-        if let Some(others) = expected["with"].as_array() {
-            let others: Vec<_> = others.iter().map(|other| other.as_str().unwrap()).collect();
+        let words = |key: &str| expected[key].as_array().into_iter().flatten().map(|word| word.as_str().unwrap());
+        let [others, flags] = ["with", "cc"].map(|key| words(key).collect::<Vec<_>>());
+        if !others.is_empty() || !flags.is_empty() {
             for other in &others {
                 folder.write(other, std::fs::read(samples.join(other)).unwrap());
             }
             program = "linked.cklf";
-            folder.ckaot(&[&["cc", name, "-o", program], &others[..]].concat()).ok();
+            folder.ckaot(&[&["cc", name, "-o", program], &others[..], &flags[..]].concat()).ok();
         }
         let outcome = folder.run(program, &Options { stdin: &latin1(&expected["stdin"]), ..Options::default() });
         assert_eq!(outcome.stdout, latin1(&expected["stdout"]));

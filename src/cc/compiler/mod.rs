@@ -16,6 +16,7 @@ mod syntax;
 mod tree;
 mod types;
 
+pub use check::builtin_names;
 pub use dialect::{Dialect, Laxity};
 pub use syntax::attribute_names;
 
@@ -34,6 +35,8 @@ pub struct Item {
 #[derive(Clone, Copy, Default)]
 pub struct Options<'a> {
     pub dialect: Dialect,
+    /// All the declarations of the library, preprocessed.
+    pub library: &'static str,
     /// The units of the library have names, which all their static symbols carry, so that their items
     /// can be put together in one file.
     pub library_name: Option<&'a str>,
@@ -58,7 +61,7 @@ pub fn compile(text: &str, options: Options) -> Result<Output> {
 
 fn compile_declarations(text: &str, options: Options) -> Result<Output> {
     let mut parser = syntax::Parser::new(text);
-    let mut checker = check::Checker::new(options.dialect);
+    let mut checker = check::Checker::new(options.dialect, options.library);
     let mut unit = emit::Unit::new(text, options.library_name);
     while let Some(external) = parser.external()? {
         if let Some(function) = checker.external(&external)? {

@@ -14,9 +14,38 @@ pub const DISPATCHER: &str = "c.call.";
 pub const POINTER: &str = "c.pointer.";
 /// `c.takes.BYTES.NAME` says that a function without a prototype is called with so many bytes.
 pub const TAKES: &str = "c.takes.";
+const ADAPTER: &str = "c.adapt.";
+/// Stands in a shape for all the arguments of a function that is declared without them.
+pub const UNKNOWN_ARGUMENTS: char = 'x';
+/// `ckaot.align.BYTES.NAME` asks the linker to align a file's data to more than 8 bytes.
+pub const ALIGN: &str = "ckaot.align.";
 /// Starts a label by which a subroutine promises the translator that it hands out FP and SP only for
 /// a long jump. Any compiler may make that promise; see `docs/ckpmvm.md`.
 pub const LONG_JUMP: &str = "ckaot.long_jump";
+
+/// `c.adapt.BYTES.RESULT.NAME` calls a function that was never declared, and gives a result of the size
+/// that is expected whatever the function gives.
+pub struct Adapter<'a> {
+    pub pushed: u32,
+    pub expected: u32,
+    pub function: &'a str,
+}
+
+impl<'a> Adapter<'a> {
+    /// The most bytes of arguments that a call can have.
+    const MAX_PUSHED: u32 = 8192;
+
+    pub fn name(&self) -> String {
+        format!("{ADAPTER}{}.{}.{}", self.pushed, self.expected, self.function)
+    }
+
+    pub fn named(name: &'a str) -> Option<Self> {
+        let mut parts = name.strip_prefix(ADAPTER)?.splitn(3, '.');
+        let pushed = parts.next()?.parse().ok().filter(|&bytes| bytes <= Self::MAX_PUSHED)?;
+        let expected = parts.next()?.parse().ok().filter(|bytes| matches!(bytes, 0 | 4 | 8))?;
+        Some(Self { pushed, expected, function: parts.next()? })
+    }
+}
 
 /// The function that a name is a pointer to, if it is one.
 pub fn pointee(name: &str) -> Option<&str> {

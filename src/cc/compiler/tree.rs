@@ -8,7 +8,7 @@ use super::types::Type;
 use std::collections::BTreeMap;
 
 /// Indices into [`Function::locals`] and the table of symbols, and a label's number in its function.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct LocalId(pub usize);
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SymbolId(pub usize);
@@ -110,10 +110,18 @@ pub enum Statement {
     /// The cases are sorted, as the type of the value orders them.
     Switch {
         value: Expr,
-        cases: Vec<(i64, Label)>,
+        cases: Vec<Case>,
         default: Label,
     },
     Return(Option<Expr>),
+}
+
+/// A range of values, and where they lead.
+#[derive(Clone, Copy)]
+pub struct Case {
+    pub first: i64,
+    pub last: i64,
+    pub label: Label,
 }
 
 pub struct Local {
@@ -131,6 +139,8 @@ pub struct Function {
     pub locals: Vec<Local>,
     pub labels: usize,
     pub body: Block,
+    /// Evaluated at each return, after the result.
+    pub epilogue: Option<Expr>,
 }
 
 /// The initial value of a static object.
@@ -138,8 +148,14 @@ pub struct Function {
 pub struct Data {
     /// Zeroes follow, up to the size of the object.
     pub bytes: Vec<u8>,
-    /// By offset: a symbol and an addend.
-    pub addresses: BTreeMap<u32, (SymbolId, i64)>,
+    /// By the offsets at which they are stored.
+    pub addresses: BTreeMap<u32, Address>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Address {
+    pub symbol: SymbolId,
+    pub offset: i32,
 }
 
 pub enum Definition {
@@ -148,23 +164,93 @@ pub enum Definition {
     Data(Data),
 }
 
+/// How far a function's type can be trusted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Knowledge {
+    Declared,
+    /// It was declared without parameters, and has been given those of the library's function.
+    GuessedParameters,
+    /// It was never declared, so its result is a guess as well.
+    Implicit,
+}
+
+/// What an object without a name stands for.
+#[derive(Clone, Copy)]
+pub enum Literal {
+    String,
+    Compound,
+}
+
 pub struct Symbol {
     pub name: String,
     pub ty: Type,
-    pub align: u32,
+    pub knowledge: Knowledge,
+    /// What its declarations ask for.
+    pub align: Option<u32>,
     /// Whether other units see its definition.
     pub global: bool,
     /// Whether it is `static`, or has no linkage.
     pub is_internal: bool,
     /// Whether it is defined as zero, unless an initialiser turns up.
     pub is_tentative: bool,
+    pub literal: Option<Literal>,
     pub definition: Option<Definition>,
+}
+
+impl Relation {
+    pub fn holds<T: PartialOrd>(self, a: T, b: T) -> bool {
+        match self {
+            Self::Eq => a == b,
+            Self::Ne => a != b,
+            Self::Lt => a < b,
+            Self::Le => a <= b,
+            Self::Gt => a > b,
+            Self::Ge => a >= b,
+        }
+    }
+}
+
+impl Data {
+    fn byte(&self, offset: u32) -> u8 {
+        self.bytes.get(offset as usize).copied().unwrap_or(0)
+    }
+
+    fn bytes_mut(&mut self, offset: u32, size: u32) -> &mut [u8] {
+        let end = (offset + size) as usize;
+        self.bytes.resize(self.bytes.len().max(end), 0);
+        &mut self.bytes[offset as usize..end]
+    }
+
+    /// A little-endian number of at most 16 bytes.
+    pub fn read(&self, offset: u32, size: u32) -> u128 {
+        (offset..offset + size).rev().fold(0, |all, at| all << 8 | u128::from(self.byte(at)))
+    }
+
+    pub fn write(&mut self, offset: u32, size: u32, number: u128) {
+        self.bytes_mut(offset, size).copy_from_slice(&number.to_le_bytes()[..size as usize]);
+    }
+
+    pub fn copy(&mut self, to: u32, source: &Self, from: u32, size: u32) {
+        self.bytes_mut(to, size).iter_mut().zip(from..).for_each(|(byte, at)| *byte = source.byte(at));
+        self.addresses
+            .extend(source.addresses.range(from..from + size).map(|(at, &address)| (at - from + to, address)));
+    }
 }
 
 impl Symbol {
     /// One that is only declared.
     pub fn new(name: String, ty: Type, is_internal: bool) -> Self {
-        Self { name, ty, align: 1, global: false, is_internal, is_tentative: false, definition: None }
+        Self {
+            name,
+            ty,
+            knowledge: Knowledge::Declared,
+            align: None,
+            global: false,
+            is_internal,
+            is_tentative: false,
+            literal: None,
+            definition: None,
+        }
     }
 
     /// The machine enters it with two arguments in its own order, and takes a result.
@@ -180,6 +266,10 @@ impl Expr {
 
     pub fn as_int(&self) -> Option<i64> {
         if let ExprKind::Int(value) = *self.kind { Some(value) } else { None }
+    }
+
+    pub fn is_number(&self) -> bool {
+        matches!(*self.kind, ExprKind::Int(_) | ExprKind::Float(_))
     }
 
     pub fn is_lvalue(&self) -> bool {

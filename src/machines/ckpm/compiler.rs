@@ -2,7 +2,7 @@
 
 use super::object::{Kind, Object};
 use crate::input::{Input, Source};
-use crate::runtime::ckpm::isa::{Inst, Op};
+use crate::runtime::ckpm::isa::{Inst, Op, Ty};
 use anyhow::Result;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -21,8 +21,16 @@ pub trait Compiler: Sync {
 #[derive(Default)]
 pub struct Linkage {
     pub imports: BTreeSet<String>,
-    /// Each exported name and, for a subroutine that starts with `dec_fp`, the bytes that it takes.
-    pub exports: BTreeMap<String, Option<u32>>,
+    pub exports: BTreeMap<String, Export>,
+}
+
+/// What a subroutine does to the stack, as far as its first instructions tell.
+#[derive(Clone, Copy, Default)]
+pub struct Export {
+    /// The operand of a `dec_fp` at its start.
+    pub takes: Option<u32>,
+    /// The bytes that the first `ret` after its start gives.
+    pub gives: Option<u32>,
 }
 
 impl Linkage {
@@ -33,8 +41,8 @@ impl Linkage {
                 let name = String::from_utf8_lossy(&symbol.name).into_owned();
                 match symbol.kind {
                     Kind::Import => _ = linkage.imports.insert(name),
-                    Kind::Data => _ = linkage.exports.insert(name, None),
-                    Kind::Code => _ = linkage.exports.insert(name, argument_bytes(object, symbol.offset)),
+                    Kind::Data => _ = linkage.exports.insert(name, Export::default()),
+                    Kind::Code => _ = linkage.exports.insert(name, Export::of(object, symbol.offset)),
                 }
             }
         }
@@ -42,7 +50,20 @@ impl Linkage {
     }
 }
 
-fn argument_bytes(object: &Object, entry: u32) -> Option<u32> {
-    let first = Inst::decode(&object.code, entry).ok()?;
-    (first.op == Op::DecFp).then_some(first.operand.cast_unsigned())
+impl Export {
+    fn of(object: &Object, entry: u32) -> Self {
+        let Some(first) = Inst::decode(&object.code, entry).ok().filter(|first| first.op == Op::DecFp) else {
+            return Self::default();
+        };
+        let mut at = entry;
+        // The next `dec_fp` starts another subroutine, so no code is read twice.
+        let gives = loop {
+            match Inst::decode(&object.code, at).map(|inst| inst.op) {
+                Ok(Op::Ret(result)) => break Some(result.map_or(0, Ty::slot)),
+                Ok(op) if op != Op::DecFp || at == entry => at += 1 + op.operand_len(),
+                _ => break None,
+            }
+        };
+        Self { takes: Some(first.operand.cast_unsigned()), gives }
+    }
 }

@@ -1,19 +1,43 @@
-//! Constructors for expressions whose operands are known to be right. They fold constants, which
-//! is how constant expressions are evaluated.
+//! Constructors for expressions whose operands are known to be right. They fold numbers as GCC does,
+//! which is how integer constant expressions are evaluated.
 
 use super::super::tree::{Expr, ExprKind, Operator, Relation};
-use super::super::types::{Class, Kind, Type};
+use super::super::types::{Class, Kind, Length, Type};
 
 pub fn int(value: i64, ty: &Type) -> Expr {
     Expr::new(ExprKind::Int(ty.wrap(value)), ty.unqualified())
 }
 
 pub fn float(value: f64, ty: &Type) -> Expr {
-    Expr::new(ExprKind::Float(if ty.class() == Class::Float { (value as f32).into() } else { value }), ty.unqualified())
+    let rounded = if ty.class() == Class::Float { (value as f32).into() } else { value };
+    Expr::new(ExprKind::Float(rounded), ty.unqualified())
+}
+
+pub fn zero(ty: &Type) -> Expr {
+    if ty.is_float() { float(0.0, ty) } else { int(0, ty) }
+}
+
+pub fn boolean(holds: bool) -> Expr {
+    int(holds.into(), &Type::int())
 }
 
 pub fn nothing() -> Expr {
-    cast(int(0, &Type::int()), &Kind::Void.into())
+    cast(zero(&Type::int()), &Type::void())
+}
+
+/// The size of a complete type, which may be variable.
+pub fn size_of(ty: &Type) -> Expr {
+    match &ty.kind {
+        Kind::Array(element, length) if ty.is_variable() => {
+            let count = match *length {
+                Length::Variable(local) => Expr::new(ExprKind::Local(local), Type::size_t()),
+                Length::Fixed(count) => int(count.into(), &Type::size_t()),
+                Length::Absent => unreachable!("it is complete"),
+            };
+            binary(Operator::Mul, count, size_of(element))
+        }
+        _ => int(ty.size().expect("it is complete").into(), &Type::size_t()),
+    }
 }
 
 /// Whether a scalar is not zero, if that is known.
@@ -29,122 +53,129 @@ pub fn cast(value: Expr, to: &Type) -> Expr {
     match *value.kind {
         _ if to.is_void() => Expr::new(ExprKind::Cast(value), to.unqualified()),
         _ if to.is_bool() && !value.ty.is_bool() => {
-            let zero = cast(int(0, &Type::int()), &value.ty);
+            let zero = zero(&value.ty);
             Expr { ty: to.unqualified(), ..compare(Relation::Ne, value, zero) }
         }
-        ExprKind::Int(bits) if to.is_float() => {
-            let exact = if value.ty.is_unsigned() { i128::from(bits as u64) } else { bits.into() };
-            float(if to.class() == Class::Float { (exact as f32).into() } else { exact as f64 }, to)
-        }
+        ExprKind::Int(bits) if to.class() == Class::Float => float((value.ty.exact(bits) as f32).into(), to),
+        ExprKind::Int(bits) if to.is_float() => float(value.ty.exact(bits) as f64, to),
         ExprKind::Int(bits) => int(bits, to),
-        ExprKind::Float(number) if to.is_float() => float(number, to),
-        ExprKind::Float(number) => int(number as i128 as i64, to),
+        ExprKind::Float(number) => match to.as_integer() {
+            Some(integer) => int((number as i128).clamp(*integer.range().start(), *integer.range().end()) as i64, to),
+            None => float(number, to),
+        },
         _ => Expr::new(ExprKind::Cast(value), to.unqualified()),
     }
 }
 
 pub fn negate(value: Expr) -> Expr {
+    let ty = value.ty.clone();
     match *value.kind {
-        ExprKind::Int(bits) => int(bits.wrapping_neg(), &value.ty),
-        ExprKind::Float(number) => float(-number, &value.ty),
-        _ => Expr { ty: value.ty.clone(), kind: Box::new(ExprKind::Neg(value)) },
+        ExprKind::Int(bits) => int(bits.wrapping_neg(), &ty),
+        ExprKind::Float(number) => float(-number, &ty),
+        _ => Expr::new(ExprKind::Neg(value), ty),
     }
 }
 
 /// The result has the type of the left operand.
 pub fn binary(operator: Operator, a: Expr, b: Expr) -> Expr {
-    use Operator::*;
     let ty = a.ty.unqualified();
-    match (&*a.kind, operator, &*b.kind) {
-        (_, Div | Rem, ExprKind::Int(0)) => {}
-        (&ExprKind::Int(x), _, &ExprKind::Int(y)) => {
-            let widen = |bits: i64| if ty.is_unsigned() { i128::from(bits as u64) } else { bits.into() };
-            let (x, y, count) = (widen(x), widen(y), y as u32 % (8 * ty.class().size()));
-            let result = match operator {
-                Add => x + y,
-                Sub => x - y,
-                Mul => x.wrapping_mul(y),
-                Div => x / y,
-                Rem => x % y,
-                Shl => x << count,
-                Shr => x >> count,
-                And => x & y,
-                Or => x | y,
-                Xor => x ^ y,
-            };
-            return int(result as i64, &ty);
+    let folded = match (&*a.kind, &*b.kind) {
+        (&ExprKind::Int(x), &ExprKind::Int(y)) => {
+            fold_integers(operator, ty.exact(x), b.ty.exact(y)).map(|result| int(result as i64, &ty))
         }
-        (&ExprKind::Float(x), Add | Sub | Mul | Div, &ExprKind::Float(y)) => {
-            let result = [x + y, x - y, x * y, x / y][operator as usize];
-            // The sign of a computed NaN depends on the host.
-            return float(if result.is_nan() { f64::NAN } else { result }, &ty);
-        }
-        _ => {}
-    }
-    Expr::new(ExprKind::Binary(operator, a, b), ty)
+        (&ExprKind::Float(x), &ExprKind::Float(y)) => Some(float(fold_floats(operator, x, y), &ty)),
+        _ => None,
+    };
+    folded.unwrap_or_else(|| Expr::new(ExprKind::Binary(operator, a, b), ty))
+}
+
+/// A division by zero and a negative shift are left for the program to do.
+fn fold_integers(operator: Operator, x: i128, y: i128) -> Option<i128> {
+    let count = || u32::try_from(y.min(64)).ok();
+    Some(match operator {
+        Operator::Add => x + y,
+        Operator::Sub => x - y,
+        Operator::Mul => x.wrapping_mul(y),
+        Operator::Div => x.checked_div(y)?,
+        Operator::Rem => x.checked_rem(y)?,
+        Operator::Shl => x << count()?,
+        Operator::Shr => x >> count()?,
+        Operator::And => x & y,
+        Operator::Or => x | y,
+        Operator::Xor => x ^ y,
+    })
+}
+
+fn fold_floats(operator: Operator, x: f64, y: f64) -> f64 {
+    let result = match operator {
+        Operator::Add => x + y,
+        Operator::Sub => x - y,
+        Operator::Mul => x * y,
+        Operator::Div => x / y,
+        _ => unreachable!("the others take integers"),
+    };
+    // The sign of a computed NaN depends on the host.
+    if result.is_nan() { f64::NAN } else { result }
 }
 
 pub fn with_const(operator: Operator, a: Expr, constant: i64) -> Expr {
-    let ty = if matches!(operator, Operator::Shl | Operator::Shr) || a.ty.pointee().is_some() {
-        Type::int()
-    } else {
-        a.ty.clone()
-    };
+    let own = a.ty.clone();
     match (operator, constant) {
-        (Operator::Add | Operator::Shl | Operator::Shr, 0) | (Operator::Mul | Operator::Div, 1) => {
-            let own = a.ty.clone();
-            cast(a, &own)
-        }
-        _ => binary(operator, a, int(constant, &ty)),
+        (Operator::Add | Operator::Shl | Operator::Shr, 0) | (Operator::Mul | Operator::Div, 1) => cast(a, &own),
+        (Operator::Shl | Operator::Shr, _) => binary(operator, a, int(constant, &Type::int())),
+        _ if own.pointee().is_some() => binary(operator, a, int(constant, &Type::int())),
+        _ => binary(operator, a, int(constant, &own)),
     }
 }
 
 pub fn compare(relation: Relation, a: Expr, b: Expr) -> Expr {
-    let order = match (&*a.kind, &*b.kind) {
-        (&ExprKind::Int(x), &ExprKind::Int(y)) if a.ty.is_unsigned() => (x as u64).partial_cmp(&(y as u64)),
-        (ExprKind::Int(x), ExprKind::Int(y)) => x.partial_cmp(y),
-        (ExprKind::Float(x), ExprKind::Float(y)) => x.partial_cmp(y),
-        _ => return Expr::new(ExprKind::Compare(relation, a, b), Type::int()),
-    };
-    let holds = order.map_or(relation == Relation::Ne, |it| {
-        [it.is_eq(), it.is_ne(), it.is_lt(), it.is_le(), it.is_gt(), it.is_ge()][relation as usize]
-    });
-    int(holds.into(), &Type::int())
+    match (&*a.kind, &*b.kind) {
+        (&ExprKind::Int(x), &ExprKind::Int(y)) => boolean(relation.holds(a.ty.exact(x), b.ty.exact(y))),
+        (&ExprKind::Float(x), &ExprKind::Float(y)) => boolean(relation.holds(x, y)),
+        _ => Expr::new(ExprKind::Compare(relation, a, b), Type::int()),
+    }
 }
 
 pub fn not(value: Expr) -> Expr {
-    truth(&value)
-        .map_or_else(|| Expr::new(ExprKind::Not(value), Type::int()), |holds| int((!holds).into(), &Type::int()))
+    match truth(&value) {
+        Some(holds) => boolean(!holds),
+        None => Expr::new(ExprKind::Not(value), Type::int()),
+    }
 }
 
-/// `a || b` if `decisive`, else `a && b`.
-pub fn logical(decisive: bool, a: Expr, b: Expr) -> Expr {
+pub fn and(a: Expr, b: Expr) -> Expr {
     match truth(&a) {
-        Some(holds) if holds == decisive => int(holds.into(), &Type::int()),
-        Some(_) => not(not(b)),
-        None => Expr::new(if decisive { ExprKind::Or(a, b) } else { ExprKind::And(a, b) }, Type::int()),
+        Some(false) => boolean(false),
+        Some(true) => not(not(b)),
+        None => Expr::new(ExprKind::And(a, b), Type::int()),
+    }
+}
+
+pub fn or(a: Expr, b: Expr) -> Expr {
+    match truth(&a) {
+        Some(true) => boolean(true),
+        Some(false) => not(not(b)),
+        None => Expr::new(ExprKind::Or(a, b), Type::int()),
     }
 }
 
 pub fn conditional(condition: Expr, a: Expr, b: Expr) -> Expr {
+    let ty = a.ty.clone();
     match truth(&condition) {
-        Some(holds) => {
-            if holds {
-                a
-            } else {
-                b
-            }
-        }
-        None => Expr { ty: a.ty.clone(), kind: Box::new(ExprKind::Conditional(condition, a, b)) },
+        Some(true) => a,
+        Some(false) => b,
+        None => Expr::new(ExprKind::Conditional(condition, a, b), ty),
     }
 }
 
 pub fn assign(place: Expr, value: Expr) -> Expr {
-    Expr { ty: place.ty.unqualified(), kind: Box::new(ExprKind::Assign(place, value)) }
+    let ty = place.ty.unqualified();
+    Expr::new(ExprKind::Assign(place, value), ty)
 }
 
 pub fn sequence(effects: Vec<Expr>, value: Expr) -> Expr {
-    Expr { ty: value.ty.clone(), kind: Box::new(ExprKind::Sequence(effects, value)) }
+    let ty = value.ty.unqualified();
+    Expr::new(ExprKind::Sequence(effects, value), ty)
 }
 
 pub fn deref(pointer: Expr, ty: &Type) -> Expr {

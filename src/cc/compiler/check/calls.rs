@@ -1,12 +1,15 @@
-//! Calls, variable arguments, and the built-in functions.
+//! Calls and variable arguments.
 //!
 //! The arguments after a function's named ones are stored in a buffer in the caller's frame, and a
 //! pointer to it is passed. So every function takes a fixed number of words, and can be lifted.
 
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Expression, ExpressionKind, TypeName};
-use super::super::tree::{Callee, Expr, ExprKind, Operator};
-use super::super::types::{Kind, Type};
+use super::super::tree::{Callee, Expr, ExprKind, Operator, SymbolId};
+use super::super::types::{Length, Signature, Type};
+use super::conversions::can_be_cast;
+use super::declaration::require_complete;
+use super::places::Place;
 use super::{Checker, build};
 
 /// The most arguments of a call, and parameters of a function.
@@ -15,56 +18,55 @@ pub const MAX_ARGUMENTS: usize = 1000;
 /// A function declared with this prefix is the instruction that the rest of its name spells.
 const INSTRUCTION: &str = "__builtin_ckpm_";
 
-/// The type in which an argument is passed if there is no prototype for it.
-pub fn default_promotion(ty: &Type) -> Type {
-    if matches!(ty.kind, Kind::Float) { Kind::Double.into() } else { ty.promoted() }
+/// The bytes that a variable argument takes.
+fn slot_size(ty: &Type) -> u32 {
+    ty.size().expect("it is complete").next_multiple_of(4)
+}
+
+/// The function that a pointer is sure to point to, if it is written as its name, with any `&` and `*`.
+fn named_function(pointer: &Expr) -> Option<SymbolId> {
+    match &*pointer.kind {
+        ExprKind::Address(function) => match &*function.kind {
+            ExprKind::Global(symbol) => function.ty.signature().map(|_| *symbol),
+            ExprKind::Deref(inner) => named_function(inner),
+            _ => None,
+        },
+        ExprKind::Cast(inner) if pointer.ty.pointee().is_some() => named_function(inner),
+        _ => None,
+    }
 }
 
 impl Checker {
     pub(super) fn call(&mut self, callee: &Expression, arguments: &[Expression], span: Span) -> Result<Expr> {
-        if let ExpressionKind::Name(name) = &*callee.kind
-            && self.names.get(&name.text).is_none()
-        {
-            return self.builtin(&name.text, arguments, name.span);
+        if let ExpressionKind::Name(name) = &*callee.kind {
+            if let Some(value) = self.builtin(name, arguments, span)? {
+                return Ok(value);
+            }
+            if self.names.get(&name.text).is_none() {
+                self.declare_implicitly(name)?;
+            }
         }
         let pointer = self.value(callee)?;
-        let Some(signature) = pointer.ty.pointee().and_then(Type::signature).cloned() else {
+        if pointer.ty.pointee().and_then(Type::signature).is_none() {
             return fail(callee.span, format!("this is `{}`, which cannot be called", pointer.ty));
-        };
-        let named = signature.params.as_deref().unwrap_or(&[]);
-        let is_open = signature.variadic || signature.params.is_none();
-        if arguments.len() < named.len() || arguments.len() > if is_open { MAX_ARGUMENTS } else { named.len() } {
-            let (amount, expected) = if arguments.len() < named.len() {
-                ("few", named.len())
-            } else {
-                ("many", if is_open { MAX_ARGUMENTS } else { named.len() })
-            };
-            return fail(
-                span,
-                format!("too {amount} arguments: expected {expected}, but there are {}", arguments.len()),
-            );
         }
+        self.call_pointer(pointer, arguments, span)
+    }
 
-        let mut args = Vec::new();
-        for (index, argument) in arguments.iter().enumerate() {
-            let value = self.value(argument)?;
-            let ty = named.get(index).cloned().unwrap_or_else(|| default_promotion(&value.ty));
-            let value = self.convert(value, &ty, argument.span)?;
-            args.push(if ty.is_record() && !(signature.variadic && index >= named.len()) {
-                self.address(value)
-            } else {
-                value
-            });
+    pub(super) fn call_pointer(&mut self, pointer: Expr, arguments: &[Expression], span: Span) -> Result<Expr> {
+        let signature = pointer.ty.pointee().and_then(Type::signature).expect("it points to a function").clone();
+        let mut args = self.arguments(&signature, arguments, span)?;
+        let callee = self.callee(pointer, &signature);
+        if !signature.result.is_void() {
+            require_complete(&signature.result, "the result", span)?;
         }
-        if signature.variadic {
-            let rest = args.split_off(named.len());
-            args.push(self.variable_arguments(rest));
+        if let (Callee::Setjmp, [_]) = (&callee, &args[..]) {
+            return Ok(self.setjmp(args.remove(0)));
         }
-        let callee = self.callee(pointer);
         if !signature.result.is_record() {
-            return Ok(Expr::new(ExprKind::Call(callee, args), signature.result.clone()));
+            let call = Expr::new(ExprKind::Call(callee, args), signature.result.clone());
+            return Ok(self.fold_call(&call).unwrap_or(call));
         }
-        super::declaration::require_complete(&signature.result, "the result", span)?;
         let (_, result) = self.new_local(&signature.result);
         args.push(self.address(result.clone()));
         // The address is known here, which helps the lifter more than the one that is returned.
@@ -72,34 +74,71 @@ impl Checker {
         Ok(self.by_address(result, |address| build::sequence(vec![call], address)))
     }
 
-    fn callee(&self, pointer: Expr) -> Callee {
-        let Some((Some(symbol), 0)) = super::initialiser::constant_address(&pointer) else {
+    /// What a call passes, but for the place of a struct result.
+    fn arguments(&mut self, signature: &Signature, arguments: &[Expression], span: Span) -> Result<Vec<Expr>> {
+        let named = signature.params.as_deref().unwrap_or_default();
+        let least = if signature.is_prototype || signature.variadic { named.len() } else { 0 };
+        let most = if signature.is_prototype && !signature.variadic { named.len() } else { MAX_ARGUMENTS };
+        let count = arguments.len();
+        if !(least..=most).contains(&count) {
+            let (amount, expected) = if count < least { ("few", least) } else { ("many", most) };
+            return fail(span, format!("too {amount} arguments: expected {expected}, but there are {count}"));
+        }
+
+        let mut args = Vec::new();
+        let mut rest = Vec::new();
+        for (index, argument) in arguments.iter().enumerate() {
+            let value = self.value(argument)?;
+            require_complete(&value.ty, "the argument", argument.span)?;
+            let value = match named.get(index) {
+                Some(ty) if signature.is_prototype => self.convert(value, ty, argument.span)?,
+                Some(ty) if can_be_cast(&value.ty, ty) => build::cast(value, ty),
+                _ if value.ty.is_record() => value,
+                _ => {
+                    let ty = value.ty.promoted_argument();
+                    build::cast(value, &ty)
+                }
+            };
+            if signature.variadic && index >= named.len() {
+                rest.push(value);
+            } else {
+                args.push(if value.ty.is_record() { self.address(value) } else { value });
+            }
+        }
+        if signature.variadic {
+            args.push(self.variable_arguments(rest));
+        }
+        Ok(args)
+    }
+
+    fn callee(&mut self, pointer: Expr, signature: &Signature) -> Callee {
+        let called = pointer.ty.pointee().expect("it is a pointer");
+        let Some(id) = named_function(&pointer).filter(|id| called.is_like(&self.symbols[id.0].ty)) else {
             return Callee::Pointer(pointer);
         };
-        let (name, ty) = (&self.symbols[symbol.0].name, &self.symbols[symbol.0].ty);
+        let name = &*self.symbols[id.0].name;
+        if let Some(linkage) = self.linked.get_mut(name).filter(|linkage| linkage.symbol == id) {
+            linkage.is_called_blindly |= !signature.is_prototype;
+        }
         match name.strip_prefix(INSTRUCTION) {
-            _ if !pointer.ty.pointee().is_some_and(|called| called.is_compatible(ty)) => Callee::Pointer(pointer),
             Some("setjmp") => Callee::Setjmp,
             Some("bits" | "value") => Callee::Reinterpret,
             Some(mnemonic) => Callee::Instruction(mnemonic.into()),
-            None => Callee::Direct(symbol),
+            None => Callee::Direct(id),
         }
     }
 
     /// Fills a buffer, last argument first as for the named ones, and gives its address.
     fn variable_arguments(&mut self, values: Vec<Expr>) -> Expr {
         if values.is_empty() {
-            return build::int(0, &Type::size_t());
+            return build::zero(&Type::size_t());
         }
-        let size = |value: &Expr| value.ty.size().unwrap_or(0).next_multiple_of(4);
-        let mut offset = values.iter().map(size).fold(0, u32::saturating_add);
-        let (_, buffer) = self.new_local(&Type::of_size(1).array(Some(offset)));
+        // A buffer that is too large is refused with the function's other variables.
+        let mut offset = values.iter().map(|value| slot_size(&value.ty)).fold(0, u32::saturating_add);
+        let (_, buffer) = self.new_local(&Type::of_size(1).array(Length::Fixed(offset)));
         let store = |value: Expr| {
-            offset = offset.saturating_sub(size(&value));
-            self.store(
-                super::places::Place { lvalue: build::part(buffer.clone(), offset, &value.ty), bits: None },
-                value,
-            )
+            offset = offset.saturating_sub(slot_size(&value.ty));
+            self.store(Place::plain(build::part(buffer.clone(), offset, &value.ty)), value)
         };
         let stores = values.into_iter().rev().map(store).collect();
         build::sequence(stores, self.address(buffer))
@@ -108,30 +147,18 @@ impl Checker {
     pub(super) fn va_arg(&mut self, list: &Expression, ty: &TypeName, span: Span) -> Result<Expr> {
         let list = self.va_list(list)?;
         let ty = self.type_name(ty)?;
-        super::declaration::require_complete(&ty, "the argument", span)?;
-        let size = i64::from(ty.size().unwrap_or(0).next_multiple_of(4));
-        let advanced =
-            self.pinned(list, |_, list| Ok(build::assign(list.clone(), build::with_const(Operator::Add, list, size))))?;
+        require_complete(&ty, "the argument", span)?;
+        let size = i64::from(slot_size(&ty));
+        let (list, pin) = self.pin(list);
+        let advanced = pin.around(build::assign(list.clone(), build::with_const(Operator::Add, list, size)));
         Ok(build::deref(build::with_const(Operator::Add, advanced, -size), &ty))
     }
 
-    fn va_list(&mut self, node: &Expression) -> Result<Expr> {
-        let list = self.modifiable(node)?.lvalue;
-        if list.ty.pointee().is_some() {
-            Ok(list)
-        } else {
-            fail(node.span, format!("expected `va_list`, but this is `{}`", list.ty))
+    pub(super) fn va_list(&mut self, expression: &Expression) -> Result<Expr> {
+        let list = self.modifiable(expression)?.lvalue;
+        if list.ty.pointee().is_none() {
+            return fail(expression.span, format!("expected `va_list`, but this is `{}`", list.ty));
         }
-    }
-
-    fn builtin(&mut self, name: &str, arguments: &[Expression], span: Span) -> Result<Expr> {
-        match (name, arguments) {
-            ("__builtin_va_start", [list, _]) => match self.function.variable_arguments.clone() {
-                Some(pointer) => Ok(build::cast(build::assign(self.va_list(list)?, pointer), &Kind::Void.into())),
-                None => fail(span, "`va_start` is used in a function without `...`"),
-            },
-            ("__builtin_expect", [value, _]) => self.scalar(value),
-            _ => fail(span, format!("the function `{name}` is not declared; is an #include missing?")),
-        }
+        Ok(list)
     }
 }

@@ -4,6 +4,7 @@ use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Expression, TypeName};
 use super::super::tree::Expr;
 use super::super::types::{Kind, Qualifiers, Type};
+use super::initialiser::{Flat, Item, Part};
 use super::{Checker, build};
 
 /// Whether it is a null pointer constant.
@@ -18,6 +19,12 @@ pub fn may_point_alike(a: &Type, b: &Type) -> bool {
     a.is_void() || b.is_void() || a.unqualified().signless().is_compatible(&b.unqualified().signless())
 }
 
+/// Whether both are scalars, and not a pointer and a floating number.
+pub fn can_be_cast(from: &Type, to: &Type) -> bool {
+    let mixes = |a: &Type, b: &Type| a.is_float() && b.pointee().is_some();
+    from.is_scalar() && to.is_scalar() && !mixes(from, to) && !mixes(to, from)
+}
+
 impl Checker {
     /// An expression as an operand.
     pub(super) fn value(&mut self, expression: &Expression) -> Result<Expr> {
@@ -29,7 +36,7 @@ impl Checker {
         match &value.ty.kind {
             Kind::Array(element, _) => Ok(Expr { ty: element.pointer(), ..self.address(value) }),
             Kind::Function(_) => Ok(self.address(value)),
-            Kind::Record(_) if value.ty.size().is_none() => {
+            Kind::Record(_) | Kind::Enumeration(_) if value.ty.size().is_none() => {
                 fail(span, format!("this has the incomplete type `{}`", value.ty))
             }
             _ => Ok(value),
@@ -44,20 +51,12 @@ impl Checker {
         Ok(value)
     }
 
-    pub(super) fn integer_constant(&mut self, expression: &Expression) -> Result<i64> {
-        let value = self.value(expression)?;
-        match value.as_int() {
-            Some(number) if value.ty.is_integer() => Ok(number),
-            _ => fail(expression.span, "expected an integer constant"),
-        }
-    }
-
     /// Converts as an assignment does.
     pub(super) fn convert(&mut self, value: Expr, to: &Type, span: Span) -> Result<Expr> {
         let from = &value.ty;
         let mismatch = || format!("expected `{}`, but this is `{from}`", to.unqualified());
         match (to.pointee(), from.pointee()) {
-            _ if to.is_record() && to.unqualified().is_compatible(&from.unqualified()) => return Ok(value),
+            _ if to.is_record() && to.is_like(from) => return Ok(value),
             _ if to.is_arithmetic() && from.is_arithmetic() => {}
             (Some(wanted), Some(given)) if !may_point_alike(wanted, given) && !is_null(&value) => {
                 self.warn(span, mismatch());
@@ -75,15 +74,18 @@ impl Checker {
     pub(super) fn cast(&mut self, to: &TypeName, operand: &Expression, span: Span) -> Result<Expr> {
         let to = self.type_name(to)?;
         let value = self.value(operand)?;
-        let mixes = |a: &Type, b: &Type| a.is_float() && b.pointee().is_some();
-        let is_between_scalars =
-            to.is_scalar() && value.ty.is_scalar() && !mixes(&to, &value.ty) && !mixes(&value.ty, &to);
-        if to.is_void() || is_between_scalars {
-            Ok(build::cast(value, &to))
-        } else if to.is_record() {
-            self.convert(value, &to, span)
-        } else {
-            fail(span, format!("`{}` cannot be cast to `{to}`", value.ty))
+        if to.is_void() || can_be_cast(&value.ty, &to) {
+            return Ok(build::cast(value, &to));
         }
+        if to.is_record() && to.is_like(&value.ty) {
+            return Ok(value);
+        }
+        // GNU C casts to a union from the type of any member.
+        let members = to.layout().filter(|_| to.is_union()).map_or(&[][..], |layout| &layout.members);
+        let Some(member) = members.iter().find(|member| member.ty.is_like(&value.ty) && member.bits.is_none()) else {
+            return fail(span, format!("`{}` cannot be cast to `{to}`", value.ty));
+        };
+        let item = Item { part: Part { ty: member.ty.clone(), offset: 0, bits: None }, value, span };
+        self.unnamed_object(Flat { ty: to, prelude: Vec::new(), items: vec![item] })
     }
 }

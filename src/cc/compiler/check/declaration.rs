@@ -1,15 +1,19 @@
 //! Declarations of objects, functions and typedefs.
 
 use super::super::message::{Result, Span, fail};
-use super::super::syntax::ast::{Declaration, Declarator, Initialiser, Name, Specifiers, StaticAssert, Storage};
-use super::super::tree::{Data, Statement};
+use super::super::syntax::ast::{Base, Declaration, Declarator, Initialiser, Name, StaticAssert, Storage, Variables};
+use super::super::tree::{Data, Expr, Statement};
 use super::super::types::Type;
+use super::attributes::Attributes;
+use super::initialiser::{Flat, Item, Part};
+use super::linkage::Role;
+use super::specifiers::Declared;
 use super::{Checker, Meaning};
 
 impl Checker {
     pub(super) fn static_assert(&mut self, StaticAssert { condition, message }: &StaticAssert) -> Result<()> {
         match self.integer_constant(condition)? {
-            0 => fail(condition.span, format!("static assertion failed: {}", message.escape_debug())),
+            0 => fail(condition.span, format!("static assertion failed: {}", message.replace(char::is_control, " "))),
             _ => Ok(()),
         }
     }
@@ -20,48 +24,81 @@ impl Checker {
             Declaration::StaticAssert(assertion) => return self.static_assert(assertion),
             Declaration::Variables(variables) => variables,
         };
-        let base = self.specifiers(&variables.specifiers)?;
+        if matches!(variables.specifiers.base, Some(Base::Inferred)) {
+            return self.inferred(variables);
+        }
+        let base = self.computing_lengths(|this| this.specifiers(&variables.specifiers))?;
+        if variables.declarators.is_empty() {
+            self.ignore_packed(base.attributes);
+        }
         for (declarator, initialiser) in &variables.declarators {
-            self.declare(&variables.specifiers, base.clone(), declarator, initialiser.as_ref())?;
+            let declared = self.computing_lengths(|this| this.declarator(&base, declarator))?;
+            self.declare(variables, name_of(declarator), declared, initialiser.as_ref())?;
         }
         Ok(())
     }
 
+    /// `__auto_type name = value;`
+    fn inferred(&mut self, variables: &Variables) -> Result<()> {
+        let Variables { specifiers, declarators } = variables;
+        let [(declarator, Some(initialiser @ Initialiser::Expression(expression)))] = &declarators[..] else {
+            return fail(specifiers.span, "`__auto_type` needs one name, and a value");
+        };
+        let attributes = self.attributes(Attributes::default(), &specifiers.attributes)?;
+        let value = self.value(expression)?;
+        let base = Declared { ty: value.ty.unqualified().qualified(specifiers.qualifiers), attributes };
+        let declared = self.declarator(&base, declarator)?;
+        let name = name_of(declarator);
+        if self.at_file_scope() || specifiers.storage.is_some_and(|storage| storage != Storage::Automatic) {
+            return self.declare(variables, name, declared, Some(initialiser));
+        }
+        let ty = declared.ty.clone();
+        require_complete(&ty, &name.text, name.span)?;
+        let value = self.convert(value, &ty, expression.span)?;
+        let item = Item { part: Part { ty: ty.clone(), offset: 0, bits: None }, value, span: expression.span };
+        self.local(name, &declared, |_| Ok(Some(Flat { ty, prelude: Vec::new(), items: vec![item] })))
+    }
+
     fn declare(
         &mut self,
-        specifiers: &Specifiers,
-        base: Type,
-        declarator: &Declarator,
+        Variables { specifiers, .. }: &Variables,
+        name: &Name,
+        declared: Declared,
         initialiser: Option<&Initialiser>,
     ) -> Result<()> {
-        let name = declarator.name.as_ref().expect("the parser requires one");
-        let ty = self.declarator(base, declarator)?;
-        let align = self.alignment(&specifiers.attributes)?;
         let is_typedef = specifiers.storage == Some(Storage::Typedef);
         let is_elsewhere =
-            ty.signature().is_some() || (specifiers.storage == Some(Storage::Extern) && !self.at_file_scope());
+            declared.ty.signature().is_some() || (specifiers.storage == Some(Storage::Extern) && !self.at_file_scope());
         if let Some(initialiser) = initialiser.filter(|_| is_typedef || is_elsewhere) {
             return fail(initialiser.span(), format!("`{name}` cannot be initialised here"));
         }
         if is_typedef {
-            self.bind(name, Meaning::Typedef(ty))
-        } else if self.at_file_scope() || is_elsewhere {
-            let symbol = self.link(name, &ty, specifiers)?;
+            let ty = self.attributed(declared.ty, declared.attributes)?;
+            return self.bind(name, Meaning::Typedef(ty));
+        }
+        self.ignore_packed(declared.attributes);
+        if self.at_file_scope() || is_elsewhere {
+            let role = if self.at_file_scope() { Role::InFile } else { Role::InBlock };
+            let symbol = self.link(name, &declared, specifiers, role)?;
+            self.bind(name, Meaning::Symbol(symbol))?;
             let Some(initialiser) = initialiser else { return Ok(()) };
             self.claim_definition(symbol, name)?;
             self.initialise_static(symbol, initialiser)
         } else if specifiers.storage == Some(Storage::Static) {
-            self.static_local(name, &ty, align, initialiser)
-        } else if align > 4 {
-            fail(name.span, "a local variable cannot be aligned to more than 4 bytes")
+            self.static_local(name, &declared, initialiser)
+        } else if declared.ty.is_variable() {
+            self.variable_local(name, &declared, initialiser)
         } else {
-            self.local(name, &ty, initialiser)
+            self.local(name, &declared, |this| initialiser.map(|it| this.initialiser(&declared.ty, it)).transpose())
         }
     }
 
-    fn static_local(&mut self, name: &Name, ty: &Type, align: u32, initialiser: Option<&Initialiser>) -> Result<()> {
-        let symbol = self.new_static(&name.text, ty, Data::default());
-        self.symbols[symbol.0].align = ty.align().max(align);
+    fn static_local(&mut self, name: &Name, declared: &Declared, initialiser: Option<&Initialiser>) -> Result<()> {
+        if declared.ty.is_variable() {
+            return fail(name.span, format!("`{name}` is static, so its size must be constant"));
+        }
+        let symbol = self.new_static(&name.text, &declared.ty, Data::default());
+        self.symbols[symbol.0].align = declared.attributes.align;
         self.bind(name, Meaning::Symbol(symbol))?;
         if let Some(initialiser) = initialiser {
             self.initialise_static(symbol, initialiser)?;
@@ -69,22 +106,57 @@ impl Checker {
         require_complete(&self.symbols[symbol.0].ty, &name.text, name.span)
     }
 
-    fn local(&mut self, name: &Name, ty: &Type, initialiser: Option<&Initialiser>) -> Result<()> {
-        let (id, mut variable) = self.new_local(ty);
-        self.function.block.locals.push(id);
-        self.bind(name, Meaning::Value(variable.clone()))?;
-        if let Some(initialiser) = initialiser {
-            let (ty, items) = self.initialiser(ty, initialiser)?;
-            // The initialiser may have given an array its length.
-            self.function.locals[id.0].ty = ty.clone();
-            variable.ty = ty;
-            self.names.insert(&name.text, Meaning::Value(variable.clone()));
-            let effects = self.initialise_local(&variable, items, initialiser.span())?;
-            self.push(Statement::Position(name.span.start));
-            self.function.block.statements.extend(effects.into_iter().map(Statement::Expr));
+    fn variable_local(&mut self, name: &Name, declared: &Declared, initialiser: Option<&Initialiser>) -> Result<()> {
+        self.push(Statement::Position(name.span.start));
+        let array = self.variable_array(&declared.ty, declared.align());
+        match initialiser {
+            None => {}
+            Some(Initialiser::List(list)) if list.entries.is_empty() => {
+                let clear = self.clear(array.clone());
+                self.push(Statement::Expr(clear));
+            }
+            Some(other) => return fail(other.span(), "a variable-length array can only be initialised with `{}`"),
         }
-        require_complete(&variable.ty, &name.text, name.span)
+        self.bind(name, Meaning::Variable { lvalue: array, align: declared.attributes.align })
     }
+
+    /// Its name is in scope while its initialiser is checked.
+    fn local(
+        &mut self,
+        name: &Name,
+        declared: &Declared,
+        initialiser: impl FnOnce(&mut Self) -> Result<Option<Flat>>,
+    ) -> Result<()> {
+        let meaning = |lvalue: &Expr| Meaning::Variable { lvalue: lvalue.clone(), align: declared.attributes.align };
+        let (id, mut variable) = self.automatic(&declared.ty, declared.align());
+        self.bind(name, meaning(&variable))?;
+        let flat = initialiser(self)?;
+        if let Some(flat) = &flat {
+            variable.ty = flat.ty.clone();
+            self.names.insert(&name.text, meaning(&variable));
+        }
+        require_complete(&variable.ty, &name.text, name.span)?;
+        self.make_room(id, &variable.ty, declared.align());
+
+        let Some(flat) = flat else { return Ok(()) };
+        let qualifiers = variable.ty.qualifiers;
+        if let [Item { value, .. }] = &flat.items[..]
+            && variable.ty.is_scalar()
+            && qualifiers.is_const
+            && !qualifiers.is_volatile
+            && let Some(constant) = self.fold(value)
+        {
+            self.function.constants.insert(id, constant);
+        }
+        let effects = self.initialise_local(&variable, flat)?;
+        self.push(Statement::Position(name.span.start));
+        self.function.block.statements.extend(effects.into_iter().map(Statement::Expr));
+        Ok(())
+    }
+}
+
+pub fn name_of(declarator: &Declarator) -> &Name {
+    declarator.name.as_ref().expect("the parser requires one")
 }
 
 pub fn require_complete(ty: &Type, name: &str, span: Span) -> Result<()> {

@@ -1,58 +1,73 @@
 //! The types that declarators derive: pointers, arrays and functions.
 
 use super::super::message::{Result, Span, fail};
-use super::super::syntax::ast::{Declarator, Derivation, Expression, Length, Parameters, TypeName};
-use super::super::types::{Kind, MAX_SIZE, Signature, Type};
-use super::specifiers::refuse_attributes;
-use super::{Checker, Meaning};
+use super::super::syntax::ast::{self, Declarator, Derivation, Expression, Parameters, TypeName};
+use super::super::types::{Kind, Length, MAX_SIZE, Signature, Type};
+use super::attributes::Attributes;
+use super::specifiers::Declared;
+use super::{Checker, Meaning, build};
 use std::rc::Rc;
 
 impl Checker {
     pub(super) fn type_name(&mut self, name: &TypeName) -> Result<Type> {
-        refuse_attributes(&name.specifiers.attributes)?;
         let base = self.specifiers(&name.specifiers)?;
-        self.declarator(base, &name.declarator)
+        let Declared { ty, attributes } = self.declarator(&base, &name.declarator)?;
+        self.attributed(ty, attributes)
     }
 
-    pub(super) fn declarator(&mut self, base: Type, declarator: &Declarator) -> Result<Type> {
-        refuse_attributes(&declarator.attributes)?;
-        self.derive(base, &declarator.derivations, declarator.span)
+    pub(super) fn declarator(&mut self, base: &Declared, declarator: &Declarator) -> Result<Declared> {
+        let ty = self.derive(base.ty.clone(), &declarator.derivations, declarator.span)?;
+        let attributes = self.attributes(base.attributes, &declarator.attributes)?;
+        Ok(Declared { ty: attributes.resize(ty)?, attributes })
     }
 
     pub(super) fn derive(&mut self, base: Type, derivations: &[Derivation], span: Span) -> Result<Type> {
         derivations.iter().try_fold(base, |ty, derivation| match derivation {
             Derivation::Pointer(qualifiers) => Ok(ty.pointer().qualified(*qualifiers)),
             Derivation::Array { length, .. } => self.array_of(&ty, length, span),
-            Derivation::Function(Parameters::Names(_)) => function_type(&ty, None, false, span),
-            Derivation::Function(Parameters::Prototype { list, is_variadic }) => {
-                let params = self.prototype(list)?;
-                function_type(&ty, Some(params), *is_variadic, span)
+            Derivation::Function(Parameters::Names(_)) => {
+                function_type(Signature { result: ty, params: None, variadic: false, is_prototype: false }, span)
             }
-            Derivation::Attributes(attributes) => refuse_attributes(attributes).map(|()| ty),
+            Derivation::Function(Parameters::Prototype { list, is_variadic }) => {
+                let params = Some(self.prototype(list)?);
+                function_type(Signature { result: ty, params, variadic: *is_variadic, is_prototype: true }, span)
+            }
+            Derivation::Attributes(list) => {
+                let attributes = self.attributes(Attributes::default(), list)?;
+                self.attributed(ty, attributes)
+            }
         })
     }
 
-    fn array_of(&mut self, element: &Type, length: &Length, span: Span) -> Result<Type> {
-        let Some(size) = element.size() else {
-            return fail(span, format!("an array's elements cannot have the incomplete type `{element}`"));
-        };
-        match length {
-            Length::Absent | Length::Unspecified => Ok(element.array(None)),
-            Length::Given(length) => Ok(element.array(self.array_length(length, size)?)),
+    fn array_of(&mut self, element: &Type, length: &ast::Length, span: Span) -> Result<Type> {
+        match element.size() {
+            None if element.is_variable() => {}
+            None => return fail(span, format!("an array's elements cannot have the incomplete type `{element}`")),
+            Some(size) if size % element.align() != 0 => {
+                return fail(span, "the size of an array's elements must be a multiple of their alignment");
+            }
+            Some(_) => {}
         }
+        let length = match length {
+            ast::Length::Absent => Length::Absent,
+            ast::Length::Given(count) => self.array_length(count, element.size().unwrap_or(1))?,
+            ast::Length::Unspecified if self.function.in_parameter => self.variable_length(build::zero(&Type::int())),
+            ast::Length::Unspecified => return fail(span, "`[*]` is only for parameters"),
+        };
+        Ok(element.array(length))
     }
 
-    fn array_length(&mut self, length: &Expression, element_size: u32) -> Result<Option<u32>> {
-        let value = self.value(length)?;
-        match value.as_int().filter(|_| value.ty.is_integer()) {
-            Some(count) if count < 0 && !value.ty.is_unsigned() => {
-                fail(length.span, "an array's size cannot be negative")
-            }
-            Some(count) if count as u64 <= u64::from(MAX_SIZE / element_size.max(1)) => Ok(Some(count as u32)),
-            Some(_) => fail(length.span, format!("this array is larger than the limit of {} MiB", MAX_SIZE >> 20)),
-            // A parameter is a pointer, whatever its size is said to be.
-            None if self.function.in_prototype && value.ty.is_integer() => Ok(None),
-            None => fail(length.span, "variable-length arrays are not supported"),
+    fn array_length(&mut self, count: &Expression, element_size: u32) -> Result<Length> {
+        let value = self.value(count)?;
+        if !value.ty.is_integer() {
+            return fail(count.span, format!("an array's size must be an integer, but this is `{}`", value.ty));
+        }
+        match self.as_integer_constant(&value) {
+            Some(..0) => fail(count.span, "an array's size cannot be negative"),
+            Some(known) if known <= i128::from(MAX_SIZE / element_size.max(1)) => Ok(Length::Fixed(known as u32)),
+            Some(_) => fail(count.span, format!("this array is larger than the limit of {} MiB", MAX_SIZE >> 20)),
+            None if self.function.in_parameter || self.function.result.is_some() => Ok(self.variable_length(value)),
+            None => fail(count.span, "outside a function, an array's size must be constant"),
         }
     }
 
@@ -61,10 +76,10 @@ impl Checker {
         let declare = |this: &mut Self| {
             let mut types = Vec::new();
             for parameter in list {
-                let Some(ty) = this.parameter_type(parameter, list.len())? else { continue };
+                let Some(Declared { ty, .. }) = this.parameter(parameter, list.len())? else { continue };
                 if let Some(name) = &parameter.declarator.name {
-                    let (_, variable) = this.new_local(&ty);
-                    this.bind(name, Meaning::Value(variable))?;
+                    let (_, lvalue) = this.new_local(&ty);
+                    this.bind(name, Meaning::Variable { lvalue, align: None })?;
                 }
                 types.push(ty);
             }
@@ -74,23 +89,24 @@ impl Checker {
     }
 
     /// `None` for the `void` that stands for no parameters.
-    pub(super) fn parameter_type(&mut self, parameter: &TypeName, count: usize) -> Result<Option<Type>> {
-        let outer = std::mem::replace(&mut self.function.in_prototype, true);
-        let ty = self.type_name(parameter)?;
-        self.function.in_prototype = outer;
+    pub(super) fn parameter(&mut self, parameter: &TypeName, count: usize) -> Result<Option<Declared>> {
+        let outer = std::mem::replace(&mut self.function.in_parameter, true);
+        let base = self.specifiers(&parameter.specifiers)?;
+        let Declared { ty, attributes } = self.declarator(&base, &parameter.declarator)?;
+        self.function.in_parameter = outer;
         match (ty.is_void(), &parameter.declarator.name) {
             (true, None) if count == 1 => Ok(None),
             (true, _) => fail(parameter.specifiers.span, "a parameter cannot be `void`"),
-            (false, _) => Ok(Some(adjusted(&ty, &parameter.declarator))),
+            (false, _) => Ok(Some(Declared { ty: adjusted(&ty, &parameter.declarator), attributes })),
         }
     }
 }
 
-pub fn function_type(result: &Type, params: Option<Vec<Type>>, variadic: bool, span: Span) -> Result<Type> {
-    if matches!(result.kind, Kind::Array(..) | Kind::Function(_)) {
-        return fail(span, format!("a function cannot return `{result}`"));
+pub fn function_type(signature: Signature, span: Span) -> Result<Type> {
+    if matches!(signature.result.kind, Kind::Array(..) | Kind::Function(_)) {
+        return fail(span, format!("a function cannot return `{}`", signature.result));
     }
-    Ok(Kind::Function(Rc::new(Signature { result: result.unqualified(), params, variadic })).into())
+    Ok(Kind::Function(Rc::new(Signature { result: signature.result.unqualified(), ..signature })).into())
 }
 
 /// The type that a parameter really has.

@@ -1,16 +1,31 @@
-//! Expressions of every kind, and the rules for names, members and sizes.
+//! Expressions of every kind, and the rules for names and members.
 
-use super::super::message::{Result, Span, fail};
-use super::super::syntax::ast::{Designator, Expression, ExpressionKind, Name, Range, TypeName, TypeOrExpression};
+use super::super::message::{Result, fail};
+use super::super::syntax::ast::{Expression, ExpressionKind, Name, TypeName};
 use super::super::syntax::literal::{Encoding, Text};
-use super::super::tree::{Expr, Operator};
-use super::super::types::{Kind, Type};
+use super::super::tree::Expr;
 use super::places::Place;
 use super::{Checker, Meaning, build, literals};
 
 impl Checker {
     /// An expression as it stands: an array is still an array.
     pub(super) fn expression(&mut self, expression: &Expression) -> Result<Expr> {
+        let first = self.function.lengths.len();
+        let value = self.expression_of_kind(expression)?;
+        // The variable lengths in its type names come first.
+        let lengths = self.function.lengths.split_off(first);
+        if lengths.is_empty() {
+            return Ok(value);
+        }
+        let ty = value.ty.clone();
+        Ok(if value.is_lvalue() {
+            build::deref(build::sequence(lengths, self.address(value)), &ty)
+        } else {
+            build::sequence(lengths, value)
+        })
+    }
+
+    fn expression_of_kind(&mut self, expression: &Expression) -> Result<Expr> {
         let span = expression.span;
         match &*expression.kind {
             ExpressionKind::Name(name) => self.identifier(name),
@@ -25,14 +40,15 @@ impl Checker {
             ExpressionKind::CompoundLiteral(ty, list) => self.compound_literal(ty, list),
             ExpressionKind::Index(array, index) => self.index(array, index, span),
             ExpressionKind::Call(callee, arguments) => self.call(callee, arguments, span),
-            ExpressionKind::Member { whole, name, is_indirect } => Ok(self.member(whole, name, *is_indirect)?.load()),
+            ExpressionKind::Member { whole, name, is_indirect } => {
+                let place = self.member(whole, name, *is_indirect)?;
+                Ok(self.load(place))
+            }
             ExpressionKind::Step { operand, operator, is_postfix } => self.step(operand, *operator, *is_postfix, span),
             ExpressionKind::Unary(operator, operand) => self.unary(*operator, operand, span),
-            ExpressionKind::LabelAddress(_) => fail(span, "computed goto is not supported"),
+            ExpressionKind::LabelAddress(name) => self.label_address(name),
             ExpressionKind::SizeOf(operand) => self.size_of(operand, span),
-            ExpressionKind::AlignOf { operand, .. } => {
-                Ok(build::int(self.type_of(operand)?.align().into(), &Type::size_t()))
-            }
+            ExpressionKind::AlignOf { operand, is_preferred } => self.align_of(operand, *is_preferred, span),
             ExpressionKind::Cast(ty, operand) => self.cast(ty, operand, span),
             ExpressionKind::Binary(operator, span, left, right) => self.binary(*operator, left, right, *span),
             ExpressionKind::Conditional { condition, then, otherwise } => {
@@ -41,11 +57,11 @@ impl Checker {
             ExpressionKind::Comma(operands) => self.comma(operands),
             ExpressionKind::OffsetOf(ty, path) => self.offset_of(ty, path),
             ExpressionKind::VaArg(list, ty) => self.va_arg(list, ty, span),
-            ExpressionKind::TypesCompatible(pair) => {
-                let first = self.type_name(&pair[0])?.unqualified();
-                let second = self.type_name(&pair[1])?.unqualified();
-                Ok(build::int(first.is_compatible(&second).into(), &Type::int()))
-            }
+            ExpressionKind::TypesCompatible(pair) => self.unevaluated(|this| {
+                let first = this.type_name(&pair[0])?.unqualified();
+                let second = this.type_name(&pair[1])?.unqualified();
+                Ok(build::boolean(first.is_compatible(&second)))
+            }),
         }
     }
 
@@ -57,13 +73,15 @@ impl Checker {
 
     fn identifier(&mut self, name: &Name) -> Result<Expr> {
         match (self.names.get(&name.text), &*name.text) {
-            (Some(Meaning::Value(value)), _) => Ok(value.clone()),
+            (Some(Meaning::Value(value) | Meaning::Variable { lvalue: value, .. }), _) => Ok(value.clone()),
             (Some(&Meaning::Symbol(symbol)), _) => Ok(self.global(symbol)),
             (None, "__func__" | "__FUNCTION__" | "__PRETTY_FUNCTION__") => {
                 let elements = self.function.name.bytes().map(u32::from).collect();
                 Ok(self.string(&Text { encoding: Encoding::Narrow, elements }))
             }
-            _ => fail(name.span, format!("`{name}` is not declared")),
+            (_, text) => {
+                self.library_builtin(text).map_or_else(|| fail(name.span, format!("`{name}` is not declared")), Ok)
+            }
         }
     }
 
@@ -74,14 +92,6 @@ impl Checker {
         Ok(self.by_address(last, |last| build::sequence(effects, last)))
     }
 
-    fn size_of(&mut self, operand: &TypeOrExpression, span: Span) -> Result<Expr> {
-        let ty = self.unevaluated(|this| this.type_of(operand))?;
-        match ty.size() {
-            Some(size) => Ok(build::int(size.into(), &Type::size_t())),
-            None => fail(span, format!("`{ty}` has no size")),
-        }
-    }
-
     pub(super) fn member(&mut self, whole: &Expression, name: &Name, is_indirect: bool) -> Result<Place> {
         let value = self.value(whole)?;
         match value.ty.pointee().cloned() {
@@ -89,26 +99,6 @@ impl Checker {
             None if is_indirect => fail(whole.span, format!("`->` needs a pointer, but this is `{}`", value.ty)),
             _ => select(value, name),
         }
-    }
-
-    fn offset_of(&mut self, ty: &TypeName, path: &[Designator]) -> Result<Expr> {
-        let ty = self.type_name(ty)?;
-        let mut lvalue = build::deref(build::int(0, &ty.pointer()), &ty);
-        for step in path {
-            lvalue = match (step, lvalue.ty.kind.clone()) {
-                (Designator::Member(name), _) => match select(lvalue, name)? {
-                    Place { bits: Some(_), .. } => return fail(name.span, "a bit-field has no offset"),
-                    place => place.lvalue,
-                },
-                (Designator::Index(Range { first, last: None }), Kind::Array(element, _)) => {
-                    let array = self.decay(lvalue, first.span)?;
-                    let index = self.value(first)?;
-                    build::deref(self.arithmetic(Operator::Add, array, index, first.span)?, &element)
-                }
-                _ => return fail(step.span(), "`offsetof` cannot follow this"),
-            };
-        }
-        Ok(build::cast(self.address(lvalue), &Type::size_t()))
     }
 
     pub(super) fn generic_choice<'e>(
@@ -129,7 +119,7 @@ impl Checker {
     }
 }
 
-fn select(whole: Expr, name: &Name) -> Result<Place> {
+pub fn select(whole: Expr, name: &Name) -> Result<Place> {
     let ty = whole.ty.clone();
     let Some(chain) = ty.find_member(&name.text) else {
         return fail(name.span, format!("`{ty}` has no member `{name}`"));

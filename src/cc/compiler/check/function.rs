@@ -2,14 +2,17 @@
 
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{FunctionDefinition, Name, Parameters, TypeName, Variables};
-use super::super::tree::{Block, Definition, Expr, ExprKind, Function, Local, LocalId, Statement, SymbolId};
-use super::super::types::{Class, Kind, Signature, Type};
-use super::calls::{MAX_ARGUMENTS, default_promotion};
-use super::declaration::require_complete;
+use super::super::tree::{Block, Definition, Expr, Function, Local, LocalId, Statement, SymbolId};
+use super::super::types::{Class, Signature, Type};
+use super::calls::MAX_ARGUMENTS;
+use super::constant::Constant;
+use super::declaration::{name_of, require_complete};
 use super::declarators::{adjusted, function_type};
 use super::labels::Labels;
+use super::linkage::Role;
 use super::places::Place;
-use super::{Checker, Meaning, build};
+use super::specifiers::Declared;
+use super::{Checker, Meaning, automatic, build};
 use rustc_hash::FxHashMap;
 
 /// The most bytes that all the variables of one function may take.
@@ -28,7 +31,17 @@ pub struct Context {
     pub variable_arguments: Option<Expr>,
     /// Where a struct result goes.
     pub result_pointer: Option<Expr>,
-    pub in_prototype: bool,
+    /// The variables that live as long as the function, wherever they are declared.
+    pub hoisted: Vec<LocalId>,
+    /// The values of the `const` variables and temporaries that are known.
+    pub constants: FxHashMap<LocalId, Constant>,
+    /// What must be evaluated for the types that have just been made.
+    pub lengths: Vec<Expr>,
+    /// The variable that holds its level, if it needs one; see `automatic`.
+    pub level: Option<Expr>,
+    pub has_computed_goto: bool,
+    pub in_parameter: bool,
+    pub in_static_initialiser: bool,
 }
 
 /// A parameter, as a call passes it.
@@ -39,45 +52,61 @@ struct Received {
 
 impl Checker {
     pub(super) fn function_definition(&mut self, definition: &FunctionDefinition) -> Result<Function> {
-        let FunctionDefinition { specifiers, declarator, .. } = definition;
-        let name = declarator.name.as_ref().expect("the parser requires one");
+        let FunctionDefinition { specifiers, declarator, has_computed_goto, .. } = definition;
+        let name = name_of(declarator);
         let base = self.specifiers(specifiers)?;
+        let attributes = self.attributes(base.attributes, &declarator.attributes)?;
         let (_, to_result) = declarator.derivations.split_last().expect("it is a function");
-        let result = self.derive(base, to_result, name.span)?.unqualified();
+        let result = self.derive(base.ty, to_result, name.span)?.unqualified();
         if !result.is_void() {
             require_complete(&result, "the result", name.span)?;
         }
 
-        self.function = Context { name: name.to_string(), result: Some(result.clone()), ..Context::default() };
-        let (body, (symbol, params)) = self.block(|this| {
-            let entered = this.enter(definition, name, &result)?;
+        self.function = Context {
+            name: name.to_string(),
+            result: Some(result.clone()),
+            has_computed_goto: *has_computed_goto,
+            ..Context::default()
+        };
+        if *has_computed_goto {
+            self.prepare_dispatch();
+        }
+        let (mut body, (symbol, params)) = self.block(|this| {
+            let entered = this.enter(definition, Declared { ty: result, attributes })?;
             this.items(&definition.body)?;
+            this.add_dispatch();
             this.push(Statement::Position(definition.closing_brace.start));
             Ok(entered)
         })?;
-        let Context { locals, labels, .. } = std::mem::take(&mut self.function);
+        let Context { locals, labels, hoisted, level, .. } = std::mem::take(&mut self.function);
+        body.locals.extend(hoisted);
+        body.statements.splice(..0, level.clone().map(|level| Statement::Expr(automatic::enter(level))));
+        let epilogue = level.map(automatic::release);
         if locals.iter().map(|local| u64::from(local.ty.size().unwrap_or(0))).sum::<u64>() > MAX_VARIABLES {
             return fail(name.span, format!("this function's variables pass the limit of {} MiB", MAX_VARIABLES >> 20));
         }
         self.symbols[symbol.0].definition = Some(Definition::Function);
-        Ok(Function { symbol, span: name.span, params, locals, labels: labels.finish()?, body })
+        Ok(Function { symbol, span: name.span, params, locals, labels: labels.finish()?, body, epilogue })
     }
 
     /// Declares a function and its parameters. Gives a local for each word that a call passes.
-    fn enter(
-        &mut self,
-        definition: &FunctionDefinition,
-        name: &Name,
-        result: &Type,
-    ) -> Result<(SymbolId, Vec<LocalId>)> {
-        let (received, is_variadic) = match definition.declarator.parameters().expect("it is a function") {
+    fn enter(&mut self, definition: &FunctionDefinition, result: Declared) -> Result<(SymbolId, Vec<LocalId>)> {
+        let name = name_of(&definition.declarator);
+        let parameters = definition.declarator.parameters().expect("it is a function");
+        let (received, is_variadic) = match parameters {
             Parameters::Prototype { list, is_variadic } => (self.receive_all(list)?, *is_variadic),
             Parameters::Names(names) => (self.receive_old_style(name, names, &definition.declarations)?, false),
         };
-        let types = received.iter().map(|param| param.ty.clone()).collect();
-        let ty = function_type(result, Some(types), is_variadic, name.span)?;
-        check_signature(name, ty.signature().expect("it is a function"))?;
-        let symbol = self.merge_declaration(name, &ty, &definition.specifiers, true)?;
+        let Declared { ty: result, attributes } = result;
+        let signature = Signature {
+            result: result.clone(),
+            params: Some(received.iter().map(|param| param.ty.clone()).collect()),
+            variadic: is_variadic,
+            is_prototype: matches!(parameters, Parameters::Prototype { .. }),
+        };
+        check_signature(name, &signature)?;
+        let declared = Declared { ty: function_type(signature, name.span)?, attributes };
+        let symbol = self.link(name, &declared, &definition.specifiers, Role::Definition)?;
         self.claim_definition(symbol, name)?;
         if !matches!(self.names.insert_outermost(&name.text, Meaning::Symbol(symbol)), None | Some(Meaning::Symbol(_)))
         {
@@ -98,7 +127,7 @@ impl Checker {
     fn receive_all(&mut self, list: &[TypeName]) -> Result<Vec<Received>> {
         let mut received = Vec::new();
         for parameter in list {
-            if let Some(ty) = self.parameter_type(parameter, list.len())? {
+            if let Some(Declared { ty, .. }) = self.computing_lengths(|this| this.parameter(parameter, list.len()))? {
                 let TypeName { declarator, .. } = parameter;
                 received.push(self.receive(declarator.name.as_ref(), &ty, ty.clone(), declarator.span)?);
             }
@@ -109,24 +138,27 @@ impl Checker {
     /// Arguments are passed as an earlier prototype says, and otherwise promoted.
     fn receive_old_style(&mut self, function: &Name, names: &[Name], types: &[Variables]) -> Result<Vec<Received>> {
         let earlier = self.linked.get(&function.text).and_then(|it| self.symbols[it.symbol.0].ty.signature());
-        let prototype = earlier.and_then(|signature| signature.params.clone()).unwrap_or_default();
+        let prototype = earlier
+            .filter(|signature| signature.is_prototype)
+            .and_then(|signature| signature.params.clone())
+            .unwrap_or_default();
         let passed = |index: usize, ty: &Type| match prototype.get(index) {
-            Some(own) if own.unqualified().is_compatible(&ty.unqualified()) => own.clone(),
-            _ => default_promotion(ty),
+            Some(own) if own.is_like(ty) => own.clone(),
+            _ => ty.promoted_argument(),
         };
         let indices: FxHashMap<_, _> = names.iter().enumerate().map(|(index, name)| (&name.text, index)).collect();
         let mut declared = FxHashMap::default();
         for Variables { specifiers, declarators } in types {
-            let base = self.specifiers(specifiers)?;
+            let base = self.computing_lengths(|this| this.specifiers(specifiers))?;
             for (declarator, initialiser) in declarators {
-                let name = declarator.name.as_ref().expect("the parser requires one");
+                let name = name_of(declarator);
                 let Some(&index) = indices.get(&name.text).filter(|_| initialiser.is_none()) else {
                     return fail(
                         name.span,
                         format!("`{name}` is not a parameter; is a `;` or `{{` missing before it?"),
                     );
                 };
-                let ty = adjusted(&self.declarator(base.clone(), declarator)?, declarator);
+                let ty = adjusted(&self.computing_lengths(|this| this.declarator(&base, declarator))?.ty, declarator);
                 declared.insert(index, self.receive(Some(name), &ty, passed(index, &ty), name.span)?);
             }
         }
@@ -143,23 +175,16 @@ impl Checker {
         let (local, mut variable) = self.new_local(&if passed.is_record() { passed.pointer() } else { passed.clone() });
         if passed.is_record() || !passed.is_compatible(ty) {
             let value = if passed.is_record() { build::deref(variable, &passed) } else { build::cast(variable, ty) };
-            let (id, copy) = self.new_local(ty);
+            let (id, copy) = self.automatic(ty, ty.align());
+            self.make_room(id, ty, ty.align());
             let store = self.store(Place::plain(copy.clone()), value);
-            self.function.block.locals.push(id);
             self.push(Statement::Expr(store));
             variable = copy;
         }
         if let Some(name) = name {
-            self.bind(name, Meaning::Value(variable))?;
+            self.bind(name, Meaning::Variable { lvalue: variable, align: None })?;
         }
         Ok(Received { local, ty: passed })
-    }
-
-    /// A variable of the current function. It belongs to no block yet.
-    pub(super) fn new_local(&mut self, ty: &Type) -> (LocalId, Expr) {
-        let id = LocalId(self.function.locals.len());
-        self.function.locals.push(Local { ty: ty.clone(), in_memory: !ty.is_scalar() });
-        (id, Expr::new(ExprKind::Local(id), ty.clone()))
     }
 
     pub(super) fn push(&mut self, statement: Statement) {
@@ -173,14 +198,6 @@ impl Checker {
         let result = self.scoped(body)?;
         self.function.labels.leave_block();
         Ok((std::mem::replace(&mut self.function.block, outer), result))
-    }
-
-    /// Checks what will never run, so that its temporaries take no room.
-    pub(super) fn unevaluated<T>(&mut self, body: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let first = self.function.locals.len();
-        let result = body(self)?;
-        self.function.locals[first..].fill_with(|| Local { ty: Kind::Void.into(), in_memory: false });
-        Ok(result)
     }
 }
 

@@ -1,319 +1,383 @@
-//! Initialisers: from nested and designated lists to a flat list of stores, and from that to
-//! static data or to assignments.
+//! Initialisers: from nested and designated lists to the values that are left in each part of the object.
+//!
+//! A later entry overrides an earlier one. As with GCC, a list, a string or a struct replaces all of
+//! the part that it is for, and so does a value for another member of a union.
 
 use super::super::message::{Result, Span, fail};
-use super::super::syntax::ast::{Designator, Expression, ExpressionKind, Initialiser, List, Range};
-use super::super::tree::{Data, Definition, Expr, ExprKind, Operator, SymbolId};
-use super::super::types::{Bits, Class, Kind, MAX_SIZE, Type};
+use super::super::syntax::ast::{Designator, Entry, Expression, ExpressionKind, Initialiser, List, Range};
+use super::super::tree::Expr;
+use super::super::types::{Bits, Kind, Length, MAX_SIZE, Record, Type};
 use super::places::Place;
 use super::{Checker, build};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+/// The most entries that the ranges of one initialiser may stand for.
+const MAX_REPEATS: u32 = 1 << 22;
 
 /// A part of the object being initialised.
 #[derive(Clone)]
 pub struct Part {
-    ty: Type,
-    offset: u32,
-    bits: Option<Bits>,
+    pub ty: Type,
+    pub offset: u32,
+    pub bits: Option<Bits>,
 }
 
-/// A later item overrides an earlier one. Without a value, the part is set to zero.
 pub struct Item {
-    part: Part,
-    value: Option<Expr>,
-    span: Span,
+    pub part: Part,
+    pub value: Expr,
+    pub span: Span,
+}
+
+/// An initialiser, flattened. What no item covers is zero.
+pub struct Flat {
+    /// With any missing length filled in.
+    pub ty: Type,
+    /// These compute, once, the values that ranges repeat.
+    pub prelude: Vec<Expr>,
+    /// By position. They overlap only where a character follows its string.
+    pub items: Vec<Item>,
+}
+
+/// Orders the items that start at one bit.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Layer {
+    /// An object without bytes, by its place in the text.
+    Empty(usize),
+    Aggregate,
+    Scalar,
+}
+
+#[derive(Default)]
+struct Collector {
+    items: BTreeMap<(u32, Layer), Item>,
+    /// The member that each union holds, by the union's offset and type.
+    chosen: FxHashMap<(u32, *const Record), u32>,
+    prelude: Vec<Expr>,
+    /// Inside a range: the value of each expression, by its place in the text.
+    repeated: Option<FxHashMap<usize, Expr>>,
+    repeats: u32,
 }
 
 /// An aggregate that is being filled, and the index of its next element or member.
+#[derive(Clone)]
 struct Level {
     whole: Part,
     index: u32,
+}
+
+/// The levels within one pair of braces, from the outermost.
+struct Cursor {
+    levels: Vec<Level>,
+    /// How many elements of the outermost have been reached.
+    reached: u32,
+}
+
+impl Part {
+    pub fn first_bit(&self) -> u32 {
+        8 * self.offset + self.bits.map_or(0, |bits| bits.shift)
+    }
+
+    pub fn bit_count(&self) -> u32 {
+        self.bits.map_or(8 * self.ty.size().unwrap_or(0), |bits| bits.width)
+    }
 }
 
 impl Level {
     fn current(&self) -> Option<Part> {
         let Part { ty, offset, .. } = &self.whole;
         match &ty.kind {
-            Kind::Array(element, len) => {
-                let start =
-                    offset.checked_add(self.index.checked_mul(element.size()?)?).filter(|&start| start < MAX_SIZE)?;
-                len.is_none_or(|len| self.index < len).then(|| Part {
-                    ty: (**element).clone(),
-                    offset: start,
-                    bits: None,
-                })
+            Kind::Array(_, Length::Fixed(count)) if self.index >= *count => None,
+            Kind::Array(element, _) => {
+                let size = u64::from(element.size()?);
+                let start = u64::from(*offset) + u64::from(self.index) * size;
+                let fits = start + size <= MAX_SIZE.into() && self.index < MAX_SIZE;
+                fits.then(|| Part { ty: (**element).clone(), offset: start as u32, bits: None })
             }
-            Kind::Record(_) => ty.layout()?.members.get(self.index as usize).map(|member| Part {
-                ty: member.ty.clone(),
-                offset: offset + member.offset,
-                bits: member.bits,
-            }),
+            Kind::Record(_) => {
+                let member = ty.layout()?.members.get(self.index as usize)?;
+                Some(Part { ty: member.ty.clone(), offset: offset + member.offset, bits: member.bits })
+            }
             _ => (self.index == 0).then(|| self.whole.clone()),
         }
     }
 
     fn advance(&mut self) {
-        self.index = if matches!(&self.whole.ty.kind, Kind::Record(record) if record.is_union) {
-            u32::MAX
-        } else {
-            self.index + 1
+        self.index = if self.whole.ty.is_union() { u32::MAX } else { self.index + 1 };
+    }
+}
+
+impl Cursor {
+    fn innermost(&mut self) -> &mut Level {
+        self.levels.last_mut().expect("the outermost level stays")
+    }
+
+    fn descend(&mut self, whole: Part) {
+        self.levels.push(Level { whole, index: 0 });
+    }
+
+    /// The next part, after leaving the levels that are full.
+    fn next(&mut self) -> Option<Part> {
+        while self.levels.len() > 1 && self.innermost().current().is_none() {
+            self.levels.pop();
+            self.innermost().advance();
+        }
+        self.innermost().current()
+    }
+
+    /// The part that a designator has named.
+    fn designated(&mut self, span: Span) -> Result<Part> {
+        let level = self.innermost();
+        level.current().map_or_else(|| fail(span, outside(&level.whole.ty)), Ok)
+    }
+
+    fn advance(&mut self) {
+        self.reached = self.reached.max(self.levels[0].index + 1);
+        self.innermost().advance();
+    }
+}
+
+fn outside(ty: &Type) -> String {
+    format!("this is outside the `{ty}` that is being initialised")
+}
+
+impl Collector {
+    fn erase(&mut self, part: &Part) {
+        let start = part.first_bit();
+        let end = if part.ty.size().is_some() { start + part.bit_count() } else { u32::MAX };
+        if start < end {
+            self.items.extract_if((start, Layer::Aggregate)..(end, Layer::Empty(0)), |_, _| true).for_each(drop);
+        }
+    }
+
+    /// Drops what the levels held before, unless that can stand beside a value for their current parts.
+    fn enter(&mut self, levels: &[Level]) {
+        for Level { whole, index } in levels {
+            let Kind::Record(record) = &whole.ty.kind else { continue };
+            let earlier = self.items.get(&(whole.first_bit(), Layer::Aggregate));
+            let is_copy = earlier.is_some_and(|item| item.part.ty.is_like(&whole.ty));
+            let changes_member = record.is_union
+                && self.chosen.insert((whole.offset, Rc::as_ptr(record)), *index).is_some_and(|old| old != *index);
+            if is_copy || changes_member {
+                self.erase(whole);
+            }
+        }
+    }
+
+    fn add(&mut self, item: Item) {
+        let layer = match item.part.bit_count() {
+            0 => Layer::Empty(item.span.start),
+            _ if item.part.ty.is_scalar() => Layer::Scalar,
+            _ => Layer::Aggregate,
         };
+        self.items.insert((item.part.first_bit(), layer), item);
+    }
+
+    fn finish(self, ty: &Type, count: u32) -> Flat {
+        let kind = match &ty.kind {
+            Kind::Array(element, Length::Absent) => element.array(Length::Fixed(count)).kind,
+            kind => kind.clone(),
+        };
+        Flat { ty: Type { kind, ..*ty }, prelude: self.prelude, items: self.items.into_values().collect() }
     }
 }
 
 /// Whether a value initialises the whole of an aggregate, and not just its first scalar.
 fn fills(ty: &Type, value: &Expr, expression: &Expression) -> bool {
-    match (&ty.kind, &value.ty.kind) {
-        (Kind::Array(element, _), Kind::Array(unit, _)) => {
-            matches!(*expression.kind, ExpressionKind::String(_))
-                && element.is_integer()
-                && element.size() == unit.size()
+    match (&ty.kind, &value.ty.kind, &*expression.kind) {
+        (Kind::Array(element, _), Kind::Array(unit, _), ExpressionKind::String(_)) => {
+            element.is_integer() && element.size() == unit.size()
         }
-        _ => ty.is_record() && ty.unqualified().is_compatible(&value.ty.unqualified()),
+        (Kind::Array(element, _), Kind::Array(unit, _), ExpressionKind::CompoundLiteral(..)) => {
+            element.unqualified().is_like(&unit.unqualified())
+        }
+        _ => ty.is_record() && ty.is_like(&value.ty),
     }
 }
 
 impl Checker {
-    /// The items, and the type with any missing array size filled in.
-    pub(super) fn initialiser(&mut self, ty: &Type, initialiser: &Initialiser) -> Result<(Type, Vec<Item>)> {
-        match initialiser {
-            Initialiser::List(list) => self.braced(ty, list),
-            Initialiser::Expression(expression) => {
-                let value = self.expression(expression)?;
-                let (whole, mut items) = (Part { ty: ty.clone(), offset: 0, bits: None }, Vec::new());
-                if matches!(ty.kind, Kind::Array(..)) && !fills(ty, &value, expression) {
-                    return fail(expression.span, "an array needs a list in braces, or a string");
-                }
-                let len = self.leaf(whole, value, expression.span, &mut items)?;
-                Ok((completed(ty, len), items))
-            }
+    pub(super) fn initialiser(&mut self, ty: &Type, initialiser: &Initialiser) -> Result<Flat> {
+        let expression = match initialiser {
+            Initialiser::List(list) => return self.braced(ty, list),
+            Initialiser::Expression(expression) => expression,
+        };
+        let value = self.expression(expression)?;
+        if ty.is_array() && !fills(ty, &value, expression) {
+            return fail(expression.span, "an array needs a list in braces, or a string");
         }
+        let mut collector = Collector::default();
+        let count =
+            self.leaf(&mut collector, Part { ty: ty.clone(), offset: 0, bits: None }, value, expression.span)?;
+        Ok(collector.finish(ty, count))
     }
 
-    pub(super) fn braced(&mut self, ty: &Type, list: &List) -> Result<(Type, Vec<Item>)> {
-        let mut items = Vec::new();
-        let len = self.list(Part { ty: ty.clone(), offset: 0, bits: None }, list, &mut items)?;
-        Ok((completed(ty, len), items))
+    pub(super) fn braced(&mut self, ty: &Type, list: &List) -> Result<Flat> {
+        if ty.size().is_none() && !matches!(&ty.kind, Kind::Array(element, Length::Absent) if !element.is_variable()) {
+            return fail(list.span, format!("`{ty}` has no fixed size, and cannot be initialised"));
+        }
+        let mut collector = Collector::default();
+        let count = self.list(&mut collector, Part { ty: ty.clone(), offset: 0, bits: None }, list)?;
+        Ok(collector.finish(ty, count))
     }
 
     /// Gives the number of elements that the list reaches.
-    fn list(&mut self, whole: Part, list: &List, items: &mut Vec<Item>) -> Result<u32> {
-        let (mut levels, mut len) = (vec![Level { whole, index: 0 }], 0);
-        for entry in &list.entries {
-            let mut repeats = 1;
-            if !entry.designators.is_empty() {
-                levels.truncate(1);
-                repeats = self.designate(&mut levels, &entry.designators)?;
-            }
-            for _ in 0..repeats {
-                while levels.len() > 1 && levels[levels.len() - 1].current().is_none() {
-                    levels.pop();
-                    levels.last_mut().expect("the outermost level stays").advance();
-                }
-                match &entry.initialiser {
-                    Initialiser::List(inner) => {
-                        let part = current(&levels, entry.initialiser.span())?;
-                        if !entry.designators.is_empty()
-                            && items.iter().rev().take(1024).any(|item| item.part.offset >= part.offset)
-                            && part.bits.is_none()
-                        {
-                            items.push(Item { part: part.clone(), value: None, span: entry.initialiser.span() });
-                        }
-                        self.list(part, inner, items)?;
-                    }
-                    Initialiser::Expression(expression) => {
-                        let value = self.expression(expression)?;
-                        if list.entries.len() == 1
-                            && matches!(levels[0].whole.ty.kind, Kind::Array(..))
-                            && fills(&levels[0].whole.ty, &value, expression)
-                        {
-                            return self.leaf(levels[0].whole.clone(), value, expression.span, items);
-                        }
-                        // Without braces, a value goes to the first scalar, or to what it fills.
-                        let mut part = current(&levels, entry.initialiser.span())?;
-                        while !part.ty.is_scalar() && !fills(&part.ty, &value, expression) && levels.len() < 1024 {
-                            levels.push(Level { whole: part, index: 0 });
-                            part = current(&levels, entry.initialiser.span())?;
-                        }
-                        self.leaf(part, value, expression.span, items)?;
-                    }
-                }
-                len = len.max(levels[0].index + 1);
-                levels.last_mut().expect("the outermost level stays").advance();
+    fn list(&mut self, collector: &mut Collector, whole: Part, list: &List) -> Result<u32> {
+        // A string may have braces around it.
+        if let [Entry { designators, initialiser: Initialiser::Expression(expression) }] = &list.entries[..]
+            && designators.is_empty()
+            && let ExpressionKind::String(text) = &*expression.kind
+            && let value = self.string(text)
+            && fills(&whole.ty, &value, expression)
+        {
+            return self.leaf(collector, whole, value, expression.span);
+        }
+        collector.erase(&whole);
+        let mut cursor = Cursor { levels: vec![Level { whole, index: 0 }], reached: 0 };
+        for Entry { designators, initialiser } in &list.entries {
+            if designators.is_empty() {
+                self.fill_next(collector, &mut cursor, initialiser)?;
+            } else {
+                cursor.levels.truncate(1);
+                self.designate(collector, &mut cursor, designators, initialiser)?;
             }
         }
-        Ok(len)
+        Ok(cursor.reached)
     }
 
-    /// Moves to the part that the designators name, and gives the length of a final range.
-    fn designate(&mut self, levels: &mut Vec<Level>, designators: &[Designator]) -> Result<u32> {
-        let mut repeats = 1;
-        for (position, designator) in designators.iter().enumerate() {
-            if position > 0 {
-                levels.push(Level { whole: current(levels, designator.span())?, index: 0 });
+    /// Follows designators from the innermost level, and fills each part that they name.
+    fn designate(
+        &mut self,
+        collector: &mut Collector,
+        cursor: &mut Cursor,
+        designators: &[Designator],
+        initialiser: &Initialiser,
+    ) -> Result<()> {
+        let (designator, rest) = designators.split_first().expect("there is one");
+        let ty = cursor.innermost().whole.ty.clone();
+        let go_on = |this: &mut Self, collector: &mut Collector, cursor: &mut Cursor| {
+            let part = cursor.designated(designator.span())?;
+            if rest.is_empty() {
+                return this.fill_next(collector, cursor, initialiser);
             }
-            let ty = levels[levels.len() - 1].whole.ty.clone();
-            let indices = match (designator, &ty.kind) {
-                (Designator::Index(Range { first: index, last: None }), Kind::Array(..)) => {
-                    vec![self.integer_constant(index)?]
-                }
-                (Designator::Index(Range { first, last: Some(last) }), Kind::Array(..))
-                    if position + 1 == designators.len() =>
-                {
-                    let from = self.integer_constant(first)?;
-                    repeats = self.integer_constant(last)?.saturating_sub(from).clamp(0, 1 << 20) as u32 + 1;
-                    vec![from]
-                }
-                (Designator::Member(name), _) => match ty.find_member(&name.text) {
-                    Some(chain) => chain.into_iter().map(|(index, _)| index as i64).collect(),
-                    None => return fail(name.span, format!("`{ty}` has no member `{name}`")),
-                },
-                _ => return fail(designator.span(), format!("`{ty}` cannot be indexed like this")),
-            };
-            for (depth, index) in indices.into_iter().enumerate() {
-                if depth > 0 {
-                    levels.push(Level { whole: current(levels, designator.span())?, index: 0 });
-                }
-                levels.last_mut().expect("there is a level").index = index.try_into().unwrap_or(u32::MAX);
-            }
-            current(levels, designator.span())?;
-        }
-        Ok(repeats)
-    }
-
-    /// Gives the number of elements, for a string.
-    fn leaf(&mut self, mut part: Part, value: Expr, span: Span, items: &mut Vec<Item>) -> Result<u32> {
-        let (Kind::Array(element, room), &Kind::Array(_, Some(len))) = (&part.ty.kind, &value.ty.kind) else {
-            let value = self.decay(value, span)?;
-            let value = Some(self.convert(value, &part.ty, span)?);
-            items.push(Item { part, value, span });
-            return Ok(1);
+            cursor.descend(part);
+            this.designate(collector, cursor, rest, initialiser)
         };
-        if room.is_some_and(|room| room + 1 < len) {
-            return fail(span, format!("this string is too long for `{}`", part.ty));
+        match designator {
+            Designator::Member(name) => {
+                let Some(chain) = ty.find_member(&name.text) else {
+                    return fail(name.span, format!("`{ty}` has no member `{name}`"));
+                };
+                for (depth, (index, _)) in chain.into_iter().enumerate() {
+                    if depth > 0 {
+                        let anonymous = cursor.designated(name.span)?;
+                        cursor.descend(anonymous);
+                    }
+                    cursor.innermost().index = index as u32;
+                }
+                go_on(self, collector, cursor)
+            }
+            Designator::Index(_) if !ty.is_array() => fail(designator.span(), format!("`{ty}` is not an array")),
+            Designator::Index(range) => {
+                let (first, last) = self.index_range(range, collector)?;
+                let depth = cursor.levels.len();
+                let starts_repeating = first < last && collector.repeated.is_none();
+                if starts_repeating {
+                    collector.repeated = Some(FxHashMap::default());
+                }
+                for index in first..=last {
+                    cursor.levels.truncate(depth);
+                    cursor.innermost().index = index;
+                    go_on(self, collector, cursor)?;
+                }
+                collector.repeated.take_if(|_| starts_repeating);
+                Ok(())
+            }
         }
-        part.ty = element.array(Some(len.min(room.unwrap_or(len))));
-        items.push(Item { part, value: Some(value), span });
-        Ok(len)
     }
 
-    pub(super) fn initialise_static(&mut self, symbol: SymbolId, initialiser: &Initialiser) -> Result<()> {
-        let (ty, items) = self.initialiser(&self.symbols[symbol.0].ty.clone(), initialiser)?;
-        super::declaration::require_complete(&ty, &self.symbols[symbol.0].name, initialiser.span())?;
-        let data = self.static_data(items)?;
-        (self.symbols[symbol.0].ty, self.symbols[symbol.0].definition) = (ty, Some(Definition::Data(data)));
+    fn index_range(&mut self, range: &Range, collector: &mut Collector) -> Result<(u32, u32)> {
+        let mut index = |expression| Ok(u32::try_from(self.integer_constant(expression)?).unwrap_or(u32::MAX));
+        let first = index(&range.first)?;
+        let last = range.last.as_ref().map_or(Ok(first), index)?;
+        let Some(repeats) = last.checked_sub(first) else { return fail(range.first.span, "this range is empty") };
+        collector.repeats = collector.repeats.saturating_add(repeats);
+        if collector.repeats > MAX_REPEATS {
+            return fail(
+                range.first.span,
+                format!("the ranges of an initialiser pass the limit of {MAX_REPEATS} elements"),
+            );
+        }
+        Ok((first, last))
+    }
+
+    fn fill_next(&mut self, collector: &mut Collector, cursor: &mut Cursor, initialiser: &Initialiser) -> Result<()> {
+        let span = initialiser.span();
+        let Some(mut part) = cursor.next() else { return self.tolerate(span, outside(&cursor.levels[0].whole.ty)) };
+        match initialiser {
+            Initialiser::List(list) => {
+                collector.enter(&cursor.levels);
+                self.list(collector, part, list)?;
+            }
+            Initialiser::Expression(expression) => {
+                let value = self.entry_value(collector, expression)?;
+                // Without braces, a value goes to the first scalar, or to what it fills.
+                while !part.ty.is_scalar() && !fills(&part.ty, &value, expression) {
+                    cursor.descend(part);
+                    let Some(inner) = cursor.innermost().current() else {
+                        return self.tolerate(span, outside(&cursor.innermost().whole.ty));
+                    };
+                    part = inner;
+                }
+                collector.enter(&cursor.levels);
+                self.leaf(collector, part, value, span)?;
+            }
+        }
+        cursor.advance();
         Ok(())
     }
 
-    pub(super) fn static_data(&self, items: Vec<Item>) -> Result<Data> {
-        let mut data = Data::default();
-        for Item { part, value, span } in items {
-            let size = part.bits.map_or(part.ty.size().unwrap_or(0), |bits| (bits.shift + bits.width).div_ceil(8));
-            let range = part.offset..part.offset + size;
-            data.bytes.resize(data.bytes.len().max(range.end as usize), 0);
-            data.addresses.extract_if(range.clone(), |_, _| true).for_each(drop);
-            let bytes = &mut data.bytes[range.start as usize..range.end as usize];
-            let Some(value) = value else {
-                bytes.fill(0);
-                continue;
-            };
-            let mut number = match (&*value.kind, constant_address(&value)) {
-                (&ExprKind::Float(number), _) if value.ty.class() == Class::Float => (number as f32).to_bits().into(),
-                (&ExprKind::Float(number), _) => number.to_bits(),
-                (&ExprKind::Int(number), _) | (_, Some((None, number))) => number as u64,
-                (_, Some((Some(symbol), addend))) if size == 4 && part.bits.is_none() => {
-                    data.addresses.insert(part.offset, (symbol, addend));
-                    0
-                }
-                // A string, or a compound literal.
-                (&ExprKind::Global(symbol), _)
-                    if !value.ty.is_scalar() && self.symbols[symbol.0].name.contains('.') =>
-                {
-                    let Some(Definition::Data(source)) = &self.symbols[symbol.0].definition else {
-                        unreachable!("a literal is data")
-                    };
-                    bytes
-                        .iter_mut()
-                        .zip(source.bytes.iter().chain(std::iter::repeat(&0)))
-                        .for_each(|(to, from)| *to = *from);
-                    data.addresses
-                        .extend(source.addresses.iter().map(|(offset, &address)| (part.offset + offset, address)));
-                    continue;
-                }
-                _ => return fail(span, "a static object needs a constant initialiser"),
-            };
-            if let Some(Bits { shift, width }) = part.bits {
-                let (old, mask) = (
-                    bytes.iter().rev().fold(0, |all, &byte| all << 8 | u64::from(byte)),
-                    u64::MAX >> (64 - width) << shift,
-                );
-                number = old & !mask | number << shift & mask;
-            }
-            bytes.copy_from_slice(&number.to_le_bytes()[..size as usize]);
+    /// Inside a range, an expression is evaluated only once.
+    fn entry_value(&mut self, collector: &mut Collector, expression: &Expression) -> Result<Expr> {
+        let Some(repeated) = &mut collector.repeated else { return self.expression(expression) };
+        if let Some(value) = repeated.get(&expression.span.start) {
+            return Ok(value.clone());
         }
-        Ok(data)
+        let mut value = self.expression(expression)?;
+        if build::has_effects(&value) && self.fold(&value).is_none() {
+            value = self.decay(value, expression.span)?;
+            if value.ty.size().is_some() {
+                let copy = self.hidden_variable(&value.ty.unqualified());
+                collector.prelude.push(self.store(Place::plain(copy.clone()), value));
+                value = copy;
+            }
+        }
+        repeated.insert(expression.span.start, value.clone());
+        Ok(value)
     }
 
-    /// The assignments that initialise a local variable.
-    pub(super) fn initialise_local(&mut self, variable: &Expr, items: Vec<Item>, span: Span) -> Result<Vec<Expr>> {
-        let size = variable.ty.size().unwrap_or(0);
-        let covered = items.iter().try_fold(0, |end, item| {
-            (item.part.offset == end && item.part.bits.is_none()).then(|| end + item.part.ty.size().unwrap_or(0))
-        });
-        let mut effects = Vec::from_iter((covered != Some(size)).then(|| self.clear(variable.clone())));
-        for Item { part, value, .. } in items {
-            if part.offset + part.bits.map_or(part.ty.size().unwrap_or(0), |_| 1) > size {
-                return fail(span, "a local variable's flexible array member cannot be initialised");
-            }
-            let lvalue = if variable.ty.is_scalar() {
-                variable.clone()
-            } else {
-                build::part(variable.clone(), part.offset, &part.ty)
-            };
-            effects.push(match value {
-                Some(value) => self.store(Place { lvalue, bits: part.bits }, value),
-                None => self.clear(lvalue),
-            });
+    /// Gives the number of elements, for an array.
+    fn leaf(&mut self, collector: &mut Collector, mut part: Part, value: Expr, span: Span) -> Result<u32> {
+        if !part.ty.is_scalar() {
+            collector.erase(&part);
         }
-        Ok(effects)
-    }
-}
-
-fn current(levels: &[Level], span: Span) -> Result<Part> {
-    let level = &levels[levels.len() - 1];
-    level
-        .current()
-        .map_or_else(|| fail(span, format!("this is outside the `{}` that is being initialised", level.whole.ty)), Ok)
-}
-
-fn completed(ty: &Type, len: u32) -> Type {
-    if let Kind::Array(element, None) = &ty.kind { element.array(Some(len)) } else { ty.clone() }
-}
-
-/// A value as the address of a symbol, if any, plus a constant.
-pub fn constant_address(value: &Expr) -> Option<(Option<SymbolId>, i64)> {
-    fn of_lvalue(lvalue: &Expr) -> Option<(Option<SymbolId>, i64)> {
-        match &*lvalue.kind {
-            ExprKind::Global(symbol) => Some((Some(*symbol), 0)),
-            ExprKind::Deref(pointer) => constant_address(pointer),
-            ExprKind::Part(whole, offset) => {
-                of_lvalue(whole).map(|(symbol, addend)| (symbol, addend + i64::from(*offset)))
-            }
-            _ => None,
+        let (Kind::Array(element, room), &Kind::Array(_, Length::Fixed(count))) = (&part.ty.kind, &value.ty.kind)
+        else {
+            let value = self.decay(value, span)?;
+            let value = self.convert(value, &part.ty, span)?;
+            collector.add(Item { part, value, span });
+            return Ok(1);
+        };
+        let room = if let Length::Fixed(room) = *room { room } else { count };
+        // The zero at the end of a string need not fit.
+        if room + 1 < count {
+            self.tolerate(span, format!("this is too long for `{}`", part.ty))?;
         }
-    }
-    match &*value.kind {
-        ExprKind::Int(value) => Some((None, *value)),
-        ExprKind::Address(lvalue) => of_lvalue(lvalue),
-        ExprKind::Cast(inner) if [&value.ty, &inner.ty].iter().all(|ty| ty.size() == Some(4) && !ty.is_float()) => {
-            constant_address(inner)
+        part.ty = element.array(Length::Fixed(count.min(room)));
+        if u64::from(part.offset) + u64::from(part.ty.size().unwrap_or(0)) > MAX_SIZE.into() {
+            return fail(span, format!("this object is larger than the limit of {} MiB", MAX_SIZE >> 20));
         }
-        ExprKind::Binary(operator @ (Operator::Add | Operator::Sub), a, b) => {
-            let ((symbol, addend), amount) = (constant_address(a)?, b.as_int()?);
-            Some((
-                symbol,
-                if *operator == Operator::Add { addend.wrapping_add(amount) } else { addend.wrapping_sub(amount) },
-            ))
-        }
-        _ => None,
+        collector.add(Item { part, value, span });
+        Ok(count)
     }
 }

@@ -1,19 +1,44 @@
-//! A function's labels: named ones, those that `break` and `continue` lead to, and cases.
+//! A function's labels: named ones, cases, and those that `break`, `continue` and computed jumps lead to.
 
 use super::super::message::{Result, Span, fail};
 use super::super::scopes::Scopes;
-use super::super::syntax::ast::{self, Name};
-use super::super::tree::{Label, Statement};
+use super::super::syntax::ast::{self, Expression, Name};
+use super::super::tree::{Case, Expr, Label, Statement};
 use super::super::types::Type;
-use super::Checker;
+use super::{Checker, build};
 use std::collections::BTreeMap;
+
+/// A range of at most this many values becomes single cases, of which the translator can make a table.
+const MAX_SPREAD: i128 = 256;
 
 /// The cases of a `switch`, so far.
 pub struct Cases {
     pub ty: Type,
-    /// Keyed so that unsigned values sort as such.
-    pub labels: BTreeMap<i128, Label>,
+    /// By first value, each with its last.
+    pub ranges: BTreeMap<i128, (i128, Label)>,
     pub default: Option<Label>,
+}
+
+impl Cases {
+    pub fn sorted(&self) -> Vec<Case> {
+        let mut cases = Vec::new();
+        for (&first, &(last, label)) in &self.ranges {
+            let case = |first, last| Case { first: first as i64, last: last as i64, label };
+            if last - first < MAX_SPREAD {
+                cases.extend((first..=last).map(|value| case(value, value)));
+            } else {
+                cases.push(case(first, last));
+            }
+        }
+        cases
+    }
+}
+
+/// Where all computed jumps go first, and the variable that says where to from there.
+#[derive(Clone)]
+struct Dispatch {
+    label: Label,
+    target: Expr,
 }
 
 #[derive(Default)]
@@ -23,6 +48,9 @@ pub struct Labels {
     named: Scopes<Label>,
     /// The named ones that have not been placed, each as it was first used if it has been.
     unplaced: BTreeMap<Label, Option<Name>>,
+    /// The value of `&&label` for each label that has one. They count from 1.
+    values: BTreeMap<Label, i64>,
+    dispatch: Option<Dispatch>,
     pub breaks: Vec<Label>,
     pub continues: Vec<Label>,
     pub switches: Vec<Cases>,
@@ -105,13 +133,62 @@ impl Checker {
 
     /// Says whether all of its values are new.
     fn add_case(&mut self, range: &ast::Range, label: Label) -> Result<bool> {
-        let low = self.integer_constant(&range.first)?;
-        let high = range.last.as_ref().map_or(Ok(low), |last| self.integer_constant(last))?;
-        if high.saturating_sub(low) > 1 << 16 {
-            return fail(range.first.span, "a range may have at most 65536 cases");
+        let first = self.integer_constant(&range.first)?;
+        let last = range.last.as_ref().map_or(Ok(first), |last| self.integer_constant(last))?;
+        let Cases { ty, ranges, .. } = self.function.labels.innermost_switch(range.first.span)?;
+        let [first, last] = [first, last].map(|value| ty.exact(ty.wrap(value as i64)));
+        if first > last {
+            self.warn(range.first.span, "this range is empty".into());
+            return Ok(true);
         }
-        let Cases { ty, labels, .. } = self.function.labels.innermost_switch(range.first.span)?;
-        let key = |value| if ty.is_unsigned() { i128::from(ty.wrap(value) as u64) } else { ty.wrap(value).into() };
-        Ok((low..=high).all(|value| labels.insert(key(value), label).is_none()))
+        let overlaps = ranges.range(..=last).next_back().is_some_and(|(_, &(end, _))| end >= first);
+        ranges.insert(first, (last, label));
+        Ok(!overlaps)
+    }
+
+    /// The machine has no computed jump that stays in its frame, so a label's address is its number.
+    pub(super) fn label_address(&mut self, name: &Name) -> Result<Expr> {
+        if self.function.result.is_none() {
+            return fail(name.span, "a label has an address only inside its function");
+        }
+        let labels = &mut self.function.labels;
+        let label = labels.named(name);
+        let next = labels.values.len() as i64 + 1;
+        Ok(build::int(*labels.values.entry(label).or_insert(next), &Type::void().pointer()))
+    }
+
+    pub(super) fn computed_goto(&mut self, address: &Expression) -> Result<()> {
+        let value = self.value(address)?;
+        let value = self.convert(value, &Type::void().pointer(), address.span)?;
+        let Dispatch { label, target } = self.function.labels.dispatch.clone().expect("the parser saw this jump");
+        self.push_at(address.span, Statement::Expr(build::assign(target, build::cast(value, &Type::int()))));
+        self.push(Statement::Goto(label));
+        Ok(())
+    }
+
+    pub(super) fn prepare_dispatch(&mut self) {
+        let target = self.hidden_variable(&Type::int());
+        self.function.labels.dispatch = Some(Dispatch { label: self.function.labels.fresh(), target });
+    }
+
+    /// Ends a function's body with the switch that its computed jumps need.
+    pub(super) fn add_dispatch(&mut self) {
+        let labels = &mut self.function.labels;
+        let Some(Dispatch { label, target }) = labels.dispatch.take() else { return };
+        let mut cases: Vec<_> =
+            labels.values.iter().map(|(&label, &value)| Case { first: value, last: value, label }).collect();
+        cases.sort_by_key(|case| case.first);
+        let default = labels.fresh();
+        let end = labels.fresh();
+        // An address that is no label's faults as a null pointer does.
+        let fault = build::assign(build::deref(build::zero(&Type::size_t()), &Type::int()), target.clone());
+        self.function.block.statements.extend([
+            Statement::Goto(end),
+            Statement::Label(label),
+            Statement::Switch { value: target, cases, default },
+            Statement::Label(default),
+            Statement::Expr(fault),
+            Statement::Label(end),
+        ]);
     }
 }

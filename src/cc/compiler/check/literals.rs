@@ -3,9 +3,9 @@
 use super::super::message::Result;
 use super::super::syntax::ast::{List, TypeName};
 use super::super::syntax::literal::{Encoding, Number, Text};
-use super::super::tree::{Data, Expr};
-use super::super::types::{Kind, Rank, Type};
-use super::declaration::require_complete;
+use super::super::tree::{Data, Expr, Literal};
+use super::super::types::{Kind, Length, Rank, Type};
+use super::initialiser::Flat;
 use super::{Checker, build};
 
 pub fn number(number: Number) -> Expr {
@@ -54,8 +54,8 @@ impl Checker {
     pub(super) fn string(&mut self, text: &Text) -> Expr {
         let key = (text.encoding, text.bytes());
         let symbol = self.strings.get(&key).copied().unwrap_or_else(|| {
-            let ty = self.element_type(text.encoding).array(Some(text.elements.len() as u32 + 1));
-            let symbol = self.new_static("string", &ty, Data { bytes: key.1.clone(), ..Data::default() });
+            let ty = self.element_type(text.encoding).array(Length::Fixed(text.elements.len() as u32 + 1));
+            let symbol = self.new_literal(Literal::String, &ty, Data { bytes: key.1.clone(), ..Data::default() });
             self.strings.insert(key, symbol);
             symbol
         });
@@ -64,15 +64,26 @@ impl Checker {
 
     pub(super) fn compound_literal(&mut self, ty: &TypeName, list: &List) -> Result<Expr> {
         let ty = self.type_name(ty)?;
-        let (ty, items) = self.braced(&ty, list)?;
-        require_complete(&ty, "the literal", list.span)?;
-        if self.at_file_scope() {
-            let data = self.static_data(items)?;
-            let symbol = self.new_static("literal", &ty, data);
-            return Ok(self.global(symbol));
+        let flat = self.braced(&ty, list)?;
+        self.unnamed_object(flat)
+    }
+
+    pub(super) fn unnamed_object(&mut self, flat: Flat) -> Result<Expr> {
+        let ty = flat.ty.clone();
+        // In a function's static initialiser, one that is not constant may still be an operand of `sizeof`.
+        if self.function.result.is_none() || self.function.in_static_initialiser {
+            match self.static_data(&flat.items) {
+                Ok(data) => {
+                    let symbol = self.new_literal(Literal::Compound, &ty, data);
+                    return Ok(self.global(symbol));
+                }
+                Err(error) if self.at_file_scope() => return Err(error),
+                Err(_) => {}
+            }
         }
-        let (_, variable) = self.new_local(&ty);
+        let (id, variable) = self.automatic(&ty, ty.align());
+        self.make_room(id, &ty, ty.align());
         let address = self.address(variable.clone());
-        Ok(build::deref(build::sequence(self.initialise_local(&variable, items, list.span)?, address), &ty))
+        Ok(build::deref(build::sequence(self.initialise_local(&variable, flat)?, address), &ty))
     }
 }

@@ -2,36 +2,50 @@
 //!
 //! | Modules | Check |
 //! |---|---|
-//! | `specifiers`, `declarators`, `records` | Types |
-//! | `declaration`, `linkage`, `initialiser` | Objects |
-//! | `function`, `statement`, `labels` | Definitions and control flow |
-//! | `expression`, `literals`, `conversions`, `operators`, `calls` | Operands |
+//! | `specifiers`, `declarators`, `attributes`, `records`, `enumerations` | Types |
+//! | `declaration`, `linkage`, `library`, `automatic` | Objects and functions |
+//! | `initialiser`, `objects`, `constant` | Their first values |
+//! | `function`, `statement`, `labels`, `barrier` | Definitions and control flow |
+//! | `expression`, `literals`, `conversions`, `operators`, `measures`, `calls`, `builtins` | Operands |
 //!
-//! `places` rewrites each access that is not to a plain scalar, and `build` constructs the nodes.
+//! `places` and `bit_fields` rewrite each access that is not to a plain scalar, and `build` constructs
+//! the nodes.
 
+mod attributes;
+mod automatic;
+mod barrier;
+mod bit_fields;
 mod build;
+mod builtins;
 mod calls;
+mod constant;
 mod conversions;
 mod declaration;
 mod declarators;
+mod enumerations;
 mod expression;
 mod function;
 mod initialiser;
 mod labels;
+mod library;
 mod linkage;
 mod literals;
+mod measures;
+mod objects;
 mod operators;
 mod places;
 mod records;
 mod specifiers;
 mod statement;
 
+pub use builtins::builtin_names;
+
 use super::dialect::{Dialect, Laxity};
 use super::message::{Message, Result, Span, fail, message};
 use super::scopes::Scopes;
 use super::syntax::ast::{External, Name};
 use super::syntax::literal::Encoding;
-use super::tree::{Data, Definition, Expr, ExprKind, Function, Symbol, SymbolId};
+use super::tree::{Data, Definition, Expr, ExprKind, Function, Literal, Symbol, SymbolId};
 use super::types::{Rank, Type};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -39,7 +53,13 @@ use std::rc::Rc;
 /// What an ordinary identifier stands for.
 #[derive(Clone)]
 enum Meaning {
+    /// An enum's constant.
     Value(Expr),
+    /// An automatic variable, with any alignment that its declaration asks for.
+    Variable {
+        lvalue: Expr,
+        align: Option<u32>,
+    },
     /// Looked up anew at each use, since a later declaration may complete its type.
     Symbol(SymbolId),
     Typedef(Type),
@@ -54,14 +74,18 @@ pub struct Checker {
     pub symbols: Vec<Symbol>,
     /// The names that have linkage.
     linked: FxHashMap<Rc<str>, linkage::Linkage>,
+    library: library::Library,
+    /// The library's functions that builtins stand for, by their own names.
+    builtins: FxHashMap<String, SymbolId>,
     strings: FxHashMap<(Encoding, Vec<u8>), SymbolId>,
     /// Holds temporaries even outside a function, for operands that are never evaluated.
     function: function::Context,
 }
 
 impl Checker {
-    pub fn new(dialect: Dialect) -> Self {
-        let mut checker = Self { dialect, ..Self::default() };
+    /// `library` is the text of all its declarations.
+    pub fn new(dialect: Dialect, library: &'static str) -> Self {
+        let mut checker = Self { dialect, library: library::Library::new(library), ..Self::default() };
         checker.names.insert(&"__builtin_va_list".into(), Meaning::Typedef(Type::of_size(1).pointer()));
         checker
     }
@@ -136,6 +160,16 @@ impl Checker {
     fn new_static(&mut self, name: &str, ty: &Type, data: Data) -> SymbolId {
         let symbol = Symbol::new(format!("{name}.{}", self.symbols.len()), ty.clone(), true);
         self.add_symbol(Symbol { definition: Some(Definition::Data(data)), ..symbol })
+    }
+
+    fn new_literal(&mut self, literal: Literal, ty: &Type, data: Data) -> SymbolId {
+        let name = match literal {
+            Literal::String => "string",
+            Literal::Compound => "literal",
+        };
+        let id = self.new_static(name, ty, data);
+        self.symbols[id.0].literal = Some(literal);
+        id
     }
 
     fn global(&self, id: SymbolId) -> Expr {

@@ -3,8 +3,9 @@
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Binary, Expression, ExpressionKind, Unary};
 use super::super::tree::{Expr, Operator, Relation};
-use super::super::types::{Kind, Type};
+use super::super::types::Type;
 use super::conversions::{is_null, may_point_alike};
+use super::measures::measure;
 use super::places::Place;
 use super::{Checker, build};
 
@@ -20,7 +21,7 @@ fn indirection(pointer: Expr, span: Span) -> Result<Expr> {
 }
 
 impl Checker {
-    fn place(&mut self, expression: &Expression) -> Result<Place> {
+    pub(super) fn place(&mut self, expression: &Expression) -> Result<Place> {
         let place = match &*expression.kind {
             ExpressionKind::Member { whole, name, is_indirect } => self.member(whole, name, *is_indirect)?,
             ExpressionKind::Generic { control, cases } => {
@@ -46,7 +47,7 @@ impl Checker {
     pub(super) fn modifiable(&mut self, expression: &Expression) -> Result<Place> {
         let place = self.place(expression)?;
         let ty = &place.lvalue.ty;
-        if ty.qualifiers.is_const || ty.size().is_none() || matches!(ty.kind, Kind::Array(..)) {
+        if ty.qualifiers.is_const || ty.size().is_none() || ty.is_array() {
             return fail(expression.span, format!("this is `{ty}`, which cannot be assigned to"));
         }
         Ok(place)
@@ -104,28 +105,17 @@ impl Checker {
         span: Span,
     ) -> Result<Expr> {
         let Place { lvalue, bits } = self.modifiable(target)?;
-        let finish = |this: &mut Self, operand: Expr| {
-            this.pinned(lvalue, |this, lvalue| {
-                let place = Place { lvalue, bits };
-                let store = |this: &mut Self, old: Expr| {
-                    let new = this.arithmetic(operator, old, operand, span)?;
-                    let new = this.convert(new, &place.lvalue.ty, span)?;
-                    Ok(this.store(place.clone(), new))
-                };
-                let old = place.clone().load();
-                if gives_old {
-                    this.with_temporary(old, |this, old| Ok(build::sequence(vec![store(this, old.clone())?], old)))
-                } else {
-                    store(this, old)
-                }
-            })
-        };
         // A call in the operand may change the target, and must come before it is read.
-        if operand.ty.is_scalar() && build::has_effects(&operand) {
-            self.with_temporary(operand, finish)
-        } else {
-            finish(self, operand)
-        }
+        let (operand, held) = self.hold_if(operand.ty.is_scalar() && build::has_effects(&operand), operand);
+        let (lvalue, pin) = self.pin(lvalue);
+        let place = Place { lvalue, bits };
+        let old = self.load(place.clone());
+        let (old, kept) = self.hold_if(gives_old, old);
+        let new = self.arithmetic(operator, old.clone(), operand, span)?;
+        let new = self.convert(new, &place.lvalue.ty, span)?;
+        let stored = self.store(place, new);
+        let result = if gives_old { build::sequence(vec![stored], old) } else { stored };
+        Ok(held.around(pin.around(kept.around(result))))
     }
 
     pub(super) fn binary(
@@ -141,13 +131,9 @@ impl Checker {
                 let b = self.value(right)?;
                 self.arithmetic(operator, a, b, span)
             }
-            Binary::Compare(relation) => {
-                let a = self.value(left)?;
-                let b = self.value(right)?;
-                self.compare(relation, a, b, span)
-            }
-            Binary::And => Ok(build::logical(false, self.scalar(left)?, self.scalar(right)?)),
-            Binary::Or => Ok(build::logical(true, self.scalar(left)?, self.scalar(right)?)),
+            Binary::Compare(relation) => self.comparison(relation, left, right, span),
+            Binary::And => Ok(build::and(self.scalar(left)?, self.scalar(right)?)),
+            Binary::Or => Ok(build::or(self.scalar(left)?, self.scalar(right)?)),
             Binary::Assign(Some(operator)) => {
                 let operand = self.value(right)?;
                 self.update(left, operator, operand, false, span)
@@ -173,15 +159,18 @@ impl Checker {
         match (operator, a.ty.pointee().cloned(), b.ty.pointee()) {
             (Add, None, Some(_)) if a.ty.is_integer() => self.arithmetic(Add, b, a, span),
             (Add | Sub, Some(pointee), None) if b.ty.is_integer() => {
-                let offset = build::with_const(Mul, build::cast(b, &Type::int()), stride(&pointee, span)?);
+                let stride = build::cast(measure(&pointee, span)?, &Type::int());
+                let index = build::cast(b, &Type::int());
+                let offset = if stride.as_int() == Some(1) { index } else { build::binary(Mul, index, stride) };
                 Ok(build::binary(operator, a, offset))
             }
-            (Sub, Some(pointee), Some(_)) => {
+            (Sub, Some(pointee), Some(other)) if pointee.size() == other.size() || may_point_alike(&pointee, other) => {
+                let stride = build::cast(measure(&pointee, span)?, &Type::int());
                 let bytes = build::binary(Sub, build::cast(a, &Type::int()), build::cast(b, &Type::int()));
-                Ok(match stride(&pointee, span)? {
+                Ok(match stride.as_int() {
                     // The division is exact, which a shift can use and a signed division cannot.
-                    stride if stride.count_ones() == 1 => build::with_const(Shr, bytes, stride.ilog2().into()),
-                    stride => build::with_const(Div, bytes, stride),
+                    Some(size) if size.count_ones() == 1 => build::with_const(Shr, bytes, size.ilog2().into()),
+                    _ => build::binary(Div, bytes, stride),
                 })
             }
             _ if !takes(&a.ty) || !takes(&b.ty) => mismatch(span, &a, &b),
@@ -196,7 +185,15 @@ impl Checker {
         }
     }
 
-    pub(super) fn compare(&mut self, relation: Relation, a: Expr, b: Expr, span: Span) -> Result<Expr> {
+    pub(super) fn comparison(
+        &mut self,
+        relation: Relation,
+        left: &Expression,
+        right: &Expression,
+        span: Span,
+    ) -> Result<Expr> {
+        let a = self.value(left)?;
+        let b = self.value(right)?;
         let is_mixed = match (a.ty.pointee(), b.ty.pointee()) {
             (Some(x), Some(y)) => !may_point_alike(x, y),
             (Some(_), None) if b.ty.is_integer() => !is_null(&b),
@@ -223,19 +220,22 @@ impl Checker {
         let otherwise = self.value(otherwise)?;
         match then {
             Some(then) => self.choose(condition, then, otherwise, span),
-            None => self.with_temporary(condition, |this, value| this.choose(value.clone(), value, otherwise, span)),
+            None => {
+                let (value, held) = self.hold(condition);
+                Ok(held.around(self.choose(value.clone(), value, otherwise, span)?))
+            }
         }
     }
 
     fn choose(&mut self, condition: Expr, a: Expr, b: Expr, span: Span) -> Result<Expr> {
         let ty = match (a.ty.pointee(), b.ty.pointee()) {
             _ if a.ty.is_arithmetic() && b.ty.is_arithmetic() => a.ty.common(&b.ty),
-            _ if a.ty.is_void() || b.ty.is_void() => Kind::Void.into(),
+            _ if a.ty.is_void() || b.ty.is_void() => Type::void(),
             (Some(_), _) if is_null(&b) => a.ty.clone(),
             (_, Some(_)) if is_null(&a) => b.ty.clone(),
             (Some(x), Some(y)) if !may_point_alike(x, y) => {
                 self.warn(span, format!("this mixes `{}` and `{}`", a.ty, b.ty));
-                Type::from(Kind::Void).pointer()
+                Type::void().pointer()
             }
             (Some(_), None) | (None, Some(_)) if a.ty.is_integer() || b.ty.is_integer() => {
                 self.tolerate(span, format!("this mixes `{}` and `{}`", a.ty, b.ty))?;
@@ -245,20 +245,12 @@ impl Checker {
                 let pointee = if y.is_void() { y.clone() } else { x.composite(y) };
                 pointee.qualified(x.qualifiers.and(y.qualifiers)).pointer()
             }
-            _ if a.ty.is_record() && a.ty.unqualified().is_compatible(&b.ty.unqualified()) => {
+            _ if a.ty.is_record() && a.ty.is_like(&b.ty) => {
                 let ty = a.ty.unqualified();
                 return Ok(build::deref(build::conditional(condition, self.address(a), self.address(b)), &ty));
             }
             _ => return mismatch(span, &a, &b),
         };
         Ok(build::conditional(condition, build::cast(a, &ty), build::cast(b, &ty)))
-    }
-}
-
-/// The distance between the objects that a pointer points to. GCC makes it 1 for `void`.
-fn stride(pointee: &Type, span: Span) -> Result<i64> {
-    match pointee.size().or(pointee.is_void().then_some(1)) {
-        Some(size) => Ok(size.into()),
-        None => fail(span, format!("`{pointee}` has no size, so a pointer to it allows no arithmetic")),
     }
 }

@@ -1,7 +1,7 @@
-//! Reading and writing what is not a plain scalar: bit-fields, and whole structs and arrays.
+//! Lvalues: their addresses, temporaries that stand for them, and copies of whole structs and arrays.
 
-use super::super::tree::{Callee, Expr, ExprKind, LocalId, Operator};
-use super::super::types::{Bits, Kind, Rank, Type};
+use super::super::tree::{Callee, Expr, ExprKind, LocalId};
+use super::super::types::{Bits, Kind, Length, Type};
 use super::{Checker, build};
 
 /// An aggregate is copied piece by piece if that takes no more than this many.
@@ -18,177 +18,161 @@ impl Place {
     pub fn plain(lvalue: Expr) -> Self {
         Self { lvalue, bits: None }
     }
+}
 
-    /// The unsigned integer that holds a bit-field.
-    fn unit(&self, bits: Bits) -> Expr {
-        let size = self.lvalue.ty.size().filter(|&size| size < 8 || bits.shift + bits.width > 32).unwrap_or(4);
-        let rank = [Rank::Char, Rank::Short, Rank::Int, Rank::LongLong][size.ilog2() as usize];
-        build::part(self.lvalue.clone(), 0, &Type::integer(rank, false))
-    }
+/// A temporary and its value, unless none was needed.
+#[must_use]
+pub struct Temporary(Option<(LocalId, Expr)>);
 
-    pub fn load(self) -> Expr {
-        match self.bits {
-            Some(bits) => extract(self.unit(bits), bits, &self.lvalue.ty),
-            None => self.lvalue,
-        }
+impl Temporary {
+    /// Makes it exist during a scalar expression.
+    pub fn around(self, body: Expr) -> Expr {
+        let Some((id, value)) = self.0 else { return body };
+        let ty = body.ty.clone();
+        Expr::new(ExprKind::Let(id, value, body), ty)
     }
 }
 
-/// The value of a bit-field of type `ty`, which is an `int` wherever that can hold it.
-fn extract(unit: Expr, Bits { shift, width }: Bits, ty: &Type) -> Expr {
-    let rank = if shift + width > 32 { Rank::LongLong } else { Rank::Int };
-    let unit = build::cast(unit, &Type::integer(rank, !ty.is_unsigned()));
-    let unused = i64::from(8 * unit.ty.class().size() - width);
-    let value = match ty.is_unsigned() {
-        true => build::with_const(
-            Operator::And,
-            build::with_const(Operator::Shr, unit, shift.into()),
-            (u64::MAX >> (64 - width)) as i64,
-        ),
-        false => {
-            build::with_const(Operator::Shr, build::with_const(Operator::Shl, unit, unused - i64::from(shift)), unused)
-        }
-    };
-    build::cast(value, &if width > 32 { ty.clone() } else { Type::integer(Rank::Int, width < 32 || !ty.is_unsigned()) })
+/// A scalar in an aggregate.
+struct Piece {
+    offset: u32,
+    ty: Type,
 }
 
-/// The scalars that make up a type, with their offsets. A struct keeps the types of its members,
+/// The scalars that make up a type, unless they are too many. A struct keeps the types of its members,
 /// so that a double stays one if the lifter puts it in a register.
-fn pieces(ty: &Type, offset: u32, out: &mut Vec<(u32, Type)>) -> Option<()> {
+fn pieces(ty: &Type) -> Option<Vec<Piece>> {
+    let mut pieces = Vec::new();
+    add_pieces(ty, 0, &mut pieces).map(|()| pieces)
+}
+
+fn add_pieces(ty: &Type, offset: u32, pieces: &mut Vec<Piece>) -> Option<()> {
+    let size = ty.size().unwrap_or(0);
     match &ty.kind {
-        Kind::Record(record) if !record.is_union && ty.layout()?.members.iter().all(|member| member.bits.is_none()) => {
-            ty.layout()?
-                .members
-                .iter()
-                .filter(|member| member.ty.size().is_some())
-                .try_for_each(|member| pieces(&member.ty, offset + member.offset, out))
+        _ if size == 0 => {}
+        Kind::Record(_) if !ty.is_union() && ty.layout()?.members.iter().all(|member| member.bits.is_none()) => {
+            for member in &ty.layout()?.members {
+                add_pieces(&member.ty, offset + member.offset, pieces)?;
+            }
         }
-        Kind::Array(element, len) if element.size()? >= 4 => {
-            (0..(*len)?).try_for_each(|index| pieces(element, offset + index * element.size()?, out))
+        Kind::Array(element, Length::Fixed(count)) if element.size()? >= 4 => {
+            for index in 0..*count {
+                add_pieces(element, offset + index * element.size()?, pieces)?;
+            }
         }
         _ => {
-            let (mut done, size) = (0, ty.size()?);
+            let mut done = 0;
             while done < size {
-                let piece =
+                if pieces.len() == MAX_PIECES {
+                    return None;
+                }
+                let ty =
                     if ty.is_scalar() && size >= 4 { ty.unqualified() } else { Type::of_size((size - done).min(8)) };
-                (out.len() < MAX_PIECES).then(|| out.push((offset + done, piece.clone())))?;
-                done += piece.size()?;
+                let start = offset + done;
+                done += ty.size()?;
+                pieces.push(Piece { offset: start, ty });
             }
-            Some(())
         }
     }
+    Some(())
 }
 
 impl Checker {
-    /// Gives `body` a temporary that holds the value.
-    pub(super) fn with_temporary<E>(
-        &mut self,
-        value: Expr,
-        body: impl FnOnce(&mut Self, Expr) -> Result<Expr, E>,
-    ) -> Result<Expr, E> {
-        if matches!(*value.kind, ExprKind::Int(_) | ExprKind::Float(_)) {
-            return body(self, value);
-        }
-        let (id, temporary): (LocalId, _) = self.new_local(&value.ty.unqualified());
-        let body = body(self, temporary)?;
-        Ok(Expr { ty: body.ty.clone(), kind: Box::new(ExprKind::Let(id, value, body)) })
+    /// A scalar value in a form that can be used any number of times.
+    pub(super) fn hold(&mut self, value: Expr) -> (Expr, Temporary) {
+        self.hold_if(true, value)
     }
 
-    /// Gives `body` the same lvalue in a form that can be used any number of times.
-    pub(super) fn pinned<E>(
-        &mut self,
-        lvalue: Expr,
-        body: impl FnOnce(&mut Self, Expr) -> Result<Expr, E>,
-    ) -> Result<Expr, E> {
-        if build::is_simple(&lvalue) {
-            return body(self, lvalue);
+    pub(super) fn hold_if(&mut self, is_needed: bool, value: Expr) -> (Expr, Temporary) {
+        if !is_needed || value.is_number() {
+            return (value, Temporary(None));
         }
-        let (ty, pointer) = (lvalue.ty.clone(), self.address(lvalue));
-        self.with_temporary(pointer, |this, pointer| body(this, build::deref(pointer, &ty)))
+        let (id, temporary) = self.new_local(&value.ty.unqualified());
+        (temporary, Temporary(Some((id, value))))
+    }
+
+    /// The same for an lvalue.
+    pub(super) fn pin(&mut self, lvalue: Expr) -> (Expr, Temporary) {
+        if build::is_simple(&lvalue) {
+            return (lvalue, Temporary(None));
+        }
+        let ty = lvalue.ty.clone();
+        let pointer = self.address(lvalue);
+        let (pointer, temporary) = self.hold(pointer);
+        (build::deref(pointer, &ty), temporary)
     }
 
     pub(super) fn address(&mut self, lvalue: Expr) -> Expr {
+        let ty = lvalue.ty.pointer();
         let mut root = &lvalue;
-        while let ExprKind::Part(whole, _) = &*root.kind {
+        let mut offset = 0;
+        while let ExprKind::Part(whole, inner) = &*root.kind {
             root = whole;
+            offset += i64::from(*inner);
         }
-        if let ExprKind::Local(id) = *root.kind {
-            self.function.locals[id.0].in_memory = true;
+        match &*root.kind {
+            ExprKind::Local(id) => self.function.locals[id.0].in_memory = true,
+            // This is how programs spell `offsetof`.
+            ExprKind::Deref(pointer) if let Some(address) = pointer.as_int() => {
+                return build::int(address + offset, &ty);
+            }
+            _ => {}
         }
-        let pointer = Expr { ty: lvalue.ty.pointer(), kind: Box::new(ExprKind::Address(lvalue)) };
-        match super::initialiser::constant_address(&pointer) {
-            Some((None, address)) => build::int(address, &pointer.ty),
-            _ => pointer,
+        Expr::new(ExprKind::Address(lvalue), ty)
+    }
+
+    pub(super) fn load(&mut self, Place { lvalue, bits }: Place) -> Expr {
+        match bits {
+            Some(bits) => self.load_bits(lvalue, bits),
+            None => lvalue,
         }
     }
 
     /// Stores a value of the place's type, and gives the place's new value.
-    pub(super) fn store(&mut self, place: Place, value: Expr) -> Expr {
-        let Ok(result) = match place.bits {
-            None if place.lvalue.ty.is_scalar() => return build::assign(place.lvalue, value),
-            None => return self.copy(place.lvalue, value),
-            Some(bits) => self.with_temporary::<std::convert::Infallible>(value, |this, value| {
-                this.pinned(place.lvalue, |_, lvalue| {
-                    let unit = Place { lvalue: lvalue.clone(), bits: None }.unit(bits);
-                    let (wide, mask) = (unit.ty.promoted(), (u64::MAX >> (64 - bits.width) << bits.shift) as i64);
-                    let new = build::with_const(Operator::Shl, build::cast(value.clone(), &wide), bits.shift.into());
-                    let old = build::with_const(Operator::And, build::cast(unit.clone(), &wide), !mask);
-                    let merged = build::cast(
-                        build::binary(Operator::Or, old, build::with_const(Operator::And, new, mask)),
-                        &unit.ty,
-                    );
-                    Ok(build::sequence(
-                        vec![build::assign(unit, merged)],
-                        extract(value, Bits { shift: 0, ..bits }, &lvalue.ty),
-                    ))
-                })
-            }),
-        };
-        result
+    pub(super) fn store(&mut self, Place { lvalue, bits }: Place, value: Expr) -> Expr {
+        match bits {
+            Some(bits) => self.store_bits(lvalue, bits, value),
+            None if lvalue.ty.is_scalar() => build::assign(lvalue, value),
+            None => self.copy(lvalue, value),
+        }
     }
 
     /// Copies an aggregate, and gives the destination.
     fn copy(&mut self, to: Expr, from: Expr) -> Expr {
-        let (ty, mut list) = (to.ty.clone(), Vec::new());
-        let is_small = pieces(&ty, 0, &mut list).is_some();
-        let Ok(pointer) = self.pinned::<std::convert::Infallible>(from, |this, from| {
-            this.pinned(to, |this, to| {
-                let address = this.address(to.clone());
-                if !is_small {
-                    let from = this.address(from);
-                    return Ok(this.call_library(
-                        "__copy",
-                        vec![address, from, build::int(ty.size().unwrap_or(0).into(), &Type::size_t())],
-                    ));
-                }
-                let piece = |(offset, ty): &(u32, Type)| {
-                    build::assign(build::part(to.clone(), *offset, ty), build::part(from.clone(), *offset, ty))
+        let ty = to.ty.unqualified();
+        let (from, source) = self.pin(from);
+        let (to, destination) = self.pin(to);
+        let address = self.address(to.clone());
+        let pointer = match pieces(&ty) {
+            Some(pieces) => {
+                let copy = |Piece { offset, ty }| {
+                    build::assign(build::part(to.clone(), offset, &ty), build::part(from.clone(), offset, &ty))
                 };
-                Ok(build::sequence(list.iter().map(piece).collect(), address))
-            })
-        });
-        build::deref(pointer, &ty.unqualified())
-    }
-
-    /// Sets a simple lvalue to zero.
-    pub(super) fn clear(&mut self, lvalue: Expr) -> Expr {
-        let (zero, mut list) = (build::int(0, &Type::int()), Vec::new());
-        if lvalue.ty.is_scalar() {
-            return build::assign(lvalue.clone(), build::cast(zero, &lvalue.ty));
-        }
-        if pieces(&lvalue.ty, 0, &mut list).is_none() {
-            let size = build::int(lvalue.ty.size().unwrap_or(0).into(), &Type::size_t());
-            let address = self.address(lvalue);
-            return self.call_library("__clear", vec![address, size]);
-        }
-        let piece = |(offset, ty): &(u32, Type)| {
-            build::assign(build::part(lvalue.clone(), *offset, ty), build::cast(zero.clone(), ty))
+                build::sequence(pieces.into_iter().map(copy).collect(), address)
+            }
+            None => helper("__copy", vec![address, self.address(from), build::size_of(&ty)], &ty.pointer()),
         };
-        build::sequence(list.iter().map(piece).collect(), build::nothing())
+        build::deref(source.around(destination.around(pointer)), &ty)
     }
 
-    /// Calls one of the compiler's helpers that give a pointer.
-    fn call_library(&mut self, name: &'static str, args: Vec<Expr>) -> Expr {
-        Expr::new(ExprKind::Call(Callee::Helper(name), args), Type::from(Kind::Void).pointer())
+    /// Sets an lvalue to zero. Evaluating it must have no effects.
+    pub(super) fn clear(&mut self, lvalue: Expr) -> Expr {
+        let ty = lvalue.ty.clone();
+        if ty.is_scalar() {
+            return build::assign(lvalue, build::zero(&ty));
+        }
+        match pieces(&ty).filter(|_| !ty.is_variable()) {
+            Some(pieces) => {
+                let clear =
+                    |Piece { offset, ty }| build::assign(build::part(lvalue.clone(), offset, &ty), build::zero(&ty));
+                build::sequence(pieces.into_iter().map(clear).collect(), build::nothing())
+            }
+            None => helper("__clear", vec![self.address(lvalue), build::size_of(&ty)], &ty.pointer()),
+        }
     }
+}
+
+/// Calls one of the library's routines that are there for the compiler.
+pub fn helper(name: &'static str, args: Vec<Expr>, result: &Type) -> Expr {
+    Expr::new(ExprKind::Call(Callee::Helper(name), args), result.clone())
 }

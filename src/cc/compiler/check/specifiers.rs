@@ -1,16 +1,27 @@
 //! The type that a declaration's specifiers give.
 
 use super::super::message::{Result, Span, fail};
-use super::super::syntax::ast::{Attribute, AttributeKind, Base, Specifiers, TypeOrExpression};
+use super::super::syntax::ast::{Base, Specifiers, TypeOrExpression};
 use super::super::types::{Kind, Rank, Type};
+use super::attributes::Attributes;
 use super::{Checker, Meaning};
 
-pub fn refuse_attributes(attributes: &[Attribute]) -> Result<()> {
-    attributes.first().map_or(Ok(()), |attribute| fail(attribute.span, "this attribute is not supported"))
+/// What a declaration says of a name, or its specifiers of all its names.
+#[derive(Clone)]
+pub struct Declared {
+    pub ty: Type,
+    pub attributes: Attributes,
+}
+
+impl Declared {
+    /// What an object needs, which an attribute can only raise.
+    pub fn align(&self) -> u32 {
+        self.ty.align().max(self.attributes.align.unwrap_or(1))
+    }
 }
 
 impl Checker {
-    pub(super) fn specifiers(&mut self, specifiers: &Specifiers) -> Result<Type> {
+    pub(super) fn specifiers(&mut self, specifiers: &Specifiers) -> Result<Declared> {
         let ty = match &specifiers.base {
             None => {
                 self.tolerate_implicit(specifiers.span, "this declaration has no type".into())?;
@@ -25,33 +36,27 @@ impl Checker {
                 Some(Meaning::Typedef(ty)) => ty.clone(),
                 _ => return fail(name.span, format!("`{name}` is not a type")),
             },
-            Some(Base::Inferred) => return fail(specifiers.span, "`__auto_type` is not supported"),
+            Some(Base::Inferred) => return fail(specifiers.span, "`__auto_type` is only for variables"),
         };
-        Ok(ty.qualified(specifiers.qualifiers))
+        let attributes = self.attributes(Attributes::default(), &specifiers.attributes)?;
+        Ok(Declared { ty: ty.qualified(specifiers.qualifiers), attributes })
     }
 
+    /// An expression is evaluated only if a size in its type is variable.
     pub(super) fn type_of(&mut self, operand: &TypeOrExpression) -> Result<Type> {
-        match operand {
-            TypeOrExpression::Type(name) => self.type_name(name),
-            TypeOrExpression::Expression(expression) => Ok(self.expression(expression)?.ty),
+        let expression = match operand {
+            TypeOrExpression::Type(name) => return self.type_name(name),
+            TypeOrExpression::Expression(expression) => expression,
+        };
+        let mark = self.mark();
+        let value = self.expression(expression)?;
+        let ty = value.ty.clone();
+        if ty.is_variably_modified() {
+            self.function.lengths.push(value);
+        } else {
+            self.forget(mark);
         }
-    }
-
-    pub(super) fn alignment(&mut self, attributes: &[Attribute]) -> Result<u32> {
-        let mut align = 1;
-        for attribute in attributes {
-            align = match &attribute.kind {
-                AttributeKind::Aligned(Some(TypeOrExpression::Type(name))) => self.type_name(name)?.align(),
-                AttributeKind::Aligned(Some(TypeOrExpression::Expression(value))) => {
-                    self.integer_constant(value)?.clamp(1, 16) as u32
-                }
-                _ => return fail(attribute.span, "this attribute is not supported"),
-            };
-            if align > 8 {
-                return fail(attribute.span, "alignments above 8 are not supported");
-            }
-        }
-        Ok(align)
+        Ok(ty)
     }
 }
 
@@ -60,7 +65,7 @@ fn basic_type(words: &[&str], span: Span) -> Result<Type> {
     let (signs, mut rest): (Vec<_>, Vec<_>) = words.iter().partition(|word| word.ends_with("signed"));
     rest.sort_unstable();
     Ok(match (&rest[..], signs.len()) {
-        (["void"], 0) => Kind::Void.into(),
+        (["void"], 0) => Type::void(),
         (["_Bool"], 0) => Type::integer(Rank::Bool, false),
         (["char"], 1) => Type::integer(Rank::Char, signed),
         (["short"] | ["int", "short"], 0 | 1) => Type::integer(Rank::Short, signed),

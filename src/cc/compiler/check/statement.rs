@@ -60,8 +60,8 @@ impl Checker {
                 self.push_at(span, Statement::Return(value));
                 Ok(())
             }
-            StatementKind::ComputedGoto(_) => fail(span, "computed goto is not supported"),
-            StatementKind::Barrier { .. } => fail(span, "inline assembly is not supported"),
+            StatementKind::ComputedGoto(address) => self.computed_goto(address),
+            StatementKind::Barrier { outputs, inputs } => self.barrier(outputs, inputs),
         }
     }
 
@@ -170,15 +170,15 @@ impl Checker {
         self.push_at(expression.span, Statement::Goto(end));
         let index = self.function.block.statements.len() - 1;
 
-        self.function.labels.switches.push(Cases { ty: ty.clone(), labels: BTreeMap::new(), default: None });
+        self.function.labels.switches.push(Cases { ty: ty.clone(), ranges: BTreeMap::new(), default: None });
         self.function.labels.breaks.push(end);
         self.body(body)?;
         self.function.labels.breaks.pop();
-        let Cases { labels, default, .. } = self.function.labels.switches.pop().expect("it was pushed above");
+        let cases = self.function.labels.switches.pop().expect("it was pushed above");
 
-        let cases = labels.into_iter().map(|(value, label)| (value as i64, label)).collect();
+        let default = cases.default.unwrap_or(end);
         self.function.block.statements[index] =
-            Statement::Switch { value: build::cast(value, &ty), cases, default: default.unwrap_or(end) };
+            Statement::Switch { value: build::cast(value, &ty), cases: cases.sorted(), default };
         self.push(Statement::Label(end));
         Ok(())
     }

@@ -88,13 +88,19 @@ impl Emitter<'_> {
         self.code.branch(if sense { [holds, fails] } else { [fails, holds] }, label);
     }
 
-    /// Brings the int on top of the stack into the range of a narrow type.
+    /// Brings the integer on top of the stack into the range of a type that is narrower than its class.
     pub fn narrow(&mut self, to: &Type) {
-        match (to.size(), to.is_unsigned()) {
-            (Some(size @ (1 | 2)), true) => self.mask("and", Class::Int, (1 << (8 * size)) - 1),
-            (Some(1), false) => self.code.ops(&["i2b"]),
-            (Some(2), false) => self.code.ops(&["i2s"]),
-            _ => {}
+        match (to.bits(), to.is_unsigned()) {
+            (32 | 64, _) => {}
+            (bits, true) => self.mask("and", to.class(), i64::MAX >> (63 - bits)),
+            (8, false) => self.code.ops(&["i2b"]),
+            (16, false) => self.code.ops(&["i2s"]),
+            (bits, false) => {
+                for shift in ["shl", "shr"] {
+                    self.code.int(64 - bits as i32);
+                    self.apply(shift, Class::Long, Class::Int);
+                }
+            }
         }
     }
 
@@ -118,14 +124,15 @@ impl Emitter<'_> {
             }
             (Class::Float | Class::Double, Class::Long) if to.is_unsigned() => {
                 step(self, Class::Double);
-                return self.call_library("__d_to_unsigned", 8, 8);
+                self.call_library("__d_to_unsigned", 8, 8);
+                return self.narrow(to);
             }
             (Class::Float | Class::Double, Class::Int) if to.is_unsigned() => step(self, Class::Long),
             _ => {}
         }
         step(self, target);
         let keeps_value = from.is_integer()
-            && (from.is_bool() || (from.size() == to.size() && from.is_unsigned() == to.is_unsigned()));
+            && (from.is_bool() || (from.bits() == to.bits() && from.is_unsigned() == to.is_unsigned()));
         if !keeps_value {
             self.narrow(to);
         }

@@ -49,6 +49,22 @@ impl Text {
     fn adjust(&mut self, from: u32, to: u32) {
         adjustment(from, to).for_each(|line| self.push(&line));
     }
+
+    /// Makes some bytes of arguments more or fewer. The first argument is the topmost, and stays so.
+    fn fit_arguments(&mut self, pushed: u32, taken: u32) {
+        let top = pushed.max(taken);
+        self.adjust(pushed, top);
+        // Each word's distance from the top, in an order in which none is overwritten before it is read.
+        let mut depths: Vec<_> = (4..=pushed.min(taken)).step_by(4).filter(|_| pushed != taken).collect();
+        if taken < pushed {
+            depths.reverse();
+        }
+        for depth in depths {
+            self.push(&format!("ld_i -{},sp", top - pushed + depth));
+            self.push(&format!("st_i -{},sp", top - taken + depth + 4));
+        }
+        self.adjust(top, taken);
+    }
 }
 
 pub struct Code {
@@ -280,11 +296,15 @@ impl Code {
                 let Callable { takes, gives } = symbols.callable(function);
                 let name = symbols.name(function);
                 match takes {
-                    Some(takes) => text.adjust(pushed, takes),
+                    // Its first argument is the lowest.
+                    Some(takes) if symbols.get(function).is_main() => text.adjust(pushed, takes),
+                    Some(takes) => text.fit_arguments(pushed, takes),
                     None => _ = self.mention(format!("{}{pushed}.{name}", names::TAKES)),
                 }
-                text.push(&format!("jsr {}", self.mention(name)));
-                text.adjust(gives, expected);
+                let called =
+                    if gives.is_some() { name } else { names::Adapter { pushed, expected, function: &name }.name() };
+                text.push(&format!("jsr {}", self.mention(called)));
+                text.adjust(gives.unwrap_or(expected), expected);
             }
         }
         *piece = Piece::Text(text);

@@ -1,6 +1,6 @@
 //! Static objects.
 
-use super::super::tree::{Data, SymbolId};
+use super::super::tree::{Address, Data, SymbolId};
 use super::super::{Item, names};
 use super::symbols::Symbols;
 use crate::quote::quote_bytes;
@@ -19,8 +19,13 @@ fn object(symbols: Symbols, id: SymbolId, data: &Data) -> String {
     let symbol = symbols.get(id);
     let used = data.bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
     let size = data.bytes.len().max(symbol.ty.size().unwrap_or(0) as usize);
-    let align = symbol.align.max(symbol.ty.align()).max(if size >= 8 { 8 } else { 1 });
-    let mut text = format!("        .data\n        .align {align}\n{}:\n", names::quote(&symbols.name(id)));
+    let align = symbol.align.unwrap_or(1).max(symbol.ty.align()).max(if size >= 8 { 8 } else { 1 });
+    let name = symbols.name(id);
+    let mut text = format!("        .data\n        .align {align}\n");
+    if align > 8 {
+        text += &format!("{}:\n", names::quote(&format!("{}{align}.{name}", names::ALIGN)));
+    }
+    text += &format!("{}:\n", names::quote(&name));
     for chunk in data.bytes[..used].chunks(64) {
         text += &format!("        .ascii {}\n", quote_bytes(chunk));
     }
@@ -39,11 +44,11 @@ fn initialiser(symbols: Symbols, id: SymbolId, data: &Data) -> Option<Item> {
     let name = format!("{}{object}", names::INITIALISER);
     let mut references = BTreeSet::new();
     let mut text = format!("        .code\n        .line 0 \"-\"\n{}:\n", names::quote(&name));
-    for (offset, &(symbol, addend)) in &data.addresses {
+    for (offset, &Address { symbol, offset: addend }) in &data.addresses {
         let address = symbols.address(symbol);
         text += &format!("        push_i {}\n", names::quote(&address));
         if addend != 0 {
-            text += &format!("        push_i {}\n        add_i\n", addend as i32);
+            text += &format!("        push_i {addend}\n        add_i\n");
         }
         text += &format!("        st_i {}+{offset}\n", names::quote(&object));
         references.insert(address);

@@ -124,8 +124,12 @@ impl Emitter<'_> {
             ExprKind::Neg(inner) => {
                 self.value(inner);
                 self.code.op(0, 0, format!("neg_{}", class.letter()));
+                self.narrow(&expr.ty);
             }
-            ExprKind::Binary(operator, a, b) => self.binary(*operator, a, b),
+            ExprKind::Binary(operator, a, b) => {
+                self.binary(*operator, a, b);
+                self.narrow(&expr.ty);
+            }
             ExprKind::Compare(..) | ExprKind::Not(_) | ExprKind::And(..) | ExprKind::Or(..) => {
                 self.choose(expr, |this| this.code.int(1), |this| this.code.int(0))
             }

@@ -6,7 +6,7 @@
 //! keeps those others in registers.
 
 use super::super::lines::Lines;
-use super::super::tree::{Block, Expr, ExprKind, Function, Label, LocalId, Relation, Statement, SymbolId};
+use super::super::tree::{Block, Case, Expr, ExprKind, Function, Label, LocalId, Relation, Statement, SymbolId};
 use super::super::types::{Class, Type};
 use super::super::{Item, names};
 use super::code::Code;
@@ -185,6 +185,7 @@ impl Emitter<'_> {
         if value.is_none_or(|value| value.ty.is_void()) && class != Class::Void {
             self.code.constant(class, 0);
         }
+        self.function.epilogue.iter().for_each(|effect| self.effect(effect));
         if self.is_main {
             self.call_library("__leave_main", 4, 4);
         }
@@ -215,7 +216,7 @@ impl Emitter<'_> {
     }
 
     /// Jumps by the value on top of the stack: a binary search, which the lifter makes a table.
-    fn search(&mut self, ty: &Type, cases: &[(i64, Label)], default: Label) {
+    fn search(&mut self, ty: &Type, cases: &[Case], default: Label) {
         let unless = |this: &mut Self, relation, value| {
             let (class, label) = (ty.class(), this.code.new_label());
             this.code.op(0, class.size(), if class == Class::Long { "dup2" } else { "dup" });
@@ -224,15 +225,19 @@ impl Emitter<'_> {
         };
         if cases.len() > 3 {
             let (low, high) = cases.split_at(cases.len() / 2);
-            let upper = unless(self, Relation::Lt, high[0].0);
+            let upper = unless(self, Relation::Lt, high[0].first);
             self.search(ty, low, default);
             self.code.label(upper);
             return self.search(ty, high, default);
         }
-        for &(value, label) in cases {
-            let next = unless(self, Relation::Eq, value);
+        for &Case { first, last, label } in cases {
+            let misses = if first == last {
+                vec![unless(self, Relation::Eq, first)]
+            } else {
+                vec![unless(self, Relation::Ge, first), unless(self, Relation::Le, last)]
+            };
             self.code.goto(label);
-            self.code.label(next);
+            misses.into_iter().for_each(|next| self.code.label(next));
         }
         self.code.goto(default);
     }

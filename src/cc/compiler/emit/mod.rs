@@ -53,7 +53,9 @@ impl Unit {
     pub fn add_function(&mut self, table: &[Symbol], function: &Function) -> Result<()> {
         let code = function::emit(function, Symbols { table, naming: &self.naming }, &self.lines);
         self.functions.insert(function.symbol, code);
-        if table[function.symbol.0].global || self.awaited.contains(&function.symbol) {
+        // It may take the place of GNU's `extern inline`.
+        let was_needed = self.needed.remove(&function.symbol);
+        if was_needed || table[function.symbol.0].global || self.awaited.contains(&function.symbol) {
             self.need(table, function.symbol);
         }
         if self.least_size > MAX_CODE {
@@ -68,7 +70,7 @@ impl Unit {
             match &table[id.0].definition {
                 None => _ = self.awaited.insert(id),
                 Some(_) if !self.needed.insert(id) => {}
-                Some(Definition::Data(data)) => work.extend(data.addresses.values().map(|&(symbol, _)| symbol)),
+                Some(Definition::Data(data)) => work.extend(data.addresses.values().map(|address| address.symbol)),
                 Some(Definition::Function) => {
                     self.least_size += self.functions[&id].least_size();
                     work.extend(&self.functions[&id].symbols);

@@ -1,7 +1,7 @@
 //! What symbols are called in assembly, and how they are called.
 
 use super::super::names;
-use super::super::tree::{Symbol, SymbolId};
+use super::super::tree::{Knowledge, Symbol, SymbolId};
 use super::super::types::shape;
 
 pub struct Naming {
@@ -21,7 +21,7 @@ pub struct Symbols<'a> {
 pub struct Callable {
     /// The bytes that it takes from the stack and leaves there, as far as they are known.
     pub takes: Option<u32>,
-    pub gives: u32,
+    pub gives: Option<u32>,
 }
 
 impl<'a> Symbols<'a> {
@@ -50,7 +50,11 @@ impl<'a> Symbols<'a> {
     /// The name whose address is that of an object, or the value of a pointer to a function.
     pub fn address(self, id: SymbolId) -> String {
         let Some(signature) = self.get(id).ty.signature() else { return self.name(id) };
-        let shape = shape(signature.result.class(), signature.passed());
+        let mut shape = shape(signature.result.class(), signature.passed());
+        if self.callable(id).takes.is_none() {
+            shape.truncate(1);
+            shape.push(names::UNKNOWN_ARGUMENTS);
+        }
         format!("{}{shape}.{}", names::POINTER, self.pointer_target(id))
     }
 
@@ -58,9 +62,12 @@ impl<'a> Symbols<'a> {
         let symbol = self.get(id);
         let signature = symbol.ty.signature().expect("it is a function");
         if symbol.is_main() {
-            return Callable { takes: Some(8), gives: 4 };
+            return Callable { takes: Some(8), gives: Some(4) };
         }
-        let takes = signature.params.as_ref().map(|_| signature.passed().iter().map(|class| class.size()).sum());
-        Callable { takes, gives: signature.result.class().size() }
+        let are_params_known = symbol.knowledge == Knowledge::Declared && signature.params.is_some();
+        Callable {
+            takes: are_params_known.then(|| signature.passed().iter().map(|class| class.size()).sum()),
+            gives: (symbol.knowledge != Knowledge::Implicit).then(|| signature.result.class().size()),
+        }
     }
 }

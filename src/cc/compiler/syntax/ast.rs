@@ -118,14 +118,7 @@ pub enum AttributeKind {
     Aligned(Option<TypeOrExpression>),
     /// The size of a number, by GCC's name for it.
     Mode(Rc<str>),
-    /// It is another name for this symbol.
-    Alias(String),
-    /// `asm("name")` after a declarator.
-    SymbolName(String),
     GnuInline,
-    /// With its priority.
-    Constructor(Option<Expression>),
-    Destructor(Option<Expression>),
 }
 
 #[derive(Default)]

@@ -6,7 +6,7 @@ use super::lexer::Kind;
 use super::parser::Parser;
 use super::pragma::meaningful_option;
 
-const HONOURED: &str = "alias aligned constructor destructor gnu_inline mode packed";
+const HONOURED: &str = "aligned gnu_inline mode packed";
 
 /// Hints, promises and requests for warnings. The calling conventions are here because no program can
 /// tell them apart without assembly.
@@ -25,8 +25,8 @@ const HARMLESS: &str = "\
 
 /// These change layout, linkage or control flow in ways that are not provided.
 const REFUSED: &str = "\
-    cleanup common copy ext_vector_type hardbool ifunc interrupt ms_struct naked overloadable scalar_storage_order \
-    symver transparent_union vector_size weak weakref";
+    alias cleanup common constructor copy destructor ext_vector_type hardbool ifunc interrupt ms_struct naked \
+    overloadable scalar_storage_order symver transparent_union vector_size weak weakref";
 
 /// All that can be used.
 pub fn attribute_names() -> impl Iterator<Item = &'static str> {
@@ -84,10 +84,7 @@ impl<'a> Parser<'a> {
             "packed" => AttributeKind::Packed,
             "aligned" => AttributeKind::Aligned(self.optional_argument()?.map(TypeOrExpression::Expression)),
             "mode" => AttributeKind::Mode(self.in_parentheses(Self::attribute_name)?.0.into()),
-            "alias" => AttributeKind::Alias(self.in_parentheses(Self::plain_string)?),
             "gnu_inline" => AttributeKind::GnuInline,
-            "constructor" => AttributeKind::Constructor(self.optional_argument()?),
-            "destructor" => AttributeKind::Destructor(self.optional_argument()?),
             "vector_size" => return fail(span, "vector types are not supported: this is the attribute `vector_size`"),
             _ if is_among(REFUSED, name) => return fail(span, format!("the attribute `{name}` is not supported")),
             _ => {

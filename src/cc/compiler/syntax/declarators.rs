@@ -18,17 +18,14 @@ enum Naming {
 }
 
 impl Parser<'_> {
-    /// A declarator, with the attributes around it and any name for its symbol.
+    /// A declarator, with the attributes around it.
     pub(super) fn named_declarator(&mut self) -> Result<Declarator> {
         let before = self.attributes()?;
         let mut declarator = self.declarator(Naming::Required)?;
         declarator.attributes.extend(before);
         declarator.attributes.extend(self.attributes()?);
         if self.is_at_asm() {
-            let span = self.advance();
-            let name = self.in_parentheses(Self::plain_string)?;
-            declarator.attributes.push(Attribute { kind: AttributeKind::SymbolName(name), span });
-            declarator.attributes.extend(self.attributes()?);
+            return fail(self.token.span, "assembler names are not supported");
         }
         Ok(declarator)
     }
@@ -78,9 +75,7 @@ impl Parser<'_> {
                     suffixes.push(Derivation::Function(this.parameters(attributes)?));
                 } else {
                     inner = this.declarator(naming)?;
-                    if !attributes.is_empty() {
-                        inner.derivations.insert(0, Derivation::Attributes(attributes));
-                    }
+                    inner.derivations.insert(0, Derivation::Attributes(attributes));
                     this.expect(")")?;
                 }
             } else if naming == Naming::Required {
@@ -92,6 +87,13 @@ impl Parser<'_> {
             }
             derivations.extend(suffixes.into_iter().rev());
             derivations.append(&mut inner.derivations);
+            // This one is about the function, wherever it stands.
+            for derivation in &mut derivations {
+                if let Derivation::Attributes(list) = derivation {
+                    inner.attributes.extend(list.extract_if(.., |it| matches!(it.kind, AttributeKind::GnuInline)));
+                }
+            }
+            derivations.retain(|derivation| !matches!(derivation, Derivation::Attributes(list) if list.is_empty()));
             Ok(Declarator { derivations, ..inner })
         })
     }
@@ -106,10 +108,7 @@ impl Parser<'_> {
                 attributes.extend(self.attributes()?);
                 qualifiers = qualifiers.and(self.qualifiers()?);
             }
-            derivations.push(Derivation::Pointer(qualifiers));
-            if !attributes.is_empty() {
-                derivations.push(Derivation::Attributes(attributes));
-            }
+            derivations.extend([Derivation::Pointer(qualifiers), Derivation::Attributes(attributes)]);
         }
         Ok(derivations)
     }
