@@ -42,11 +42,12 @@ pub fn run(bench: &Bench) -> Result<Option<Table>> {
             bench.run(&[CKAOT, "link", &source, "-o", file])?;
         }
         let commands = ["small", "large"].map(|file| vec![CKAOT, file, "-o", "shape"]);
-        // A race would give the shorter one more tries, and so a better chance of a quiet moment.
+        // The small one is timed ten times in a row. Alone, it would fit into a quiet moment more often.
         let mut best = [f64::INFINITY; 2];
         for _ in 0..ROUNDS {
-            for (command, best) in commands.iter().zip(&mut best) {
-                *best = best.min(bench.run(command)?.seconds);
+            for ((command, repeats), best) in commands.iter().zip([10, 1]).zip(&mut best) {
+                let seconds = (0..repeats).map(|_| Ok(bench.run(command)?.seconds)).sum::<Result<f64>>()?;
+                *best = best.min(seconds / f64::from(repeats));
             }
         }
         let memory = bench.resident(&commands[0]).zip(bench.resident(&commands[1]));
