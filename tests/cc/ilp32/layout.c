@@ -16,6 +16,9 @@ struct raised { char c; _Alignas(8) char d; ALIGNED(16) int e, f; };
 struct pointer { char c; int *ALIGNED(8) p; };
 typedef int loose ALIGNED(1);
 struct lowered { char c; loose i; };
+typedef short roomy ALIGNED(8);
+struct whole { char c; roomy a : 8, b : 7; };
+struct start { loose i : 16; };
 #pragma pack(push, outer, 2)
 struct two { char c; int i ALIGNED(8); unsigned a : 12, b : 12, d : 12; };
 #pragma pack(push, 1)
@@ -52,6 +55,9 @@ int main(void) {
     SHAPE(48, 16, struct raised);
     SHAPE(16, 8, struct pointer);
     SHAPE(5, 1, struct lowered);
+    SHAPE(16, 8, struct whole);
+    CHECK(7, ((char *)&(struct whole){.a = 7})[1]);
+    SHAPE(2, 2, struct start);
     SHAPE(12, 2, struct two);
     SHAPE(6, 1, struct one);
     SHAPE(12, 4, struct natural);

@@ -96,11 +96,22 @@ impl Packer {
     }
 
     fn fit_bits(&self, field: &Field, next: u64, width: u32) -> (u64, u32) {
-        let asked = field.align.map(|align| self.limited(align));
+        // One that is just like an integer of its width, where it stands, is placed as that would be.
+        let is_whole = width >= 8
+            && width.is_power_of_two()
+            && next.is_multiple_of(width.into())
+            && (width == 8 || !field.is_packed);
+        let asked = match field.align {
+            Some(align) if is_whole => Some(align.max(width / 8)),
+            None if is_whole => Some(Type::of_size(width / 8).align()),
+            align => align,
+        };
+        let asked = asked.map(|align| self.limited(align));
         let mut start = asked.map_or(next, |align| aligned(next, align));
         let natural = match self.limit {
             Some(limit) => field.ty.align().min(limit),
             None if field.is_packed => 1,
+            None if is_whole => field.ty.align(),
             None => {
                 // It may not span more units of alignment than its type does.
                 let unit = 8 * u64::from(field.ty.align());
