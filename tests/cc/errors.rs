@@ -60,6 +60,7 @@ fn each_kind_of_error() {
         ("double _Complex z;", "complex numbers are not supported"),
         ("_Atomic int a;", "atomics are not supported"),
         ("static _Thread_local int t;", "threads are not supported"),
+        (&format!("typedef int {}t; t a[1];", "*".repeat(1000)), "limit of 1000 pointers, arrays and functions"),
         ("char a[1 << 30];", "limit of 256 MiB"),
         ("\n#include <absent.h>", "absent.h"),
     ] {

@@ -8,6 +8,9 @@ use super::specifiers::Declared;
 use super::{Checker, Meaning, build};
 use std::rc::Rc;
 
+/// The most derivations in one type. Most questions about a type take time in proportion to them.
+const MAX_DERIVATIONS: usize = 1000;
+
 impl Checker {
     pub(super) fn type_name(&mut self, name: &TypeName) -> Result<Type> {
         let base = self.specifiers(&name.specifiers)?;
@@ -22,6 +25,13 @@ impl Checker {
     }
 
     pub(super) fn derive(&mut self, base: Type, derivations: &[Derivation], span: Span) -> Result<Type> {
+        let added = derivations.iter().filter(|derivation| !matches!(derivation, Derivation::Attributes(_))).count();
+        if base.depth() + added > MAX_DERIVATIONS {
+            return fail(
+                span,
+                format!("this type passes the limit of {MAX_DERIVATIONS} pointers, arrays and functions"),
+            );
+        }
         derivations.iter().try_fold(base, |ty, derivation| match derivation {
             Derivation::Pointer(qualifiers) => Ok(ty.pointer().qualified(*qualifiers)),
             Derivation::Array { length, .. } => self.array_of(&ty, length, span),

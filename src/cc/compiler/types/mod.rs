@@ -218,6 +218,15 @@ impl Type {
         if let Kind::Array(element, _) = &self.kind { element.innermost() } else { self }
     }
 
+    /// How many pointers, arrays and functions lie between it and a type that has a name.
+    pub fn depth(&self) -> usize {
+        match &self.kind {
+            Kind::Array(inner, _) | Kind::Pointer(inner) => 1 + inner.depth(),
+            Kind::Function(signature) => 1 + signature.result.depth(),
+            _ => 0,
+        }
+    }
+
     pub fn as_integer(&self) -> Option<Integer> {
         match &self.kind {
             Kind::Integer(integer) => Some(*integer),
