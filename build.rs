@@ -8,7 +8,7 @@ mod quote;
 mod runtime;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    println!("cargo::rustc-check-cfg=cfg(translator, fuzzing)");
+    println!("cargo::rustc-check-cfg=cfg(translator)");
     println!("cargo::rustc-check-cfg=cfg(feature, values(any()))");
     println!("cargo::rustc-cfg=translator");
     let out = std::path::PathBuf::from(std::env::var("OUT_DIR")?);

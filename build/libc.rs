@@ -4,7 +4,7 @@
 #[path = "../src/cc/compiler/mod.rs"]
 mod compiler;
 
-use compiler::Item;
+use compiler::{Item, Usage};
 use std::error::Error;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -22,12 +22,16 @@ pub fn build(out: &Path) -> Result<(), Box<dyn Error>> {
     }
     fs::write(out.join("headers.rs"), format!("&{headers:?}"))?;
 
-    fs::write(out.join("declarations.c"), declarations(out, &headers)?)?;
+    let declarations = declarations(out, &headers)?;
+    fs::write(out.join("declarations.c"), &declarations)?;
+    fs::write(out.join("builtins.rs"), format!("&{:?}", Vec::from_iter(compiler::builtin_names(&declarations))))?;
 
     let mut table = String::from("&[");
     for path in files(SOURCES.as_ref())? {
-        for Item { name, global, text, references } in items(&path)? {
-            table += &format!("({name:?}, {global}, {text:?}, &{:?}),\n", Vec::from_iter(references));
+        for Item { name, global, text, references, usage } in items(&path)? {
+            let references = Vec::from_iter(references);
+            table += &format!("Stored {{ name: {name:?}, global: {global}, text: {text:?}, ");
+            table += &format!("references: &{references:?}, usage: {usage:?} }},\n");
         }
     }
     Ok(fs::write(out.join("library.rs"), table + "]")?)
@@ -67,13 +71,12 @@ fn files(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
 fn items(path: &Path) -> Result<Vec<Item>, Box<dyn Error>> {
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     match path.extension().and_then(|extension| extension.to_str()) {
-        // One function, named as the file is, that needs nothing but the pointer cell.
-        Some("ckasm") => Ok(vec![Item {
-            name: stem.into(),
-            global: true,
-            text: fs::read_to_string(path)?,
-            references: Default::default(),
-        }]),
+        // The one function that C cannot spell. It needs nothing but the pointer cell.
+        Some("ckasm") => {
+            assert_eq!(stem, "longjmp");
+            let item = Item::new(stem.into(), true, fs::read_to_string(path)?, Default::default());
+            Ok(vec![Item { usage: Usage { takes: Some(8), gives: Some(0) }, ..item }])
+        }
         Some("c") => {
             let text = preprocess(path, &[])?.replace(SOURCES, "<ckaot>");
             let options = compiler::Options { library_name: Some(&stem), ..Default::default() };

@@ -1,6 +1,7 @@
-//! What the fuzz targets call. It exists only under `cargo fuzz`.
+//! What the fuzz targets call. It is no part of the public interface.
 
 use crate::backend::Target;
+use crate::cc;
 use crate::input::Input;
 use crate::machines::Machines;
 use crate::program::Purpose;
@@ -29,4 +30,19 @@ pub fn exercise(name: &str, bytes: &[u8]) {
     let settings = Settings { limits, exact: false, passes: Default::default(), target };
     let progress = indicatif::ProgressBar::hidden();
     Translation::new(&*program, &settings, program.places(), &progress).unwrap().object().unwrap();
+}
+
+/// Takes C that needs no preprocessing through the compiler. Whatever compiles must assemble.
+pub fn compile_c(text: &str) {
+    let input = |name: &str, text: &str| Input { path: name.into(), name: name.into(), bytes: text.into() };
+    let dialect = cc::Dialect { laxity: cc::Laxity::Warned, ..Default::default() };
+    let flags = cc::Flags { dialect, ..Default::default() };
+    let assembly = match cc::compile_preprocessed(text, &input("f.c", text), &flags) {
+        Ok(compiled) => compiled.assembly,
+        Err(error) => return assert!(!error.to_string().is_empty()),
+    };
+    let inputs = [input("f.ckasm", &assembly)];
+    if let Err(error) = Machines::default().detect(&inputs).unwrap().load(&inputs, Purpose::Inspect) {
+        assert!(error.to_string().contains("limit"), "{error}");
+    }
 }

@@ -10,7 +10,8 @@ mod binary;
 mod cc;
 mod cli;
 mod diagnostic;
-#[cfg(fuzzing)]
+#[cfg(any(feature = "fuzzing", clippy))]
+#[doc(hidden)]
 pub mod fuzzing;
 mod host;
 mod input;

@@ -4,8 +4,8 @@
 //! table, and a pointer to it is that byte's address. A *dispatcher* for each shape of call searches
 //! for the pointer among the functions that fit, and calls the one that it finds.
 
-use super::compiler::Item;
 use super::compiler::names::{self, Adapter, quote};
+use super::compiler::{Item, Usage};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The library calls this before `main`.
@@ -15,13 +15,6 @@ const TABLE: &str = "c.functions";
 /// would then have to keep the cell in memory.
 const GAP: &str = "c.gap";
 const GAP_BYTES: u32 = 252;
-
-/// The bytes that a function takes from the stack and leaves there, as far as they are known.
-#[derive(Clone, Copy, Default)]
-pub struct Usage {
-    pub takes: Option<u32>,
-    pub gives: Option<u32>,
-}
 
 /// `wanted` has every name that is referred to, and every initialiser.
 pub fn items(wanted: &BTreeSet<&str>, usage: &dyn Fn(&str) -> Usage) -> Vec<Item> {
@@ -98,14 +91,14 @@ fn size(letters: &str) -> u32 {
 
 fn data(name: &str, bytes: u32) -> Item {
     let text = format!("        .data\n{}:\n        .zero {bytes}\n", quote(name));
-    Item { name: name.into(), global: true, text, references: BTreeSet::new() }
+    Item::new(name.into(), true, text, BTreeSet::new())
 }
 
 fn subroutine(name: &str, lines: Vec<String>, references: BTreeSet<String>) -> Item {
     let indent = |line: String| if line.ends_with(':') { line + "\n" } else { format!("        {line}\n") };
     let body: String = lines.into_iter().map(indent).collect();
     let text = format!("        .code\n        .line 0 \"-\"\n{}:\n{body}", quote(name));
-    Item { name: name.into(), global: true, text, references }
+    Item::new(name.into(), true, text, references)
 }
 
 /// Calls a function, and returns what it gives as a result with this letter. Any other result is zero.

@@ -13,9 +13,8 @@ mod predefined;
 mod preprocess;
 
 pub use compiler::names::CELL;
-pub use compiler::{Dialect, Laxity};
+pub use compiler::{Dialect, Laxity, Usage};
 pub use flags::{Flags, Standard};
-pub use glue::Usage;
 pub use library::{Needs, square_root, support};
 pub use preprocess::preprocess;
 
@@ -31,9 +30,13 @@ pub struct Compiled {
 
 /// Compiles one C file.
 pub fn compile(input: &Input, flags: &Flags) -> Result<Compiled> {
-    let text = preprocess(input, flags)?;
+    compile_preprocessed(&preprocess(input, flags)?, input, flags)
+}
+
+/// Compiles the text that the preprocessor has made of a file.
+pub fn compile_preprocessed(text: &str, input: &Input, flags: &Flags) -> Result<Compiled> {
     let options = compiler::Options { dialect: flags.dialect, library: library::DECLARATIONS, library_name: None };
-    let output = compiler::compile(&text, options).map_err(|error| locate_all(vec![error], &text, input))?;
+    let output = compiler::compile(text, options).map_err(|error| locate_all(vec![error], text, input))?;
     let warnings = if flags.hides_warnings { Vec::new() } else { output.warnings };
-    Ok(Compiled { assembly: compiler::assembly(&output.items), warnings: locate_all(warnings, &text, input) })
+    Ok(Compiled { assembly: compiler::assembly(&output.items), warnings: locate_all(warnings, text, input) })
 }

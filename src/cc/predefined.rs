@@ -167,7 +167,7 @@ impl Header {
             self.undefine(question);
             self.define(&format!("{question}(name)"), 0);
         }
-        for name in compiler::builtin_names().chain(library::builtin_names()) {
+        for name in library::BUILTINS {
             self.define(&format!("__ckaot_has_builtin_{name}"), 1);
         }
         for name in compiler::attribute_names() {

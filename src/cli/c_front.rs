@@ -2,7 +2,7 @@
 
 use crate::cc;
 use crate::input::{Input, Source};
-use crate::machines::ckpm::{Compiler, Linkage};
+use crate::machines::ckpm::{self, Compiler, Linkage};
 use anyhow::{Result, ensure};
 
 pub struct CFront {
@@ -18,10 +18,15 @@ pub fn compile(input: &Input, flags: &cc::Flags) -> Result<String> {
     Ok(assembly)
 }
 
+impl CFront {
+    pub fn is_c(&self, input: &Input) -> bool {
+        ckpm::is_source(input) && (input.has_extension(&["c"]) || (self.is_default && !input.has_extension(&["ckasm"])))
+    }
+}
+
 impl Compiler for CFront {
     fn compile(&self, input: &Input, big_endian: bool) -> Result<Option<Source>> {
-        let is_c = input.has_extension(&["c"]) || (self.is_default && !input.has_extension(&["ckasm"]));
-        if !is_c {
+        if !self.is_c(input) {
             return Ok(None);
         }
         ensure!(!big_endian, "{}: C is compiled for a little-endian machine only", input.name);

@@ -16,6 +16,7 @@ mod syntax;
 mod tree;
 mod types;
 
+#[allow(unused_imports, reason = "only `build.rs` calls it")]
 pub use check::builtin_names;
 pub use dialect::{Dialect, Laxity};
 pub use syntax::attribute_names;
@@ -30,6 +31,21 @@ pub struct Item {
     pub text: String,
     /// The symbols that it needs.
     pub references: BTreeSet<String>,
+    pub usage: Usage,
+}
+
+impl Item {
+    /// One whose usage is unknown.
+    pub fn new(name: String, global: bool, text: String, references: BTreeSet<String>) -> Self {
+        Self { name, global, text, references, usage: Usage::default() }
+    }
+}
+
+/// The bytes that a function takes from the stack and leaves there, as far as they are known.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Usage {
+    pub takes: Option<u32>,
+    pub gives: Option<u32>,
 }
 
 #[derive(Clone, Copy, Default)]

@@ -46,9 +46,11 @@ pub fn run(words: Vec<OsString>) -> Result<()> {
     }
     let Arguments { stage, files, output, flags, .. } = &arguments;
     let inputs = files.iter().map(|file| Input::read(file)).collect::<Result<Vec<_>>>()?;
-    write_dependencies(&arguments, &inputs)?;
-
     let compiler = CFront { flags: flags.clone(), is_default: true };
+    if arguments.wants_dependencies {
+        write_dependencies(&arguments, inputs.iter().filter(|input| *stage < Stage::Object || compiler.is_c(input)))?;
+    }
+
     let machine = Ckpm { big_endian: false, compiler: Some(Box::new(compiler)) };
     if *stage == Stage::Program {
         return super::save(&machine.load(&inputs, Purpose::Run)?.save(), output.clone(), files);
@@ -70,12 +72,9 @@ pub fn run(words: Vec<OsString>) -> Result<()> {
 }
 
 /// They are written before the object, so that none is ever newer than its rule.
-fn write_dependencies(arguments: &Arguments, inputs: &[Input]) -> Result<()> {
-    if !arguments.wants_dependencies {
-        return Ok(());
-    }
+fn write_dependencies<'a>(arguments: &Arguments, sources: impl Iterator<Item = &'a Input>) -> Result<()> {
     let mut texts = Vec::<(PathBuf, Vec<u8>)>::new();
-    for input in inputs.iter().filter(|input| arguments.stage < Stage::Object || is_source(input)) {
+    for input in sources {
         let mut request = arguments.dependencies.clone();
         if request.targets.is_empty() {
             request.targets.push(dependencies::quote(&target(arguments, &input.path)));
@@ -88,10 +87,6 @@ fn write_dependencies(arguments: &Arguments, inputs: &[Input]) -> Result<()> {
         }
     }
     texts.into_iter().try_for_each(|(path, text)| Output::new(path, &arguments.files)?.write(&text, Kind::Data))
-}
-
-fn is_source(input: &Input) -> bool {
-    !input.has_extension(&["ckasm"]) && !input.bytes.starts_with(b"\x7fCKLF")
 }
 
 fn target(arguments: &Arguments, source: &Path) -> PathBuf {

@@ -1,6 +1,6 @@
 //! Joining objects into one, and turning that into an image.
 
-use super::object::{self, Kind, MAX_CODE, MAX_DATA, Object, Symbol};
+use super::object::{self, Kind, MAX_ALIGN, MAX_CODE, MAX_DATA, Object, Symbol};
 use super::sweep;
 use crate::diagnostic::printable;
 use crate::runtime::ckpm::image::{self, CODE, Image};
@@ -74,10 +74,9 @@ pub fn link(objects: Vec<Object>, allow_missing: bool) -> Result<Object> {
 /// What a file's data must start at a multiple of. A symbol `ckaot.align.BYTES.ANYTHING` can ask for more
 /// than the format gives.
 fn data_alignment(object: &Object) -> usize {
-    const MOST: usize = 4096;
     let asked = |symbol: &Symbol| {
         let digits = symbol.name.strip_prefix(b"ckaot.align.")?.split(|&byte| byte == b'.').next()?;
-        str::from_utf8(digits).ok()?.parse().ok().filter(|&bytes: &usize| bytes.is_power_of_two() && bytes <= MOST)
+        str::from_utf8(digits).ok()?.parse().ok().filter(|&bytes: &usize| bytes.is_power_of_two() && bytes <= MAX_ALIGN)
     };
     object.symbols.iter().filter(|symbol| symbol.kind == Kind::Data).filter_map(asked).fold(8, usize::max)
 }

@@ -77,7 +77,8 @@ impl Machine for Ckpm {
     }
 }
 
-fn is_source(input: &Input) -> bool {
+/// Whether it is text for the assembler or a compiler, and no object.
+pub fn is_source(input: &Input) -> bool {
     !object::has_magic(&input.bytes)
         && (input.has_extension(&["ckasm", "c"]) || (input.looks_like_text() && !input.has_extension(&["cklf"])))
 }

@@ -13,6 +13,8 @@ const SYMBOL_LEN: usize = 20;
 
 pub const MAX_CODE: usize = 16 << 20;
 pub const MAX_DATA: usize = 256 << 20;
+/// The data segment starts at a multiple of this.
+pub const MAX_ALIGN: usize = 4096;
 /// For all names together, each counted as often as a symbol uses it.
 const MAX_NAMES: usize = 64 << 20;
 

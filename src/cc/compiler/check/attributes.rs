@@ -7,7 +7,7 @@ use super::Checker;
 
 /// What a bare `aligned` asks for, as on x86.
 const BIGGEST_ALIGN: u32 = 16;
-/// The data segment starts at a multiple of this.
+/// The most that the assembler and the linker can give.
 const MAX_ALIGN: u32 = 4096;
 
 #[derive(Clone, Copy)]

@@ -24,7 +24,7 @@ impl Library {
     }
 }
 
-fn read(declarations: &str) -> FxHashMap<String, Signature> {
+pub fn read(declarations: &str) -> FxHashMap<String, Signature> {
     const SOUND: &str = "the library has been compiled with these declarations";
     let mut parser = Parser::new(declarations);
     let mut checker = Checker::new(Dialect::default(), "");

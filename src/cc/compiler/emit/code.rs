@@ -1,9 +1,9 @@
 //! One function's instructions, and the height of the stack as they are added.
 
-use super::super::names;
 use super::super::tree::{Label, SymbolId};
 use super::super::types::Class;
-use super::symbols::{Callable, Symbols};
+use super::super::{Usage, names};
+use super::symbols::Symbols;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -293,7 +293,7 @@ impl Code {
             Piece::Address(symbol) => text.push(&format!("push_i {}", self.mention(symbols.address(symbol)))),
             // The call may have come before the prototype. It must not upset the stack.
             Piece::Call { function, pushed, expected } => {
-                let Callable { takes, gives } = symbols.callable(function);
+                let Usage { takes, gives } = symbols.usage(function);
                 let name = symbols.name(function);
                 match takes {
                     // Its first argument is the lowest.

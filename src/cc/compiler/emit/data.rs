@@ -11,7 +11,7 @@ pub fn items(symbols: Symbols, id: SymbolId, data: &Data) -> Vec<Item> {
     let mut items = Vec::from_iter(initialiser(symbols, id, data));
     let references = items.iter().map(|initialiser| initialiser.name.clone()).collect();
     let text = object(symbols, id, data);
-    items.push(Item { name: symbols.name(id), global: symbols.get(id).global, text, references });
+    items.push(Item::new(symbols.name(id), symbols.get(id).global, text, references));
     items
 }
 
@@ -54,5 +54,5 @@ fn initialiser(symbols: Symbols, id: SymbolId, data: &Data) -> Option<Item> {
         references.insert(address);
     }
     references.insert(object);
-    Some(Item { name, global: true, text: text + "        ret\n", references })
+    Some(Item::new(name, true, text + "        ret\n", references))
 }

@@ -21,7 +21,7 @@ use code::Code;
 use std::collections::{BTreeMap, BTreeSet};
 use symbols::{Naming, Symbols};
 
-/// The most bytes of code that a CKLF file may have.
+/// The assembler would refuse more code than this, but only after all of it had been compiled.
 const MAX_CODE: usize = 16 << 20;
 
 /// The output for one file, so far.
@@ -111,5 +111,5 @@ impl Unit {
 /// Exports another name for a private function, so that a dispatcher can call it.
 fn label_item(name: String, function: String) -> Item {
     let text = format!("        .code\n{}:\n", names::quote(&name));
-    Item { name, global: true, text, references: [function].into() }
+    Item::new(name, true, text, [function].into())
 }

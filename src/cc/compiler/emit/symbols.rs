@@ -1,8 +1,8 @@
 //! What symbols are called in assembly, and how they are called.
 
-use super::super::names;
 use super::super::tree::{Knowledge, Symbol, SymbolId};
 use super::super::types::shape;
+use super::super::{Usage, names};
 
 pub struct Naming {
     /// Tells this unit's private symbols from those of others.
@@ -17,20 +17,13 @@ pub struct Symbols<'a> {
     pub naming: &'a Naming,
 }
 
-/// A call, as its function's definition needs it.
-pub struct Callable {
-    /// The bytes that it takes from the stack and leaves there, as far as they are known.
-    pub takes: Option<u32>,
-    pub gives: Option<u32>,
-}
-
 impl<'a> Symbols<'a> {
     pub fn get(self, id: SymbolId) -> &'a Symbol {
         &self.table[id.0]
     }
 
-    /// Its name in the object file, which no later declaration changes. Only a static function keeps a
-    /// name that another unit may use too, so that backtraces read well.
+    /// Its name in the object file. That of a function is settled only at the end of the file. Only a static
+    /// function keeps a name that another unit may use too, so that backtraces read well.
     pub fn name(self, id: SymbolId) -> String {
         let symbol = self.get(id);
         let is_tagged = symbol.is_internal && (symbol.ty.signature().is_none() || self.naming.in_library);
@@ -51,21 +44,21 @@ impl<'a> Symbols<'a> {
     pub fn address(self, id: SymbolId) -> String {
         let Some(signature) = self.get(id).ty.signature() else { return self.name(id) };
         let mut shape = shape(signature.result.class(), signature.passed());
-        if self.callable(id).takes.is_none() {
+        if self.usage(id).takes.is_none() {
             shape.truncate(1);
             shape.push(names::UNKNOWN_ARGUMENTS);
         }
         format!("{}{shape}.{}", names::POINTER, self.pointer_target(id))
     }
 
-    pub fn callable(self, id: SymbolId) -> Callable {
+    pub fn usage(self, id: SymbolId) -> Usage {
         let symbol = self.get(id);
         let signature = symbol.ty.signature().expect("it is a function");
         if symbol.is_main() {
-            return Callable { takes: Some(8), gives: Some(4) };
+            return Usage { takes: Some(8), gives: Some(4) };
         }
         let are_params_known = symbol.knowledge == Knowledge::Declared && signature.params.is_some();
-        Callable {
+        Usage {
             takes: are_params_known.then(|| signature.passed().iter().map(|class| class.size()).sum()),
             gives: (symbol.knowledge != Knowledge::Implicit).then(|| signature.result.class().size()),
         }

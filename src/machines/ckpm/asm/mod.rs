@@ -9,7 +9,7 @@ mod operand;
 
 pub use lexer::{is_word_part, is_word_start};
 
-use super::object::{Kind, MAX_CODE, MAX_DATA, Object};
+use super::object::{Kind, MAX_ALIGN, MAX_CODE, MAX_DATA, Object};
 use crate::diagnostic::{Diagnostics, printable, suggestion};
 use crate::input::Source;
 use crate::runtime::ckpm::isa::{Mode, OPCODES, Op, Ty};
@@ -247,7 +247,7 @@ impl Assembler {
                 return self.reserve(len as usize, lexer).map(drop);
             }
             ".align" => {
-                let (alignment, len) = (lexer.operand()?.within(1, 4096)? as usize, self.bytes().len());
+                let (alignment, len) = (lexer.operand()?.within(1, MAX_ALIGN as _)? as usize, self.bytes().len());
                 return self.reserve(len.next_multiple_of(alignment) - len, lexer).map(drop);
             }
             _ => {

@@ -11,7 +11,8 @@ use super::super::syntax::ast::{Expression, ExpressionKind, Name};
 use super::super::tree::{Expr, Relation, Symbol};
 use super::super::types::{Class, Kind, Type};
 use super::constant::Constant;
-use super::{Checker, build};
+use super::{Checker, build, library};
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 const PREFIX: &str = "__builtin_";
@@ -24,10 +25,12 @@ const WITH_RULES: &str = "\
     expect_with_probability fpclassify huge_val huge_valf huge_vall inf inff infl isgreater isgreaterequal isless \
     islessequal isnormal object_size offsetof prefetch setjmp types_compatible_p va_arg va_copy va_end va_start";
 
-/// All but those that are the library's.
-pub fn builtin_names() -> impl Iterator<Item = String> {
-    let names = WITH_RULES.split(' ').map(String::from).chain(overflow::names());
-    names.map(|name| format!("{PREFIX}{name}"))
+/// All the builtins, given the text of the library's declarations.
+#[allow(dead_code, reason = "only `build.rs` calls it")]
+pub fn builtin_names(library: &str) -> BTreeSet<String> {
+    let functions = library::read(library).into_keys();
+    let names = WITH_RULES.split(' ').map(String::from).chain(overflow::names()).chain(functions);
+    names.map(|name| if name.starts_with(PREFIX) { name } else { format!("{PREFIX}{name}") }).collect()
 }
 
 fn void(value: Expr) -> Expr {
