@@ -130,9 +130,12 @@ fn dispatcher(name: &str, shape: &str, targets: &[Target]) -> Item {
     search(targets, &mut lines);
     for Target { index, function, gives } in targets {
         lines.extend([format!(".call{index}:"), "pop".into()]);
-        // The last argument is the lowest.
-        for (at, letter) in params.char_indices().rev() {
-            lines.push(format!("ld_{letter} {},fp", size(&params[at + 1..])));
+        let loads = params.char_indices().map(|(at, letter)| format!("ld_{letter} {},fp", size(&params[at + 1..])));
+        if function == "main" {
+            // It takes two words whatever its parameters are, and the first is the lowest.
+            lines.extend(loads.chain(std::iter::repeat("ldc_i_0".into())).take(2));
+        } else {
+            lines.extend(loads.rev());
         }
         call_and_return(function, *gives, result, &mut lines);
     }

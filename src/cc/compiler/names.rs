@@ -52,6 +52,11 @@ pub fn pointee(name: &str) -> Option<&str> {
     Some(name.strip_prefix(POINTER)?.split_once('.')?.1)
 }
 
+/// The function that a name leads to, if it is a pointer's or an adapter's.
+pub fn function_behind(name: &str) -> Option<&str> {
+    pointee(name).or_else(|| Some(Adapter::named(name)?.function))
+}
+
 /// A name as the assembler takes it.
 pub fn quote(name: &str) -> String {
     let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '.');

@@ -64,6 +64,13 @@ impl Checker {
         self.function.locals[id.0].ty = if align <= WORD { ty.clone() } else { Type::of_size(1).array(padded) };
     }
 
+    /// A variable of the current block, for a complete type.
+    pub(super) fn unnamed_variable(&mut self, ty: &Type) -> Expr {
+        let (id, variable) = self.automatic(ty, ty.align());
+        self.make_room(id, ty, ty.align());
+        variable
+    }
+
     pub(super) fn mark(&self) -> Mark {
         let function = &self.function;
         Mark {
@@ -128,6 +135,7 @@ impl Checker {
         let pointer = self.hidden_variable(&Type::void().pointer());
         let block = self.allocate(pointer.clone(), build::size_of(ty), align);
         self.push(Statement::Expr(build::assign(pointer.clone(), block)));
+        self.function.labels.fences.open("the scope of a variable-length array");
         build::deref(pointer, ty)
     }
 

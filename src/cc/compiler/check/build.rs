@@ -56,6 +56,8 @@ pub fn cast(value: Expr, to: &Type) -> Expr {
             let zero = zero(&value.ty);
             Expr { ty: to.unqualified(), ..compare(Relation::Ne, value, zero) }
         }
+        // GCC extends the sign of a pointer.
+        _ if value.ty.pointee().is_some() && to.class() == Class::Long => cast(cast(value, &Type::int()), to),
         ExprKind::Int(bits) if to.class() == Class::Float => float((value.ty.exact(bits) as f32).into(), to),
         ExprKind::Int(bits) if to.is_float() => float(value.ty.exact(bits) as f64, to),
         ExprKind::Int(bits) => int(bits, to),

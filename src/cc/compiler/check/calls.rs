@@ -67,7 +67,7 @@ impl Checker {
             let call = Expr::new(ExprKind::Call(callee, args), signature.result.clone());
             return Ok(self.fold_call(&call).unwrap_or(call));
         }
-        let (_, result) = self.new_local(&signature.result);
+        let result = self.unnamed_variable(&signature.result);
         args.push(self.address(result.clone()));
         // The address is known here, which helps the lifter more than the one that is returned.
         let call = Expr::new(ExprKind::Call(callee, args), signature.result.pointer());
@@ -89,7 +89,9 @@ impl Checker {
         let mut rest = Vec::new();
         for (index, argument) in arguments.iter().enumerate() {
             let value = self.value(argument)?;
-            require_complete(&value.ty, "the argument", argument.span)?;
+            if value.ty.is_void() {
+                return fail(argument.span, "this has no value, and cannot be an argument");
+            }
             let value = match named.get(index) {
                 Some(ty) if signature.is_prototype => self.convert(value, ty, argument.span)?,
                 Some(ty) if can_be_cast(&value.ty, ty) => build::cast(value, ty),
@@ -148,10 +150,19 @@ impl Checker {
         let list = self.va_list(list)?;
         let ty = self.type_name(ty)?;
         require_complete(&ty, "the argument", span)?;
-        let size = i64::from(slot_size(&ty));
+        let passed = ty.promoted_argument();
+        if passed.size() == ty.size() {
+            return Ok(self.next_argument(list, &ty));
+        }
+        self.warn(span, format!("`{ty}` is passed as `{passed}`, which is the type to name here"));
+        Ok(build::cast(self.next_argument(list, &passed), &ty))
+    }
+
+    fn next_argument(&mut self, list: Expr, ty: &Type) -> Expr {
+        let size = i64::from(slot_size(ty));
         let (list, pin) = self.pin(list);
         let advanced = pin.around(build::assign(list.clone(), build::with_const(Operator::Add, list, size)));
-        Ok(build::deref(build::with_const(Operator::Add, advanced, -size), &ty))
+        build::deref(build::with_const(Operator::Add, advanced, -size), ty)
     }
 
     pub(super) fn va_list(&mut self, expression: &Expression) -> Result<Expr> {

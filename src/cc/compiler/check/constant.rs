@@ -3,7 +3,7 @@
 //! `build` has folded the numbers. This adds addresses, and what GCC allows beyond the standard: the
 //! values of `const` objects, the characters of strings, and differences and comparisons of addresses.
 
-use super::super::message::{Result, fail};
+use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::Expression;
 use super::super::tree::{Address, Data, Definition, Expr, ExprKind, Literal, Operator, Relation};
 use super::super::types::{Class, Type};
@@ -41,7 +41,11 @@ impl Constant {
 impl Checker {
     pub(super) fn integer_constant(&mut self, expression: &Expression) -> Result<i128> {
         let value = self.unevaluated(|this| this.value(expression))?;
-        self.as_integer_constant(&value).map_or_else(|| fail(expression.span, "expected an integer constant"), Ok)
+        self.require_integer_constant(&value, expression.span)
+    }
+
+    pub(super) fn require_integer_constant(&mut self, value: &Expr, span: Span) -> Result<i128> {
+        self.as_integer_constant(value).map_or_else(|| fail(span, "expected an integer constant"), Ok)
     }
 
     pub(super) fn as_integer_constant(&mut self, value: &Expr) -> Option<i128> {

@@ -1,5 +1,6 @@
 //! Declarations of objects, functions and typedefs.
 
+use super::super::dialect::Laxity;
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Base, Declaration, Declarator, Initialiser, Name, StaticAssert, Storage, Variables};
 use super::super::tree::{Data, Expr, Statement};
@@ -9,6 +10,7 @@ use super::initialiser::{Flat, Item, Part};
 use super::linkage::Role;
 use super::specifiers::Declared;
 use super::{Checker, Meaning};
+use std::fmt::Display;
 
 impl Checker {
     pub(super) fn static_assert(&mut self, StaticAssert { condition, message }: &StaticAssert) -> Result<()> {
@@ -26,6 +28,14 @@ impl Checker {
         };
         if matches!(variables.specifiers.base, Some(Base::Inferred)) {
             return self.inferred(variables);
+        }
+        if self.at_file_scope()
+            && self.dialect.laxity == Laxity::Refused
+            && variables.specifiers.base.is_none()
+            && let [(declarator, _)] = &variables.declarators[..]
+            && self.names.get(&name_of(declarator).text).is_some()
+        {
+            return fail(declarator.span, "a statement must be inside a function");
         }
         let base = self.computing_lengths(|this| this.specifiers(&variables.specifiers))?;
         if variables.declarators.is_empty() {
@@ -50,10 +60,14 @@ impl Checker {
         let declared = self.declarator(&base, declarator)?;
         let name = name_of(declarator);
         if self.at_file_scope() || specifiers.storage.is_some_and(|storage| storage != Storage::Automatic) {
+            // This checks the value again, which must not be doubled by nesting.
+            if self.function.in_static_initialiser {
+                return fail(name.span, "a static `__auto_type` inside a static initialiser is not supported");
+            }
             return self.declare(variables, name, declared, Some(initialiser));
         }
         let ty = declared.ty.clone();
-        require_complete(&ty, &name.text, name.span)?;
+        require_complete(&ty, format_args!("`{name}`"), name.span)?;
         let value = self.convert(value, &ty, expression.span)?;
         let item = Item { part: Part { ty: ty.clone(), offset: 0, bits: None }, value, span: expression.span };
         self.local(name, &declared, |_| Ok(Some(Flat { ty, prelude: Vec::new(), items: vec![item] })))
@@ -103,7 +117,7 @@ impl Checker {
         if let Some(initialiser) = initialiser {
             self.initialise_static(symbol, initialiser)?;
         }
-        require_complete(&self.symbols[symbol.0].ty, &name.text, name.span)
+        require_complete(&self.symbols[symbol.0].ty, format_args!("`{name}`"), name.span)
     }
 
     fn variable_local(&mut self, name: &Name, declared: &Declared, initialiser: Option<&Initialiser>) -> Result<()> {
@@ -135,7 +149,7 @@ impl Checker {
             variable.ty = flat.ty.clone();
             self.names.insert(&name.text, meaning(&variable));
         }
-        require_complete(&variable.ty, &name.text, name.span)?;
+        require_complete(&variable.ty, format_args!("`{name}`"), name.span)?;
         self.make_room(id, &variable.ty, declared.align());
 
         let Some(flat) = flat else { return Ok(()) };
@@ -159,9 +173,9 @@ pub fn name_of(declarator: &Declarator) -> &Name {
     declarator.name.as_ref().expect("the parser requires one")
 }
 
-pub fn require_complete(ty: &Type, name: &str, span: Span) -> Result<()> {
+pub fn require_complete(ty: &Type, what: impl Display, span: Span) -> Result<()> {
     match ty.size() {
         Some(_) => Ok(()),
-        None => fail(span, format!("`{name}` has the incomplete type `{ty}`")),
+        None => fail(span, format!("{what} has the incomplete type `{ty}`")),
     }
 }

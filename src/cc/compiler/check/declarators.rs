@@ -72,11 +72,13 @@ impl Checker {
         if !value.ty.is_integer() {
             return fail(count.span, format!("an array's size must be an integer, but this is `{}`", value.ty));
         }
+        let may_vary = self.function.in_parameter || self.function.result.is_some();
         match self.as_integer_constant(&value) {
+            Some(known @ 0..) if known <= i128::from(MAX_SIZE / element_size.max(1)) => Ok(Length::Fixed(known as u32)),
+            // To C, a `const` variable is no constant, so the declaration is wrong only if it is reached.
+            _ if may_vary && !value.is_number() => Ok(self.variable_length(value)),
             Some(..0) => fail(count.span, "an array's size cannot be negative"),
-            Some(known) if known <= i128::from(MAX_SIZE / element_size.max(1)) => Ok(Length::Fixed(known as u32)),
             Some(_) => fail(count.span, format!("this array is larger than the limit of {} MiB", MAX_SIZE >> 20)),
-            None if self.function.in_parameter || self.function.result.is_some() => Ok(self.variable_length(value)),
             None => fail(count.span, "outside a function, an array's size must be constant"),
         }
     }

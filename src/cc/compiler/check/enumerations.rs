@@ -33,12 +33,18 @@ impl Checker {
         let Some(constants) = &node.constants else { return Ok(ty) };
 
         let mut values = Vec::new();
+        // Until the enum is complete, a constant that is no `int` has the type of its expression.
+        let mut last_type = None;
         for (name, expression) in constants {
             let value = match expression {
-                Some(expression) => self.integer_constant(expression)?,
+                Some(expression) => {
+                    let value = self.unevaluated(|this| this.value(expression))?;
+                    last_type = value.ty.promoted().as_integer();
+                    self.require_integer_constant(&value, expression.span)?
+                }
                 None => values.last().map_or(0, |last| last + 1),
             };
-            let Some(integer) = holding(&[value], 4) else {
+            let Some(integer) = last_type.filter(|ty| ty.range().contains(&value)).or(holding(&[value], 4)) else {
                 return fail(name.span, "this constant does not fit in 64 bits");
             };
             self.bind(name, constant(value, integer))?;

@@ -2,8 +2,9 @@
 
 use super::super::message::{Result, fail};
 use super::super::syntax::ast::{Expression, ExpressionKind, Name, TypeName};
-use super::super::syntax::literal::{Encoding, Text};
+use super::super::syntax::literal::{Encoding, Number, Text};
 use super::super::tree::Expr;
+use super::super::types::Qualifiers;
 use super::places::Place;
 use super::{Checker, Meaning, build, literals};
 
@@ -29,7 +30,15 @@ impl Checker {
         let span = expression.span;
         match &*expression.kind {
             ExpressionKind::Name(name) => self.identifier(name),
-            ExpressionKind::Number(number) => Ok(literals::number(*number)),
+            ExpressionKind::Number(number) => {
+                if let Number::Integer {
+                    value: 0x8000_0000_0000_0000.., is_decimal: true, is_unsigned: false, ..
+                } = number
+                {
+                    self.warn(span, "this constant is so large that it is unsigned".into());
+                }
+                Ok(literals::number(*number))
+            }
             ExpressionKind::Character(text) => Ok(self.character(text)),
             ExpressionKind::String(text) => Ok(self.string(text)),
             ExpressionKind::Generic { control, cases } => {
@@ -77,7 +86,8 @@ impl Checker {
             (Some(&Meaning::Symbol(symbol)), _) => Ok(self.global(symbol)),
             (None, "__func__" | "__FUNCTION__" | "__PRETTY_FUNCTION__") => {
                 let elements = self.function.name.bytes().map(u32::from).collect();
-                Ok(self.string(&Text { encoding: Encoding::Narrow, elements }))
+                let name = self.string(&Text { encoding: Encoding::Narrow, elements });
+                Ok(Expr { ty: name.ty.qualified(Qualifiers { is_const: true, is_volatile: false }), ..name })
             }
             (_, text) => {
                 self.library_builtin(text).map_or_else(|| fail(name.span, format!("`{name}` is not declared")), Ok)
@@ -96,6 +106,9 @@ impl Checker {
         let value = self.value(whole)?;
         match value.ty.pointee().cloned() {
             Some(pointee) if is_indirect => select(build::deref(value, &pointee), name),
+            Some(pointee) if pointee.is_record() => {
+                fail(whole.span, format!("this is `{}`, whose members are reached with `->`", value.ty))
+            }
             None if is_indirect => fail(whole.span, format!("`->` needs a pointer, but this is `{}`", value.ty)),
             _ => select(value, name),
         }
@@ -122,7 +135,8 @@ impl Checker {
 pub fn select(whole: Expr, name: &Name) -> Result<Place> {
     let ty = whole.ty.clone();
     let Some(chain) = ty.find_member(&name.text) else {
-        return fail(name.span, format!("`{ty}` has no member `{name}`"));
+        let reason = if ty.is_record() && ty.size().is_none() { ", since it is not defined here" } else { "" };
+        return fail(name.span, format!("`{ty}` has no member `{name}`{reason}"));
     };
     let offset = chain.iter().map(|(_, member)| member.offset).sum();
     let (_, member) = chain.last().expect("it ends with the member");

@@ -1,7 +1,7 @@
 //! Function definitions: their parameters, variables and blocks.
 
 use super::super::message::{Result, Span, fail};
-use super::super::syntax::ast::{FunctionDefinition, Name, Parameters, TypeName, Variables};
+use super::super::syntax::ast::{FunctionDefinition, Name, Parameters, Storage, TypeName, Variables};
 use super::super::tree::{Block, Definition, Expr, Function, Local, LocalId, Statement, SymbolId};
 use super::super::types::{Class, Signature, Type};
 use super::calls::MAX_ARGUMENTS;
@@ -54,6 +54,9 @@ impl Checker {
     pub(super) fn function_definition(&mut self, definition: &FunctionDefinition) -> Result<Function> {
         let FunctionDefinition { specifiers, declarator, has_computed_goto, .. } = definition;
         let name = name_of(declarator);
+        if specifiers.storage == Some(Storage::Typedef) {
+            return fail(name.span, "a `typedef` cannot have a body");
+        }
         let base = self.specifiers(specifiers)?;
         let attributes = self.attributes(base.attributes, &declarator.attributes)?;
         let (_, to_result) = declarator.derivations.split_last().expect("it is a function");
@@ -69,12 +72,11 @@ impl Checker {
             ..Context::default()
         };
         if *has_computed_goto {
-            self.prepare_dispatch();
+            self.allow_computed_jumps();
         }
         let (mut body, (symbol, params)) = self.block(|this| {
             let entered = this.enter(definition, Declared { ty: result, attributes })?;
-            this.items(&definition.body)?;
-            this.add_dispatch();
+            this.with_dispatch(|this| this.items(&definition.body))?;
             this.push(Statement::Position(definition.closing_brace.start));
             Ok(entered)
         })?;
@@ -171,12 +173,11 @@ impl Checker {
 
     /// Binds a parameter's name, to a copy unless the argument is just what is wanted.
     fn receive(&mut self, name: Option<&Name>, ty: &Type, passed: Type, span: Span) -> Result<Received> {
-        require_complete(ty, name.map_or("the parameter", |name| &name.text), span)?;
+        require_complete(ty, name.map_or("the parameter".into(), |name| format!("`{name}`")), span)?;
         let (local, mut variable) = self.new_local(&if passed.is_record() { passed.pointer() } else { passed.clone() });
         if passed.is_record() || !passed.is_compatible(ty) {
             let value = if passed.is_record() { build::deref(variable, &passed) } else { build::cast(variable, ty) };
-            let (id, copy) = self.automatic(ty, ty.align());
-            self.make_room(id, ty, ty.align());
+            let copy = self.unnamed_variable(ty);
             let store = self.store(Place::plain(copy.clone()), value);
             self.push(Statement::Expr(store));
             variable = copy;

@@ -7,6 +7,7 @@ use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Designator, Entry, Expression, ExpressionKind, Initialiser, List, Range};
 use super::super::tree::Expr;
 use super::super::types::{Bits, Kind, Length, MAX_SIZE, Record, Type};
+use super::constant::Constant;
 use super::places::Place;
 use super::{Checker, build};
 use rustc_hash::FxHashMap;
@@ -186,8 +187,8 @@ impl Collector {
 /// Whether a value initialises the whole of an aggregate, and not just its first scalar.
 fn fills(ty: &Type, value: &Expr, expression: &Expression) -> bool {
     match (&ty.kind, &value.ty.kind, &*expression.kind) {
-        (Kind::Array(element, _), Kind::Array(unit, _), ExpressionKind::String(_)) => {
-            element.is_integer() && element.size() == unit.size()
+        (Kind::Array(element, _), Kind::Array(unit, _), ExpressionKind::String(_) | ExpressionKind::Generic { .. }) => {
+            element.is_integer() && !element.is_bool() && element.size() == unit.size()
         }
         (Kind::Array(element, _), Kind::Array(unit, _), ExpressionKind::CompoundLiteral(..)) => {
             element.unqualified().is_like(&unit.unqualified())
@@ -344,13 +345,17 @@ impl Checker {
             return Ok(value.clone());
         }
         let mut value = self.expression(expression)?;
-        if build::has_effects(&value) && self.fold(&value).is_none() {
-            value = self.decay(value, expression.span)?;
-            if value.ty.size().is_some() {
-                let copy = self.hidden_variable(&value.ty.unqualified());
-                collector.prelude.push(self.store(Place::plain(copy.clone()), value));
-                value = copy;
+        match self.fold(&value) {
+            Some(Constant::Number(number)) => value = Expr { ty: value.ty, ..number },
+            None if build::has_effects(&value) => {
+                value = self.decay(value, expression.span)?;
+                if value.ty.size().is_some() {
+                    let copy = self.hidden_variable(&value.ty.unqualified());
+                    collector.prelude.push(self.store(Place::plain(copy.clone()), value));
+                    value = copy;
+                }
             }
+            _ => {}
         }
         repeated.insert(expression.span.start, value.clone());
         Ok(value)

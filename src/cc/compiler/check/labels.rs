@@ -1,11 +1,13 @@
-//! A function's labels: named ones, cases, and those that `break`, `continue` and computed jumps lead to.
+//! A function's labels: named ones, cases, and those that `break` and `continue` lead to.
 
 use super::super::message::{Result, Span, fail};
 use super::super::scopes::Scopes;
-use super::super::syntax::ast::{self, Expression, Name};
-use super::super::tree::{Case, Expr, Label, Statement};
+use super::super::syntax::ast::{self, Name};
+use super::super::tree::{Case, Label, Statement};
 use super::super::types::Type;
-use super::{Checker, build};
+use super::Checker;
+use super::computed_jumps::Computed;
+use super::fences::{Fences, Spot};
 use std::collections::BTreeMap;
 
 /// A range of at most this many values becomes single cases, of which the translator can make a table.
@@ -17,6 +19,8 @@ pub struct Cases {
     /// By first value, each with its last.
     pub ranges: BTreeMap<i128, (i128, Label)>,
     pub default: Option<Label>,
+    /// Where the `switch` itself stands.
+    pub spot: Spot,
 }
 
 impl Cases {
@@ -34,13 +38,6 @@ impl Cases {
     }
 }
 
-/// Where all computed jumps go first, and the variable that says where to from there.
-#[derive(Clone)]
-struct Dispatch {
-    label: Label,
-    target: Expr,
-}
-
 #[derive(Default)]
 pub struct Labels {
     count: usize,
@@ -48,9 +45,8 @@ pub struct Labels {
     named: Scopes<Label>,
     /// The named ones that have not been placed, each as it was first used if it has been.
     unplaced: BTreeMap<Label, Option<Name>>,
-    /// The value of `&&label` for each label that has one. They count from 1.
-    values: BTreeMap<Label, i64>,
-    dispatch: Option<Dispatch>,
+    pub computed: Computed,
+    pub fences: Fences,
     pub breaks: Vec<Label>,
     pub continues: Vec<Label>,
     pub switches: Vec<Cases>,
@@ -64,10 +60,12 @@ impl Labels {
 
     pub fn enter_block(&mut self) {
         self.named.enter();
+        self.fences.enter_block();
     }
 
     pub fn leave_block(&mut self) {
         self.named.leave();
+        self.fences.leave_block();
     }
 
     pub fn declare_local(&mut self, name: &Name) {
@@ -96,14 +94,17 @@ impl Labels {
 
     /// Gives how many there are.
     pub fn finish(self) -> Result<usize> {
-        match self.unplaced.into_values().flatten().next() {
-            Some(name) => fail(name.span, format!("there is no label `{name}` in this function")),
-            None => Ok(self.count),
+        if let Some(name) = self.unplaced.into_values().flatten().next() {
+            return fail(name.span, format!("there is no label `{name}` in this function"));
         }
+        self.fences.check()?;
+        Ok(self.count)
     }
 
     fn innermost_switch(&mut self, span: Span) -> Result<&mut Cases> {
-        self.switches.last_mut().map_or_else(|| fail(span, "this is not inside a `switch`"), Ok)
+        let Some(cases) = self.switches.last_mut() else { return fail(span, "this is not inside a `switch`") };
+        self.fences.check_jump(cases.spot, self.fences.here(), span)?;
+        Ok(cases)
     }
 }
 
@@ -113,6 +114,8 @@ impl Checker {
         let (placed, is_new, span) = match label {
             ast::Label::Named(name) => {
                 let label = labels.named(name);
+                labels.fences.note_label(label);
+                labels.computed.note_label(label);
                 (label, labels.unplaced.remove(&label).is_some(), name.span)
             }
             &ast::Label::Default(span) => {
@@ -144,51 +147,5 @@ impl Checker {
         let overlaps = ranges.range(..=last).next_back().is_some_and(|(_, &(end, _))| end >= first);
         ranges.insert(first, (last, label));
         Ok(!overlaps)
-    }
-
-    /// The machine has no computed jump that stays in its frame, so a label's address is its number.
-    pub(super) fn label_address(&mut self, name: &Name) -> Result<Expr> {
-        if self.function.result.is_none() {
-            return fail(name.span, "a label has an address only inside its function");
-        }
-        let labels = &mut self.function.labels;
-        let label = labels.named(name);
-        let next = labels.values.len() as i64 + 1;
-        Ok(build::int(*labels.values.entry(label).or_insert(next), &Type::void().pointer()))
-    }
-
-    pub(super) fn computed_goto(&mut self, address: &Expression) -> Result<()> {
-        let value = self.value(address)?;
-        let value = self.convert(value, &Type::void().pointer(), address.span)?;
-        let Dispatch { label, target } = self.function.labels.dispatch.clone().expect("the parser saw this jump");
-        self.push_at(address.span, Statement::Expr(build::assign(target, build::cast(value, &Type::int()))));
-        self.push(Statement::Goto(label));
-        Ok(())
-    }
-
-    pub(super) fn prepare_dispatch(&mut self) {
-        let target = self.hidden_variable(&Type::int());
-        self.function.labels.dispatch = Some(Dispatch { label: self.function.labels.fresh(), target });
-    }
-
-    /// Ends a function's body with the switch that its computed jumps need.
-    pub(super) fn add_dispatch(&mut self) {
-        let labels = &mut self.function.labels;
-        let Some(Dispatch { label, target }) = labels.dispatch.take() else { return };
-        let mut cases: Vec<_> =
-            labels.values.iter().map(|(&label, &value)| Case { first: value, last: value, label }).collect();
-        cases.sort_by_key(|case| case.first);
-        let default = labels.fresh();
-        let end = labels.fresh();
-        // An address that is no label's faults as a null pointer does.
-        let fault = build::assign(build::deref(build::zero(&Type::size_t()), &Type::int()), target.clone());
-        self.function.block.statements.extend([
-            Statement::Goto(end),
-            Statement::Label(label),
-            Statement::Switch { value: target, cases, default },
-            Statement::Label(default),
-            Statement::Expr(fault),
-            Statement::Label(end),
-        ]);
     }
 }

@@ -63,8 +63,12 @@ impl Checker {
         if is_static && !symbol.is_internal {
             return fail(name.span, format!("`{name}` was not `static` when it was first declared"));
         }
+        let is_object = declared.ty.signature().is_none();
+        if is_object && symbol.is_internal && specifiers.storage.is_none() {
+            return fail(name.span, format!("`{name}` was `static` when it was first declared"));
+        }
         symbol.align = symbol.align.max(declared.attributes.align);
-        symbol.is_tentative |= declared.ty.signature().is_none() && !is_extern;
+        symbol.is_tentative |= is_object && !is_extern;
 
         let is_inline = specifiers.is_inline;
         linkage.is_stand_in |= role == Role::Definition && linkage.is_gnu_inline && is_inline && is_extern;
@@ -81,7 +85,10 @@ impl Checker {
 
     fn first_declaration(&mut self, name: &Name, ty: &Type, is_static: bool) -> SymbolId {
         let mut symbol = Symbol::new(name.to_string(), ty.clone(), is_static);
-        if let Some(own) = ty.signature().filter(|own| own.params.is_none() && !is_static)
+        // A variadic function is called in a way of its own, so that guess must be sure. C reserves the
+        // names of all the others.
+        let may_be_guessed = !is_static && &*name.text != "open";
+        if let Some(own) = ty.signature().filter(|own| own.params.is_none() && may_be_guessed)
             && let Some(known) = self.library.signature(&name.text)
         {
             let guess = Signature { result: own.result.clone(), is_prototype: false, ..known };
@@ -157,7 +164,7 @@ impl Checker {
                 if let Kind::Array(element, Length::Absent) = &symbol.ty.kind {
                     symbol.ty.kind = element.array(Length::Fixed(1)).kind;
                 }
-                require_complete(&symbol.ty, &symbol.name, linkage.span)?;
+                require_complete(&symbol.ty, format_args!("`{}`", symbol.name), linkage.span)?;
                 symbol.definition.get_or_insert(Definition::Data(Data::default()));
             }
             // A private function must not take the calls of a builtin that are meant for the library.

@@ -81,8 +81,7 @@ impl Checker {
                 Err(_) => {}
             }
         }
-        let (id, variable) = self.automatic(&ty, ty.align());
-        self.make_room(id, &ty, ty.align());
+        let variable = self.unnamed_variable(&ty);
         let address = self.address(variable.clone());
         Ok(build::deref(build::sequence(self.initialise_local(&variable, flat)?, address), &ty))
     }

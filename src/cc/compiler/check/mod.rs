@@ -5,7 +5,7 @@
 //! | `specifiers`, `declarators`, `attributes`, `records`, `enumerations` | Types |
 //! | `declaration`, `linkage`, `library`, `automatic` | Objects and functions |
 //! | `initialiser`, `objects`, `constant` | Their first values |
-//! | `function`, `statement`, `labels`, `barrier` | Definitions and control flow |
+//! | `function`, `statement`, `labels`, `fences`, `computed_jumps`, `barrier` | Definitions and control flow |
 //! | `expression`, `literals`, `conversions`, `operators`, `measures`, `calls`, `builtins` | Operands |
 //!
 //! `places` and `bit_fields` rewrite each access that is not to a plain scalar, and `build` constructs
@@ -18,12 +18,14 @@ mod bit_fields;
 mod build;
 mod builtins;
 mod calls;
+mod computed_jumps;
 mod constant;
 mod conversions;
 mod declaration;
 mod declarators;
 mod enumerations;
 mod expression;
+mod fences;
 mod function;
 mod initialiser;
 mod labels;

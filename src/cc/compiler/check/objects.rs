@@ -12,6 +12,8 @@ use super::{Checker, build};
 impl Checker {
     pub(super) fn initialise_static(&mut self, symbol: SymbolId, initialiser: &Initialiser) -> Result<()> {
         let ty = self.symbols[symbol.0].ty.clone();
+        // Its own initialiser must not read it.
+        self.symbols[symbol.0].definition = None;
         let outer = std::mem::replace(&mut self.function.in_static_initialiser, true);
         let flat = self.unevaluated(|this| this.initialiser(&ty, initialiser))?;
         self.function.in_static_initialiser = outer;

@@ -20,6 +20,17 @@ fn indirection(pointer: Expr, span: Span) -> Result<Expr> {
     }
 }
 
+/// Whether it is no lvalue, even where it gives one because all structs are handled by address.
+fn is_result(expression: &Expression) -> bool {
+    use ExpressionKind::*;
+    match &*expression.kind {
+        Call(callee, _) => !matches!(&*callee.kind, Name(name) if &*name.text == "__builtin_choose_expr"),
+        Member { whole, is_indirect: false, .. } => is_result(whole),
+        Conditional { .. } | Comma(_) | Cast(..) | Binary(..) | Statements(_) => true,
+        _ => false,
+    }
+}
+
 impl Checker {
     pub(super) fn place(&mut self, expression: &Expression) -> Result<Place> {
         let place = match &*expression.kind {
@@ -30,15 +41,7 @@ impl Checker {
             }
             _ => Place::plain(self.expression(expression)?),
         };
-        // These give a struct as an lvalue only because all structs are handled by address.
-        let is_result = matches!(
-            *expression.kind,
-            ExpressionKind::Call(..)
-                | ExpressionKind::Conditional { .. }
-                | ExpressionKind::Comma(_)
-                | ExpressionKind::Cast(..)
-        );
-        if !place.lvalue.is_lvalue() || is_result {
+        if !place.lvalue.is_lvalue() || is_result(expression) {
             return fail(expression.span, "this is not an lvalue");
         }
         Ok(place)

@@ -3,6 +3,7 @@
 use super::super::tree::{Callee, Expr, ExprKind, LocalId};
 use super::super::types::{Bits, Kind, Length, Type};
 use super::{Checker, build};
+use std::ops::Range;
 
 /// An aggregate is copied piece by piece if that takes no more than this many.
 const MAX_PIECES: usize = 16;
@@ -39,8 +40,8 @@ struct Piece {
     ty: Type,
 }
 
-/// The scalars that make up a type, unless they are too many. A struct keeps the types of its members,
-/// so that a double stays one if the lifter puts it in a register.
+/// The scalars that make up a type and its padding, unless they are too many. A struct keeps the types
+/// of its members, so that a double stays one if the lifter puts it in a register.
 fn pieces(ty: &Type) -> Option<Vec<Piece>> {
     let mut pieces = Vec::new();
     add_pieces(ty, 0, &mut pieces).map(|()| pieces)
@@ -49,30 +50,38 @@ fn pieces(ty: &Type) -> Option<Vec<Piece>> {
 fn add_pieces(ty: &Type, offset: u32, pieces: &mut Vec<Piece>) -> Option<()> {
     let size = ty.size().unwrap_or(0);
     match &ty.kind {
-        _ if size == 0 => {}
+        _ if size == 0 => Some(()),
+        _ if size as usize > 8 * (MAX_PIECES - pieces.len()) => None,
         Kind::Record(_) if !ty.is_union() && ty.layout()?.members.iter().all(|member| member.bits.is_none()) => {
+            let mut end = offset;
             for member in &ty.layout()?.members {
-                add_pieces(&member.ty, offset + member.offset, pieces)?;
+                let start = offset + member.offset;
+                add_bytes(end..start, pieces)?;
+                add_pieces(&member.ty, start, pieces)?;
+                end = start + member.ty.size().unwrap_or(0);
             }
+            add_bytes(end..offset + size, pieces)
         }
         Kind::Array(element, Length::Fixed(count)) if element.size()? >= 4 => {
-            for index in 0..*count {
-                add_pieces(element, offset + index * element.size()?, pieces)?;
-            }
+            (0..*count).try_for_each(|index| add_pieces(element, offset + index * element.size()?, pieces))
         }
-        _ => {
-            let mut done = 0;
-            while done < size {
-                if pieces.len() == MAX_PIECES {
-                    return None;
-                }
-                let ty =
-                    if ty.is_scalar() && size >= 4 { ty.unqualified() } else { Type::of_size((size - done).min(8)) };
-                let start = offset + done;
-                done += ty.size()?;
-                pieces.push(Piece { offset: start, ty });
-            }
+        _ if ty.is_scalar() && size >= 4 => {
+            pieces.push(Piece { offset, ty: ty.unqualified() });
+            Some(())
         }
+        _ => add_bytes(offset..offset + size, pieces),
+    }
+}
+
+fn add_bytes(mut bytes: Range<u32>, pieces: &mut Vec<Piece>) -> Option<()> {
+    while !bytes.is_empty() {
+        if pieces.len() == MAX_PIECES {
+            return None;
+        }
+        let ty = Type::of_size((bytes.end - bytes.start).min(8));
+        let offset = bytes.start;
+        bytes.start += ty.size()?;
+        pieces.push(Piece { offset, ty });
     }
     Some(())
 }

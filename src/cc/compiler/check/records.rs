@@ -99,6 +99,9 @@ fn place(packer: &mut Packer, field: Field, span: Span) -> Result<()> {
     if field.ty.is_variably_modified() {
         return fail(span, "variable-length arrays in structs are not supported");
     }
+    if field.ty.signature().is_some() {
+        return fail(span, "a member cannot be a function, though it can point to one");
+    }
     if field.ty.size().is_none() && !is_flexible(&field.ty) {
         return fail(span, format!("a member cannot have the incomplete type `{}`", field.ty));
     }

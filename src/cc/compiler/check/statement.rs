@@ -1,5 +1,6 @@
 //! Statements. Control flow becomes labels and jumps.
 
+use super::super::dialect::Laxity;
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{self, BlockItem, Expression, StatementKind};
 use super::super::tree::{Expr, ExprKind, Label, Statement};
@@ -37,7 +38,7 @@ impl Checker {
             StatementKind::If { condition, then, otherwise } => {
                 self.scoped(|this| this.choice(condition, then, otherwise.as_ref()))
             }
-            StatementKind::Switch { value, body } => self.scoped(|this| this.switch(value, body)),
+            StatementKind::Switch { value, body } => self.inner_block(|this| this.switch(value, body)),
             StatementKind::While { condition, body } => {
                 self.scoped(|this| this.repeat(Some(condition), body, |_, _| Ok(())))
             }
@@ -50,6 +51,7 @@ impl Checker {
             }),
             StatementKind::Goto(name) => {
                 let label = self.function.labels.named(name);
+                self.function.labels.fences.note_jump(label, span);
                 self.push_at(span, Statement::Goto(label));
                 Ok(())
             }
@@ -57,6 +59,10 @@ impl Checker {
             StatementKind::Continue => self.leave(self.function.labels.continues.last().copied(), "a loop", span),
             StatementKind::Return(value) => {
                 let value = value.as_ref().map(|value| self.result(value)).transpose()?;
+                let ty = self.function.result.as_ref().expect("statements are in functions");
+                if value.is_none() && !ty.is_void() && self.dialect.laxity != Laxity::Traditional {
+                    self.warn(span, format!("this function returns `{ty}`, but this has no value"));
+                }
                 self.push_at(span, Statement::Return(value));
                 Ok(())
             }
@@ -170,9 +176,14 @@ impl Checker {
         self.push_at(expression.span, Statement::Goto(end));
         let index = self.function.block.statements.len() - 1;
 
-        self.function.labels.switches.push(Cases { ty: ty.clone(), ranges: BTreeMap::new(), default: None });
+        let spot = self.function.labels.fences.here();
+        self.function.labels.switches.push(Cases { ty: ty.clone(), ranges: BTreeMap::new(), default: None, spot });
         self.function.labels.breaks.push(end);
-        self.body(body)?;
+        match &*body.kind {
+            // Its variables are pushed once, before the jump, and not on the way to each case.
+            StatementKind::Block(items) => self.scoped(|this| this.items(items))?,
+            _ => self.body(body)?,
+        }
         self.function.labels.breaks.pop();
         let cases = self.function.labels.switches.pop().expect("it was pushed above");
 
@@ -188,12 +199,15 @@ impl Checker {
         if self.function.result.is_none() {
             return fail(span, "a statement expression must be inside a function");
         }
-        let (block, value) = self.block(|this| match items.split_last() {
-            Some((BlockItem::Statement(last), rest)) => {
-                this.items(rest)?;
-                this.last_value(last)
-            }
-            _ => this.items(items).map(|()| build::nothing()),
+        let (block, value) = self.block(|this| {
+            this.function.labels.fences.open("a statement expression");
+            this.with_dispatch(|this| match items.split_last() {
+                Some((BlockItem::Statement(last), rest)) => {
+                    this.items(rest)?;
+                    this.last_value(last)
+                }
+                _ => this.items(items).map(|()| build::nothing()),
+            })
         })?;
         Ok(self.by_address(value, |value| {
             let ty = value.ty.unqualified();
@@ -203,7 +217,15 @@ impl Checker {
 
     fn last_value(&mut self, statement: &ast::Statement) -> Result<Expr> {
         match &*statement.kind {
-            StatementKind::Expression(expression) => self.value(expression),
+            StatementKind::Expression(expression) => {
+                let value = self.value(expression)?;
+                if !value.ty.is_record() {
+                    return Ok(value);
+                }
+                // The object may change before the value is used.
+                let copy = self.unnamed_variable(&value.ty.unqualified());
+                Ok(self.store(Place::plain(copy), value))
+            }
             StatementKind::Labelled(labels, statement) => {
                 labels.iter().try_for_each(|label| self.place_label(label))?;
                 self.last_value(statement)

@@ -26,10 +26,7 @@ impl Emitter<'_> {
     fn address(&mut self, place: &Place) {
         let offset = match *place {
             Place::Frame(position) => {
-                let operand = self
-                    .frame_pointer
-                    .and_then(|copy| self.frame_operand(copy))
-                    .expect("the copy of FP is within reach");
+                let operand = self.near_operand(self.frame_pointer);
                 self.code.op(0, 4, format!("ld_i {operand}"));
                 position
             }

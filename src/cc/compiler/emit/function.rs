@@ -6,7 +6,8 @@
 //! keeps those others in registers.
 
 use super::super::lines::Lines;
-use super::super::tree::{Block, Case, Expr, ExprKind, Function, Label, LocalId, Relation, Statement, SymbolId};
+use super::super::message::{Result, fail};
+use super::super::tree::{Block, Case, Expr, ExprKind, Function, Label, Local, LocalId, Relation, Statement, SymbolId};
 use super::super::types::{Class, Type};
 use super::super::{Item, names};
 use super::code::Code;
@@ -32,9 +33,11 @@ pub struct Emitter<'a> {
     arguments: u32,
     result: Class,
     is_main: bool,
+    /// Whether some operands have grown so deep that a position below them could not be named.
+    is_out_of_reach: bool,
 }
 
-pub fn emit(function: &Function, symbols: Symbols, lines: &Lines) -> Code {
+pub fn emit(function: &Function, symbols: Symbols, lines: &Lines) -> Result<Code> {
     let symbol = symbols.get(function.symbol);
     let is_main = symbol.is_main();
     let mut emitter = Emitter {
@@ -49,11 +52,15 @@ pub fn emit(function: &Function, symbols: Symbols, lines: &Lines) -> Code {
         arguments: 0,
         result: if is_main { Class::Int } else { symbol.ty.signature().expect("it is a function").result.class() },
         is_main,
+        is_out_of_reach: false,
     };
     emitter.position(function.span.start);
     emitter.prologue();
     emitter.block(&function.body, |emitter| emitter.leave(None));
-    emitter.code
+    if emitter.is_out_of_reach {
+        return fail(function.span, "an expression in this function passes the limit of 32 KiB of waiting operands");
+    }
+    Ok(emitter.code)
 }
 
 pub fn item(symbols: Symbols, id: SymbolId, code: Code) -> Item {
@@ -149,12 +156,17 @@ impl Emitter<'_> {
         }
     }
 
-    /// Emits a block, then `last`, and leaves it to the caller to drop its variables.
+    /// Emits a block, then `last`, and leaves it to the caller to drop its variables. Those that need no
+    /// address start as zero.
     pub fn block(&mut self, block: &Block, last: impl FnOnce(&mut Self)) {
         for &local in &block.locals {
-            if !self.is_reserved[local.0] {
-                self.positions[local.0] = self.code.height;
-                self.code.constant(self.function.locals[local.0].ty.class(), 0);
+            let Local { ty, in_memory: false } = &self.function.locals[local.0] else { continue };
+            let height = self.code.height;
+            self.code.constant(ty.class(), 0);
+            if self.is_reserved[local.0] {
+                self.store(&Expr::new(ExprKind::Local(local), ty.clone()));
+            } else {
+                self.positions[local.0] = height;
             }
         }
         block.statements.iter().for_each(|statement| self.statement(statement));
@@ -201,8 +213,7 @@ impl Emitter<'_> {
             self.code.ops(&["ld_i -8,sp", "st_i -16,sp"]);
             self.code.op(4, 0, "st_i -8,sp");
         } else if class != Class::Void && self.code.height > position + class.size() {
-            let operand =
-                self.frame_operand(position).expect("the arguments and the pushed variables are within reach");
+            let operand = self.near_operand(Some(position));
             self.code.op(class.size(), 0, format!("st_{} {operand}", class.letter()));
         }
         self.code.drop_to(position + class.size());
@@ -213,6 +224,13 @@ impl Emitter<'_> {
         let from_sp =
             i16::try_from(i64::from(position) - i64::from(self.code.height)).map(|offset| format!("{offset},sp"));
         i16::try_from(position).map(|offset| format!("{offset},fp")).or(from_sp).ok()
+    }
+
+    /// The same for a position that can be reached in no other way. If it has none, the function is refused.
+    pub fn near_operand(&mut self, position: Option<u32>) -> String {
+        let operand = position.and_then(|position| self.frame_operand(position));
+        self.is_out_of_reach |= operand.is_none();
+        operand.unwrap_or_default()
     }
 
     /// Jumps by the value on top of the stack: a binary search, which the lifter makes a table.

@@ -51,7 +51,7 @@ impl Unit {
     }
 
     pub fn add_function(&mut self, table: &[Symbol], function: &Function) -> Result<()> {
-        let code = function::emit(function, Symbols { table, naming: &self.naming }, &self.lines);
+        let code = function::emit(function, Symbols { table, naming: &self.naming }, &self.lines)?;
         self.functions.insert(function.symbol, code);
         // It may take the place of GNU's `extern inline`.
         let was_needed = self.needed.remove(&function.symbol);

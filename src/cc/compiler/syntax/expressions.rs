@@ -107,6 +107,11 @@ impl Parser<'_> {
     fn binary(&mut self, floor: u8) -> Result<Expression> {
         let mut left = self.cast()?;
         while let Some((operator, level)) = binary_operator(self.token.fixed()).filter(|&(_, level)| level > floor) {
+            if let (ExpressionKind::Name(name), "*", ")") = (&*left.kind, self.token.fixed(), self.following.fixed())
+                && self.roles.get(&name.text).is_none()
+            {
+                return fail(name.span, format!("unknown type name `{name}`"));
+            }
             self.push_down()?;
             let span = self.advance();
             let right = self.nested(|this| this.binary(level))?;

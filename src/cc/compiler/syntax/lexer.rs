@@ -140,6 +140,8 @@ fn word_len(text: &str) -> usize {
         '_' | '$' => true,
         '\\' => text[at + 1..].starts_with(['u', 'U']),
         _ if c.is_ascii() => c.is_ascii_alphanumeric(),
+        // The quotes, dashes and operators that come with text from a word processor.
+        '«' | '»' | '×' | '÷' | '\u{2010}'..='\u{2029}' | '\u{2190}'..='\u{245f}' => false,
         _ => !c.is_whitespace(),
     };
     text.char_indices().find(|&(at, c)| !is_part(at, c)).map_or(text.len(), |(at, _)| at)

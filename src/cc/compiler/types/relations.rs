@@ -1,6 +1,7 @@
 //! Which types are compatible, and what two of them make together.
 
 use super::{Integer, Kind, Length, Rank, Signature, Type};
+use rustc_hash::FxHashSet;
 use std::rc::Rc;
 
 impl Type {
@@ -47,18 +48,7 @@ impl Type {
 
     /// Whether they are compatible but for their own qualifiers.
     pub fn is_like(&self, other: &Self) -> bool {
-        match (&self.kind, &other.kind) {
-            (Kind::Enumeration(a), Kind::Enumeration(b)) => Rc::ptr_eq(a, b),
-            (Kind::Integer(_) | Kind::Enumeration(_), _) => {
-                self.is_integer() && self.as_integer() == other.as_integer()
-            }
-            (Kind::Pointer(a), Kind::Pointer(b)) => a.is_compatible(b),
-            (Kind::Array(_, Length::Fixed(m)), Kind::Array(_, Length::Fixed(n))) if m != n => false,
-            (Kind::Array(a, _), Kind::Array(b, _)) => a.is_compatible(b),
-            (Kind::Record(a), Kind::Record(b)) => Rc::ptr_eq(a, b),
-            (Kind::Function(a), Kind::Function(b)) => Rc::ptr_eq(a, b) || a.is_compatible(b),
-            (a, b) => std::mem::discriminant(a) == std::mem::discriminant(b),
-        }
+        Comparison::default().are_alike(self, other)
     }
 
     /// All that either of two compatible types says.
@@ -69,20 +59,48 @@ impl Type {
                 let knows_more = *own == Length::Absent || matches!(length, Length::Fixed(_));
                 a.composite(b).array(if knows_more { *length } else { *own }).kind
             }
-            (Kind::Function(a), Kind::Function(b)) if b.is_prototype && !a.is_prototype => other.kind.clone(),
-            (Kind::Function(a), Kind::Function(_)) if a.params.is_none() => other.kind.clone(),
+            (Kind::Function(a), Kind::Function(b)) if !Rc::ptr_eq(a, b) => {
+                let fuller = if (b.is_prototype && !a.is_prototype) || a.params.is_none() { b } else { a };
+                Kind::Function(Rc::new(Signature { result: a.result.composite(&b.result), ..(**fuller).clone() }))
+            }
             (kind, _) => kind.clone(),
         };
         Self { kind, given_align: self.given_align.max(other.given_align), ..*self }
     }
 }
 
-impl Signature {
-    fn is_compatible(&self, other: &Self) -> bool {
-        let takes_the_same = match (&self.params, &other.params) {
-            (Some(a), Some(b)) => a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.is_like(b)),
+#[derive(Default)]
+struct Comparison {
+    /// The functions that have been compared. With typedefs, one pair may be met any number of times.
+    compared: FxHashSet<[*const Signature; 2]>,
+}
+
+impl Comparison {
+    fn are_compatible(&mut self, a: &Type, b: &Type) -> bool {
+        a.qualifiers == b.qualifiers && self.are_alike(a, b)
+    }
+
+    fn are_alike(&mut self, a: &Type, b: &Type) -> bool {
+        match (&a.kind, &b.kind) {
+            (Kind::Enumeration(a), Kind::Enumeration(b)) => Rc::ptr_eq(a, b),
+            (Kind::Integer(_) | Kind::Enumeration(_), _) => a.is_integer() && a.as_integer() == b.as_integer(),
+            (Kind::Pointer(a), Kind::Pointer(b)) => self.are_compatible(a, b),
+            (Kind::Array(_, Length::Fixed(m)), Kind::Array(_, Length::Fixed(n))) if m != n => false,
+            (Kind::Array(a, _), Kind::Array(b, _)) => self.are_compatible(a, b),
+            (Kind::Record(a), Kind::Record(b)) => Rc::ptr_eq(a, b),
+            (Kind::Function(a), Kind::Function(b)) => {
+                // The first difference ends the whole comparison, so a pair that has been met had none.
+                Rc::ptr_eq(a, b) || !self.compared.insert([a, b].map(Rc::as_ptr)) || self.are_called_alike(a, b)
+            }
+            (a, b) => std::mem::discriminant(a) == std::mem::discriminant(b),
+        }
+    }
+
+    fn are_called_alike(&mut self, a: &Signature, b: &Signature) -> bool {
+        let take_the_same = match (&a.params, &b.params) {
+            (Some(a), Some(b)) => a.len() == b.len() && a.iter().zip(b).all(|(a, b)| self.are_alike(a, b)),
             _ => true,
         };
-        takes_the_same && self.variadic == other.variadic && self.result.is_like(&other.result)
+        take_the_same && a.variadic == b.variadic && self.are_alike(&a.result, &b.result)
     }
 }

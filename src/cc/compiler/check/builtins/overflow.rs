@@ -8,6 +8,7 @@ use super::super::super::message::{Result, Span, fail};
 use super::super::super::syntax::ast::{Expression, ExpressionKind};
 use super::super::super::tree::{Expr, Operator, Relation};
 use super::super::super::types::{Rank, Type};
+use super::super::bit_fields::extract;
 use super::super::places::helper;
 use super::super::{Checker, build};
 
@@ -58,6 +59,13 @@ fn is_negative(value: Expr) -> Expr {
     if value.ty.is_unsigned() { build::boolean(false) } else { build::compare(Relation::Lt, value, zero) }
 }
 
+fn require_integer(value: Expr, span: Span) -> Result<Expr> {
+    if !value.ty.is_integer() {
+        return fail(span, format!("expected an integer, but this is `{}`", value.ty));
+    }
+    Ok(value)
+}
+
 fn widened(value: Expr) -> Expr {
     build::cast(value, &Type::of_size(8))
 }
@@ -96,11 +104,7 @@ impl Checker {
         if let Form::Typed(ty) = form {
             return self.argument(expression, ty);
         }
-        let value = self.value(expression)?;
-        if !value.ty.is_integer() {
-            return fail(expression.span, format!("expected an integer, but this is `{}`", value.ty));
-        }
-        Ok(value)
+        require_integer(self.value(expression)?, expression.span)
     }
 
     /// The low bits as the result's type, and what is to be done with the third argument.
@@ -119,14 +123,17 @@ impl Checker {
 
     /// A bit-field counts with its own width.
     fn overflow_model(&mut self, model: &Expression, low: &Expr) -> Result<(Expr, Expr)> {
-        if let ExpressionKind::Member { whole, name, is_indirect } = &*model.kind
-            && let place = self.unevaluated(|this| this.member(whole, name, *is_indirect))?
-            && let Some(bits) = place.bits
-        {
-            let result = super::super::bit_fields::extract(low.clone(), 0, bits.width, !place.lvalue.ty.is_unsigned());
-            return Ok((result, self.value(model)?));
-        }
-        let model = self.overflow_operand(model, &Form::Predicate)?;
+        let model = match &*model.kind {
+            ExpressionKind::Member { whole, name, is_indirect } => {
+                let place = self.member(whole, name, *is_indirect)?;
+                if let Some(bits) = place.bits {
+                    let result = extract(low.clone(), 0, bits.width, !place.lvalue.ty.is_unsigned());
+                    return Ok((result, self.load(place)));
+                }
+                require_integer(place.lvalue, model.span)?
+            }
+            _ => self.overflow_operand(model, &Form::Predicate)?,
+        };
         Ok((build::cast(low.clone(), &model.ty), model))
     }
 }
