@@ -110,3 +110,20 @@ fn the_square_root_is_known_by_its_code_and_not_by_its_name() {
     assert!(uses_instruction("s/__sqrt/other/"));
     assert!(!uses_instruction("s/push_b 54/push_b 53/"));
 }
+
+#[test]
+fn variables_beyond_the_pushed_ones_start_as_zero_too() {
+    let variables: String = (0..2100).map(|n| format!("int v{n} = n;")).collect();
+    let source = format!(
+        "void soil(int n) {{ char a[20000]; while (n < 20000) a[n++] = 0x55; }}\n\
+         int crowded(int n) {{ {variables} int a[n]; return a[0] = v2099 + 2; }}\n\
+         int main(int n) {{ soil(n); return crowded(n); }}"
+    );
+    assert_eq!(Folder::with("p.c", source).run("p.c", &Options::default()).status, 3);
+}
+
+#[test]
+fn standard_input_says_that_it_cannot_go_back() {
+    let source = "#include <stdio.h>\nint main(void) { printf(\"%d %ld\", fseek(stdin, 0, SEEK_CUR), ftell(stdin)); }";
+    assert_eq!(Folder::with("p.c", source).run("p.c", &Options::default()).ok().text(), "-1 -1");
+}

@@ -32,8 +32,14 @@ int fseek(FILE *, long, int), fgetpos(FILE *, fpos_t *), fsetpos(FILE *, const f
 long ftell(FILE *);
 int remove(const char *), rename(const char *, const char *);
 #ifdef __CKAOT_POSIX
+typedef int ssize_t;
+typedef long off_t;
 FILE *fdopen(int, const char *);
-int fileno(FILE *);
+int fileno(FILE *), fseeko(FILE *, off_t, int);
+off_t ftello(FILE *);
+#endif
+#ifdef __CKAOT_GETLINE
+ssize_t getline(char **, size_t *, FILE *), getdelim(char **, size_t *, int, FILE *);
 #endif
 
 int printf(const char *, ...), fprintf(FILE *, const char *, ...);

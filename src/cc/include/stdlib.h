@@ -22,8 +22,8 @@ void *aligned_alloc(size_t, size_t);
 int posix_memalign(void **, size_t, size_t);
 #include <alloca.h>
 #endif
-_Noreturn void exit(int), _Exit(int), abort(void);
-int atexit(void (*)(void)), system(const char *);
+_Noreturn void exit(int), _Exit(int), quick_exit(int), abort(void);
+int atexit(void (*)(void)), at_quick_exit(void (*)(void)), system(const char *);
 char *getenv(const char *);
 int atoi(const char *), abs(int), rand(void);
 long atol(const char *), strtol(const char *, char **, int), labs(long);

@@ -62,7 +62,12 @@ static int is_positive(double x) { return x > 0 && x < HUGE_VAL; }
 static double log_of_other(double x) { return x == 0 ? out_of_range(-HUGE_VAL) : x < 0 ? outside_domain() : x; }
 double log(double x) { return is_positive(x) ? __log(single(x)).high : log_of_other(x); }
 double log2(double x) { return is_positive(x) ? times(__log(single(x)), LOG2_E).high : log_of_other(x); }
-double log10(double x) { return is_positive(x) ? times(__log(single(x)), LOG10_E).high : log_of_other(x); }
+
+double log10(double x) {
+    if (x < 0) return fabs(outside_domain());
+    return is_positive(x) ? times(__log(single(x)), LOG10_E).high : log_of_other(x);
+}
+
 double log1p(double x) {
     return fabs(x) < 0x1p-60 ? x : is_positive(1 + x) ? __log(exact_sum(1, x)).high : log_of_other(1 + x);
 }

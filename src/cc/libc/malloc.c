@@ -60,6 +60,10 @@ void *calloc(size_t count, size_t size) {
 
 void *realloc(void *block, size_t size) {
     if (!block) return malloc(size);
+    if (!size) {
+        free(block);
+        return NULL;
+    }
     size_t room = header_of(block)->size;
     if (size <= room && size >= room / 2) return block;
     /* A block that grows a little at a time is given room to, so that copying stays linear. */

@@ -12,8 +12,12 @@ static FILE *opened;
 
 static int is_standard(const FILE *stream) { return stream == stdin || stream == stdout || stream == stderr; }
 
+static FILE *standard_stream(int descriptor) {
+    return descriptor == 0 ? stdin : descriptor == 1 ? stdout : descriptor == 2 ? stderr : NULL;
+}
+
 static FILE *with_descriptor(int descriptor) {
-    FILE *standard = descriptor == 0 ? stdin : descriptor == 1 ? stdout : descriptor == 2 ? stderr : NULL;
+    FILE *standard = standard_stream(descriptor);
     if (standard && standard->handle >= 0) return standard;
     FILE *stream = opened;
     while (stream && stream->descriptor != descriptor) stream = stream->next;
@@ -60,11 +64,16 @@ static int detach(FILE *stream) {
 }
 
 FILE *__open(const char *path, int flags, int permissions) {
+    int descriptor = 0;
+    while (with_descriptor(descriptor)) descriptor++;
+    /* A file that takes the descriptor of a standard stream is that stream from then on. */
+    FILE *standard = standard_stream(descriptor);
+    if (standard) return attach(standard, path, flags, permissions) < 0 ? NULL : standard;
+
     FILE *stream = malloc(sizeof *stream);
     if (!stream) return NULL;
     stream->next = opened;
-    stream->descriptor = 0;
-    while (with_descriptor(stream->descriptor)) stream->descriptor++;
+    stream->descriptor = descriptor;
     if (attach(stream, path, flags, permissions) < 0) {
         free(stream);
         return NULL;
@@ -73,11 +82,13 @@ FILE *__open(const char *path, int flags, int permissions) {
 }
 
 int __close(FILE *stream) {
-    int result = detach(stream);
-    if (is_standard(stream)) return result;
+    if (is_standard(stream)) return detach(stream);
     FILE **link = &opened;
-    while (*link != stream) link = &(*link)->next;
+    while (*link && *link != stream) link = &(*link)->next;
+    /* `close` has been given its descriptor. */
+    if (!*link) return refuse(EBADF);
     *link = stream->next;
+    int result = detach(stream);
     free(stream);
     return result;
 }
@@ -135,8 +146,11 @@ FILE *fdopen(int descriptor, const char *mode) {
         errno = EINVAL;
         return NULL;
     }
-    if (flags & O_APPEND && stream->path && __seek(stream, 0, SEEK_END) < 0) return NULL;
-    return stream;
+    if (!(flags & O_APPEND) || !stream->path) return stream;
+    /* From this position, a seek opens the file again, and so with the new flag. */
+    stream->flags |= O_APPEND;
+    stream->position = AT_TAIL;
+    return __seek(stream, 0, SEEK_END) < 0 ? NULL : stream;
 }
 
 int fileno(FILE *stream) { return stream->handle < 0 ? refuse(EBADF) : stream->descriptor; }

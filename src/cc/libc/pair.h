@@ -54,7 +54,8 @@ static inline Pair root(Pair a) {
 /* Two to a power from -1022 to 1023. */
 static inline double power_of_two(int exponent) { return from_bits((long long)(exponent + 1023) << 52); }
 
-static inline double outside_domain(void) { return errno = EDOM, NAN; }
+/* `printf` shows the sign of a NaN. With glibc on x86 it is set, but for the functions that take `fabs` of this. */
+static inline double outside_domain(void) { return errno = EDOM, -NAN; }
 static inline double out_of_range(double value) { return errno = ERANGE, value; }
 
 #define PI ((Pair){0x1.921fb54442d18p1, 0x1.1a62633145c07p-53})

@@ -12,6 +12,8 @@ int errno;
 enum { HANDLERS = 64, SIGNALS = 32 };
 static void (*exit_handlers[HANDLERS])(void);
 static int exit_handler_count;
+static void (*quick_handlers[HANDLERS])(void);
+static int quick_handler_count;
 static void (*signal_handlers[SIGNALS])(int);
 
 int atexit(void (*handler)(void)) {
@@ -24,6 +26,18 @@ void _Exit(int status) { __builtin_ckpm_halt(status); }
 
 void exit(int status) {
     while (exit_handler_count) exit_handlers[--exit_handler_count]();
+    _Exit(status);
+}
+
+int at_quick_exit(void (*handler)(void)) {
+    if (quick_handler_count == HANDLERS) return -1;
+    quick_handlers[quick_handler_count++] = handler;
+    return 0;
+}
+
+/* Unlike with glibc, what has been written is never lost. */
+void quick_exit(int status) {
+    while (quick_handler_count) quick_handlers[--quick_handler_count]();
     _Exit(status);
 }
 

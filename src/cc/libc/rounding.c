@@ -153,10 +153,7 @@ double __sqrt(double x) {
     return from_bits(mantissa + ((long long)(1022 + (exponent >> 1) - shift) << 52));
 }
 
-double sqrt(double x) {
-    if (x < 0) errno = EDOM;
-    return __sqrt(x);
-}
+double sqrt(double x) { return x < 0 ? outside_domain() : __sqrt(x); }
 
 #define DEFINE_UNARY(name)                                                                                             \
     float name##f(float x) { return name(x); }                                                                         \

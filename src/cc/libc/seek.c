@@ -50,6 +50,8 @@ long __seek(FILE *stream, long offset, int origin) {
     if (origin != SEEK_SET && origin != SEEK_CUR && origin != SEEK_END) return refuse(EINVAL);
     long base = origin == SEEK_SET ? 0 : origin == SEEK_CUR ? __tell(stream) : size_of(stream);
     if (base < 0) return -1;
+    /* This is how a program asks whether it could go back. */
+    if (origin == SEEK_CUR && offset == 0 && !stream->path) return refuse(ESPIPE);
     if (offset < -base || offset > LONG_MAX - base) return refuse(EINVAL);
     long target = base + offset;
 
@@ -63,9 +65,11 @@ long __seek(FILE *stream, long offset, int origin) {
     return target;
 }
 
-long ftell(FILE *stream) { return __tell(stream); }
+long ftell(FILE *stream) { return stream->path || stream->handle < 0 ? __tell(stream) : refuse(ESPIPE); }
+off_t ftello(FILE *stream) { return ftell(stream); }
+int fseeko(FILE *stream, off_t offset, int origin) { return fseek(stream, offset, origin); }
 int fseek(FILE *stream, long offset, int origin) { return __seek(stream, offset, origin) < 0 ? -1 : 0; }
-int fgetpos(FILE *stream, fpos_t *position) { return (*position = __tell(stream)) < 0 ? -1 : 0; }
+int fgetpos(FILE *stream, fpos_t *position) { return (*position = ftell(stream)) < 0 ? -1 : 0; }
 int fsetpos(FILE *stream, const fpos_t *position) { return __seek(stream, *position, SEEK_SET) < 0 ? -1 : 0; }
 
 /* It has no way to report failure, so rather than read on from the wrong place, the stream fails. */

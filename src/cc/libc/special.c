@@ -54,7 +54,7 @@ double lgamma(double x) {
 
 double tgamma(double x) {
     if (x != x || x == HUGE_VAL) return x;
-    if (x <= 0 && floor(x) == x) return x == 0 ? out_of_range(1 / x) : outside_domain();
+    if (x <= 0 && floor(x) == x) return x == 0 ? out_of_range(1 / x) : fabs(outside_domain());
     double size = __exp(log_gamma(fmin(x, 200)));
     return x < 0 && fmod(floor(x), 2) != 0 ? -size : size;
 }

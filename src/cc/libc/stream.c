@@ -1,6 +1,8 @@
 /* Reading and writing streams. */
+#define _POSIX_C_SOURCE 200809L
 #include "stream.h"
 #include <limits.h>
+#include <stdlib.h>
 #include <string.h>
 
 static int fail(FILE *stream, int is_allowed) {
@@ -23,12 +25,18 @@ int __flush(FILE *stream) {
     return __builtin_ckpm_write(stream->handle, "", 0) < 0 ? fail(stream, 1) : 0;
 }
 
+/* Another stream may have made the file longer since the seek. The rest is filled with zeroes. */
+static int close_gap(FILE *stream) {
+    for (; stream->gap && __builtin_ckpm_getc(stream->handle) >= 0; stream->gap--) stream->position++;
+    for (; stream->gap && __builtin_ckpm_putc(stream->handle, 0) >= 0; stream->gap--) stream->position++;
+    return stream->gap ? -1 : 0;
+}
+
 int __write(FILE *stream, const void *buffer, size_t size) {
     int count = at_most_int(size);
     if (!can_write(stream)) return fail(stream, 0);
     if (count == 0) return 0;
-    for (; stream->gap && !(stream->flags & O_APPEND); stream->gap--, stream->position++)
-        if (__builtin_ckpm_putc(stream->handle, 0) < 0) return fail(stream, 1);
+    if (stream->gap && !(stream->flags & O_APPEND) && close_gap(stream) < 0) return fail(stream, 1);
     if (__builtin_ckpm_write(stream->handle, buffer, count) < 0) return fail(stream, 1);
     stream->position = stream->flags & O_APPEND ? AT_TAIL : stream->position + count;
     stream->gap = 0;
@@ -59,7 +67,7 @@ static int stop_reading(FILE *stream) {
 int fgetc(FILE *stream) {
     if (stream->pushed_count | stream->at_end)
         return stream->pushed_count ? stream->pushed[--stream->pushed_count] : EOF;
-    int c = __builtin_ckpm_getc(stream->handle);
+    int c = can_read(stream) ? __builtin_ckpm_getc(stream->handle) : -1;
     if (c < 0) return stop_reading(stream);
     stream->position++;
     return c;
@@ -83,6 +91,25 @@ char *fgets(char *line, int size, FILE *stream) {
     return line;
 }
 
+ssize_t getdelim(char **line, size_t *room, int last, FILE *stream) {
+    size_t length = 0;
+    if (!*line) *room = 0;
+    for (int c = EOF; c != (unsigned char)last && (c = fgetc(stream)) != EOF;) {
+        if (length + 2 > *room) {
+            size_t ample = *room < 60 ? 120 : 2 * *room;
+            char *larger = realloc(*line, ample);
+            if (!larger) return -1;
+            *line = larger;
+            *room = ample;
+        }
+        (*line)[length++] = c;
+        (*line)[length] = 0;
+    }
+    return length ? (ssize_t)length : -1;
+}
+
+ssize_t getline(char **line, size_t *room, FILE *stream) { return getdelim(line, room, '\n', stream); }
+
 size_t fread(void *buffer, size_t size, size_t count, FILE *stream) {
     size_t total = size * count;
     size_t done = 0;
@@ -99,7 +126,7 @@ size_t fread(void *buffer, size_t size, size_t count, FILE *stream) {
 static int put_slowly(unsigned char c, FILE *stream) { return __write(stream, &c, 1) < 0 ? EOF : c; }
 
 int fputc(int c, FILE *stream) {
-    if (stream->buffering | stream->gap | (stream->flags & O_APPEND)) return put_slowly(c, stream);
+    if (stream->buffering != _IOFBF || stream->gap || stream->flags & O_APPEND) return put_slowly(c, stream);
     if (__builtin_ckpm_putc(stream->handle, c) < 0) return fail(stream, can_write(stream));
     stream->position++;
     return (unsigned char)c;

@@ -21,6 +21,7 @@ struct __file {
     char *path;
     /* Where the handle is, and how far beyond the end of the file a seek has gone from there. */
     long position, gap;
+    /* The program's position is the sum of those two, less this. */
     int pushed_count;
     unsigned char pushed[PUSHBACK];
     int at_end, failed;

@@ -149,6 +149,18 @@ char *strdup(const char *text) { return strndup(text, -1); }
 char *strerror(int number) {
     switch (number) {
     case 0: return "Success";
+    case EPERM: return "Operation not permitted";
+    case EINTR: return "Interrupted system call";
+    case E2BIG: return "Argument list too long";
+    case EAGAIN: return "Resource temporarily unavailable";
+    case ENOTDIR: return "Not a directory";
+    case EISDIR: return "Is a directory";
+    case EMFILE: return "Too many open files";
+    case EFBIG: return "File too large";
+    case ENOSPC: return "No space left on device";
+    case EPIPE: return "Broken pipe";
+    case ENAMETOOLONG: return "File name too long";
+    case ENOTSUP: return "Operation not supported";
     case ENOENT: return "No such file or directory";
     case EIO: return "Input/output error";
     case EBADF: return "Bad file descriptor";

@@ -127,6 +127,6 @@ double atan(double x) { return atan2(x, 1); }
 static Pair other_side(double x) { return root(times(exact_sum(1, x), exact_sum(1, -x))); }
 
 double asin(double x) {
-    return fabs(x) <= 1 ? copysign(angle(single(fabs(x)), other_side(x)).high, x) : of_non_finite(x);
+    return fabs(x) <= 1 ? copysign(angle(single(fabs(x)), other_side(x)).high, x) : fabs(of_non_finite(x));
 }
-double acos(double x) { return fabs(x) <= 1 ? angle(other_side(x), single(x)).high : of_non_finite(x); }
+double acos(double x) { return fabs(x) <= 1 ? angle(other_side(x), single(x)).high : fabs(of_non_finite(x)); }
