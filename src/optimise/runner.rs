@@ -46,7 +46,9 @@ impl<'a> Runner<'a> {
             }
         }
         self.verify(name, |function, facts| {
-            verify::function(function, facts.memory)?;
+            if change != Change::Nothing {
+                verify::function(function, facts.memory)?;
+            }
             facts.verify(function)
         })
     }
