@@ -12,7 +12,7 @@ mod locate;
 mod predefined;
 mod preprocess;
 
-pub use compiler::names::CELL;
+pub use compiler::names::{CELL, function_behind};
 pub use compiler::{Dialect, Laxity, Usage};
 pub use flags::{Flags, Standard};
 pub use library::{Needs, square_root, support};

@@ -4,6 +4,7 @@
 
 use super::flags::Flags;
 use super::{compiler, library};
+use std::ffi::OsString;
 use std::fmt::Write;
 
 const PLAIN: &[(&str, &str)] = &[
@@ -18,6 +19,7 @@ const PLAIN: &[(&str, &str)] = &[
     ("__FLOAT_WORD_ORDER__", "__ORDER_LITTLE_ENDIAN__"),
     ("__USER_LABEL_PREFIX__", ""),
     ("__FINITE_MATH_ONLY__", "0"),
+    ("__GCC_IEC_559", "1"),
     ("__FLT_EVAL_METHOD__", "0"),
     ("__FLT_RADIX__", "2"),
     ("__DECIMAL_DIG__", "17"),
@@ -109,7 +111,9 @@ const UNANSWERED: &[&str] =
 /// A header that defines them all.
 pub fn header(flags: &Flags) -> String {
     // Being a system header, it may replace the preprocessor's own macros without a warning.
-    let mut header = Header("#pragma GCC system_header\n".into());
+    let text = "#pragma GCC system_header\n".into();
+    let removed = flags.preprocessor.windows(2).filter(|pair| pair[0] == "-U").map(|pair| pair[1].clone()).collect();
+    let mut header = Header { text, removed };
     PLAIN.iter().for_each(|(name, value)| header.define(name, value));
     SIZES.iter().for_each(|(name, bytes)| header.define(&format!("__SIZEOF_{name}__"), bytes));
     INTEGERS.iter().for_each(|integer| header.integer(integer));
@@ -127,20 +131,26 @@ pub fn header(flags: &Flags) -> String {
         header.define("__STRICT_ANSI__", 1);
     }
     header.questions();
-    header.0
+    header.text
 }
 
-struct Header(String);
+struct Header {
+    text: String,
+    /// The names that `-U` has been given.
+    removed: Vec<OsString>,
+}
 
 impl Header {
-    /// The user's `-D` has come first, and wins.
+    /// The user's `-D` and `-U` have come first, and win.
     fn define(&mut self, head: &str, value: impl std::fmt::Display) {
         let name = head.split('(').next().unwrap_or(head);
-        writeln!(self.0, "#ifndef {name}\n#define {head} {value}\n#endif").expect("a string can be written");
+        if !self.removed.iter().any(|removed| removed == name) {
+            writeln!(self.text, "#ifndef {name}\n#define {head} {value}\n#endif").expect("a string can be written");
+        }
     }
 
     fn undefine(&mut self, name: &str) {
-        writeln!(self.0, "#undef {name}").expect("a string can be written");
+        writeln!(self.text, "#undef {name}").expect("a string can be written");
     }
 
     fn integer(&mut self, &Integer { spelling, bits, suffix, names }: &Integer) {

@@ -38,6 +38,7 @@ impl<'a> Preprocessor<'a> {
             Standard::C17 => "-std=gnu17",
         });
         command.arg(if flags.is_strict { "-trigraphs" } else { "-Wno-trigraphs" });
+        command.arg(if flags.dialect.has_unsigned_char { "-funsigned-char" } else { "-fsigned-char" });
         command.args(flags.hides_warnings.then_some("-w"));
         command.arg("-imacros").arg(scratch.write("predefined", predefined::header(flags).as_bytes())?);
         command.args(&flags.preprocessor).arg("-isystem").arg(scratch.path());

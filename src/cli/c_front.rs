@@ -45,6 +45,10 @@ impl Compiler for CFront {
         Ok(Some(Source { name: "the C library".into(), text }))
     }
 
+    fn needed_by<'a>(&self, import: &'a [u8]) -> &'a [u8] {
+        str::from_utf8(import).ok().and_then(cc::function_behind).map_or(import, str::as_bytes)
+    }
+
     fn square_root(&self) -> &'static str {
         cc::square_root()
     }

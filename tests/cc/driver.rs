@@ -18,6 +18,8 @@ fn files_can_be_compiled_together_or_apart() {
         "ckaot a.c b.c -I. -DBONUS=14 -o p",
         "ckaot cc -O2 -Wall -std=c99 a.c b.c -I . -D BONUS=14 -lm -o p.cklf && ckaot p.cklf",
         "ckaot cc -c -I. -DBONUS=14 a.c b.c && ckaot link b.o a.o -o p.cklf && ckaot p.cklf",
+        "ckaot cc -c -I. -DBONUS=14 a.c b.c && cp b.o again.o && ar rcs libb.a b.o again.o && ckaot a.o libb.a -o p",
+        "ckaot cc -c -I. -DBONUS=14 a.c b.c && ar rcs libab.a b.o a.o && ckaot cc -L . -lab -l m -o p.cklf && ckaot p.cklf",
         "ckaot cc -S -I. -DBONUS=14 a.c b.c && ckaot a.ckasm b.ckasm -o p",
         "printf 'all.cklf: a.o b.o\\n\\t$(CC) $^ -lm -o $@' > Makefile && make -s CC='ckaot cc' CFLAGS='-O2 -I. -DBONUS=14' && ckaot all.cklf -o p",
     ] {
@@ -27,21 +29,34 @@ fn files_can_be_compiled_together_or_apart() {
 }
 
 #[test]
+fn an_archive_that_is_missing_or_of_no_use_is_named() {
+    let folder = project();
+    folder.shell("ckaot cc -c -I. b.c && ar rc libb.a b.o && ar rc text.a b.c && head -c 100 libb.a > cut.a").ok();
+    assert!(folder.ckaot(&["cc", "b.o", "-lb"]).stderr.contains("there is no `libb.a` in a folder that `-L` names"));
+    folder.ckaot(&["cc", "libb.a"]).fails_with(&["libb.a: no member of this archive has a `main`"]);
+    folder.ckaot(&["cc", "b.o", "text.a"]).fails_with(&["text.a(b.c)", "not a CKLF file"]);
+    folder.ckaot(&["cc", "b.o", "cut.a"]).fails_with(&["cut.a: this archive is damaged"]);
+}
+
+#[test]
 fn the_preprocessor_knows_only_our_macros() {
     let folder = Folder::with("p.c", "__ckaot__ __linux__ __x86_64__ A B");
     assert!(
         folder.ckaot(&["cc", "-E", "-DA=1", "-DB=2", "-UB", "p.c"]).ok().text().contains("1 __linux__ __x86_64__ 1 B")
     );
+    folder.write("q.c", "__STRICT_ANSI__ __STDC_NO_VLA__\n#if '\\xff' > 0\nunsigned\n#endif");
+    let text = folder.ckaot(&["cc", "-E", "-P", "-std=c99", "-U__STRICT_ANSI__", "-funsigned-char", "q.c"]).ok().text();
+    assert_eq!(text.split_whitespace().collect::<Vec<_>>(), ["__STRICT_ANSI__", "__STDC_NO_VLA__", "unsigned"]);
     assert_eq!(folder.ckaot(&["cc", "-m64", "p.c"]).status, 2);
 }
 
 #[test]
-fn only_what_is_used_is_linked_and_a_program_may_replace_it() {
+fn only_what_is_used_is_linked_and_the_library_keeps_its_own_functions() {
     let folder = Folder::with(
         "p.c",
-        "#include <stdio.h>\nsize_t strlen(const char *s) { return 2; }\nint main(void) { fputs(\"hello\", stdout); }",
+        "#include <stdio.h>\nsize_t strlen(const char *s) { return 2; }\nint main(void) { fputs(\"hello\", stdout); putchar('0' + strlen(\"\")); }",
     );
-    assert_eq!(folder.run("p.c", &Options::default()).ok().text(), "he");
+    assert_eq!(folder.run("p.c", &Options::default()).ok().text(), "hello2");
     assert!(!folder.ckaot(&["p.c", "--report"]).ok().text().contains("printf"));
 }
 

@@ -11,10 +11,12 @@ type Result<T> = std::result::Result<T, String>;
 
 /// Each takes a value, attached or as the next word.
 const FOR_PREPROCESSOR: &[&str] = &["-I", "-D", "-U", "-include", "-imacros", "-isystem", "-iquote", "-idirafter"];
-const OURS: &[&str] = &["-o", "-L", "-MF", "-MT", "-MQ"];
+const OURS: &[&str] = &["-o", "-L", "-l", "-x", "-MF", "-MT", "-MQ"];
 /// The prefixes of flags about optimisation, warnings and the host's linker.
 const IGNORED: &[&str] =
     &["-O", "-W", "-g", "-pedantic", "-pipe", "-static", "-m32", "-march=", "-mtune=", "-rdynamic"];
+/// Whatever ckaot has of these is in its one library.
+const BUILT_IN_LIBRARIES: &[&str] = &["c", "m", "dl", "rt", "pthread"];
 /// Options of a linker that change which code runs.
 const REFUSED_FOR_LINKER: &[&str] = &["--wrap", "-wrap", "--defsym", "-defsym", "--entry", "-e", "-init", "-fini"];
 /// GCC makes errors of these warnings, unless told otherwise.
@@ -46,6 +48,8 @@ pub struct Arguments {
     pub unknown: Vec<String>,
     /// What flags have said, where the standard gives the default.
     gnu_inline: Option<bool>,
+    libraries: Vec<OsString>,
+    library_folders: Vec<PathBuf>,
 }
 
 impl Arguments {
@@ -59,6 +63,11 @@ impl Arguments {
         arguments.flags.dialect.has_gnu_inline = arguments.gnu_inline.unwrap_or(is_c89);
         if is_c89 {
             arguments.flags.dialect.laxity = Laxity::Traditional;
+        }
+        if arguments.stage == Stage::Program {
+            for name in &arguments.libraries {
+                arguments.files.push(arguments.find_library(name)?);
+            }
         }
         let writes_each = matches!(arguments.stage, Stage::Preprocess | Stage::Assembly | Stage::Object);
         match arguments.files.len() {
@@ -77,8 +86,7 @@ impl Arguments {
                 [] => rest.pop_front().ok_or_else(|| format!("`{flag}` needs a value"))?,
                 attached => OsStr::from_bytes(attached).into(),
             };
-            self.take_value(flag, value);
-            return Ok(());
+            return self.take_value(flag, value);
         }
         match &*text {
             "-E" => self.stop_at(Stage::Preprocess),
@@ -98,9 +106,11 @@ impl Arguments {
             "-w" => self.flags.hides_warnings = true,
             "-ansi" => self.set_standard("c89")?,
             "--" => self.files.extend(rest.drain(..).map(PathBuf::from)),
-            "-lm" | "-lc" | "-ldl" | "-lrt" | "-s" => {}
+            "-s" | "-pie" | "-no-pie" | "-msse" | "-msse2" | "-mfpmath=sse" => {}
             "-fgnu89-inline" | "-fno-gnu89-inline" => self.gnu_inline = Some(text == "-fgnu89-inline"),
-            flag if let Some(name) = flag.strip_prefix("-std=") => self.set_standard(name)?,
+            flag if let Some(name) = flag.strip_prefix("-std=").or(flag.strip_prefix("--std=")) => {
+                self.set_standard(name)?
+            }
             flag if flag.starts_with("-Wp,") => pass_on(&word.as_bytes()["-Wp,".len()..], rest),
             flag if let Some(options) = flag.strip_prefix("-Wl,") => check_linker_options(options)?,
             flag if is_laxity(flag) => self.flags.dialect.laxity = Laxity::Warned,
@@ -117,15 +127,27 @@ impl Arguments {
         Ok(())
     }
 
-    fn take_value(&mut self, flag: &str, value: OsString) {
+    fn take_value(&mut self, flag: &str, value: OsString) -> Result<()> {
         match flag {
             "-o" => self.output = Some(value.into()),
-            "-L" => {}
+            "-L" => self.library_folders.push(value.into()),
+            "-l" if BUILT_IN_LIBRARIES.iter().any(|name| value == *name) => {}
+            "-l" => self.libraries.push(value),
+            // A file of no known kind is taken for C anyway.
+            "-x" if value == "c" || value == "none" => {}
+            "-x" => return Err(format!("`-x {}` is not supported", value.display())),
             "-MF" => self.dependency_file = Some(value.into()),
             "-MT" => self.dependencies.targets.push(value.into_vec()),
             "-MQ" => self.dependencies.targets.push(dependencies::quote(value.as_ref())),
             _ => self.flags.preprocessor.extend([flag.into(), value]),
         }
+        Ok(())
+    }
+
+    fn find_library(&self, name: &OsStr) -> Result<PathBuf> {
+        let file = OsString::from_iter(["lib".as_ref(), name, ".a".as_ref()]);
+        let found = self.library_folders.iter().map(|folder| folder.join(&file)).find(|path| path.is_file());
+        found.ok_or_else(|| format!("there is no `{}` in a folder that `-L` names", file.display()))
     }
 
     fn stop_at(&mut self, stage: Stage) {

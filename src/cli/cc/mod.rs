@@ -24,6 +24,7 @@ pub const HELP: &str = "\
   -E               Preprocess only
   -I DIR, -D NAME[=VALUE], -U NAME, -include FILE
                    For the preprocessor
+  -L DIR, -l NAME  Link what is needed from the archive DIR/libNAME.a
   -M, -MM, -MD, -MMD, -MF FILE, -MT TARGET, -MQ TARGET, -MP, -MG
                    Write rules for make, as gcc does
   -std=gnu89, -fpermissive

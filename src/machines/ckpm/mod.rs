@@ -5,6 +5,7 @@
 //! `dis` and `check` show what the analysis found.
 
 mod analysis;
+mod archive;
 mod asm;
 mod check;
 mod compiler;
@@ -53,8 +54,7 @@ impl Machine for Ckpm {
     }
 
     fn load(&self, inputs: &[Input], purpose: Purpose) -> Result<Box<dyn Program>> {
-        let objects: Vec<_> = inputs.par_iter().map(|input| self.read(input)).collect();
-        let mut objects = objects.into_iter().collect::<Result<Vec<_>>>()?;
+        let mut objects = self.read_all(inputs)?;
         if purpose != Purpose::Inspect
             && let Some(compiler) = &self.compiler
             && let Some(library) = compiler.library(Linkage::of(&objects))?
@@ -80,10 +80,27 @@ impl Machine for Ckpm {
 /// Whether it is text for the assembler or a compiler, and no object.
 pub fn is_source(input: &Input) -> bool {
     !object::has_magic(&input.bytes)
+        && !archive::has_magic(&input.bytes)
         && (input.has_extension(&["ckasm", "c"]) || (input.looks_like_text() && !input.has_extension(&["cklf"])))
 }
 
 impl Ckpm {
+    fn read_all(&self, inputs: &[Input]) -> Result<Vec<Object>> {
+        let (archives, files): (Vec<_>, Vec<_>) = inputs.iter().partition(|input| archive::has_magic(&input.bytes));
+        let objects: Vec<_> = files.par_iter().map(|input| self.read(input)).collect();
+        let mut objects = objects.into_iter().collect::<Result<Vec<_>>>()?;
+        let mut members = Vec::new();
+        for input in archives {
+            members.extend(archive::members(input)?);
+        }
+        if !members.is_empty() {
+            let compiler = self.compiler.as_ref();
+            objects.extend(archive::needed(members, &objects, |name| compiler.map_or(name, |it| it.needed_by(name))));
+        }
+        ensure!(!objects.is_empty(), "{}: no member of this archive has a `main`", inputs[0].name);
+        Ok(objects)
+    }
+
     fn read(&self, input: &Input) -> Result<Object> {
         if !is_source(input) {
             return Ok(Object::read(&input.name, &input.bytes)?);
