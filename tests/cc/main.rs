@@ -123,6 +123,14 @@ fn variables_beyond_the_pushed_ones_start_as_zero_too() {
 }
 
 #[test]
+fn a_line_directive_may_name_no_file() {
+    assert_eq!(
+        Folder::with("p.c", "#line 7 \"\"\nint main(void) { return __LINE__; }").run("p.c", &Options::default()).status,
+        7
+    );
+}
+
+#[test]
 fn standard_input_says_that_it_cannot_go_back() {
     let source = "#include <stdio.h>\nint main(void) { printf(\"%d %ld\", fseek(stdin, 0, SEEK_CUR), ftell(stdin)); }";
     assert_eq!(Folder::with("p.c", source).run("p.c", &Options::default()).ok().text(), "-1 -1");

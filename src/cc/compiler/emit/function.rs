@@ -23,7 +23,7 @@ pub struct Emitter<'a> {
     pub symbols: Symbols<'a>,
     pub function: &'a Function,
     lines: &'a Lines,
-    line: (&'a str, u32),
+    line: Option<(&'a str, u32)>,
     /// Where each local is, from FP.
     pub positions: Vec<u32>,
     /// Whether the prologue makes room for each local. Any other is pushed with its block.
@@ -45,7 +45,7 @@ pub fn emit(function: &Function, symbols: Symbols, lines: &Lines) -> Result<Code
         symbols,
         function,
         lines,
-        line: ("", 0),
+        line: None,
         positions: vec![0; function.locals.len()],
         is_reserved: vec![false; function.locals.len()],
         frame_pointer: None,
@@ -149,9 +149,9 @@ impl Emitter<'_> {
 
     fn position(&mut self, position: usize) {
         let line = self.lines.locate(position);
-        match std::mem::replace(&mut self.line, line) {
-            old if old == line => {}
-            (file, _) if file == line.0 => self.code.directive(&format!(".line {}", line.1)),
+        match self.line.replace(line) {
+            Some(old) if old == line => {}
+            Some((file, _)) if file == line.0 => self.code.directive(&format!(".line {}", line.1)),
             _ => self.code.directive(&format!(".line {} {}", line.1, quote_bytes(line.0.as_bytes()))),
         }
     }
