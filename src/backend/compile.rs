@@ -75,7 +75,8 @@ pub fn compile(
         if !function.has_body() {
             return None;
         }
-        let result = optimise(&mut function, optimiser, target).and_then(|()| optimiser.finish(index, &mut function));
+        let result = optimise(&mut function, optimiser, target)
+            .and_then(|()| optimiser.finish(index, &mut function, target.registers()));
         // The quick allocator gives every value a place of its own, which recursion multiplies.
         let is_quick = function.is_too_much_work() && !graph.is_recursive(index);
         let isa = if is_quick { &target.quick } else { &target.thorough };

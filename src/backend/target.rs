@@ -1,5 +1,6 @@
 //! The machine that code is generated for, and Cranelift's settings for it.
 
+use crate::optimise::Registers;
 use anyhow::{Result, anyhow, bail};
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
@@ -48,6 +49,15 @@ impl Target {
             quick: build("none", "single_pass")?,
             triple,
         })
+    }
+
+    /// One register of each kind is left for the temporaries that instructions need.
+    pub(super) fn registers(&self) -> Registers {
+        match self.triple.architecture {
+            Architecture::X86_64 => Registers { integers: 13, floats: 15, saved_integers: 5, saved_floats: 0 },
+            Architecture::Aarch64(_) => Registers { integers: 24, floats: 30, saved_integers: 10, saved_floats: 8 },
+            _ => Registers { integers: 23, floats: 30, saved_integers: 11, saved_floats: 12 },
+        }
     }
 
     pub fn is_host(&self) -> bool {

@@ -19,6 +19,15 @@ pub use passes::CRANELIFT;
 pub use passes::lower::{ACCESS_TRAPS, MEMORY_BASE};
 pub use pipeline::Optimiser;
 
+/// How many registers the target has for values, and how many of those a call preserves.
+#[derive(Clone, Copy)]
+pub struct Registers {
+    pub integers: usize,
+    pub floats: usize,
+    pub saved_integers: usize,
+    pub saved_floats: usize,
+}
+
 /// The most that a pass has done to a function.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Change {

@@ -6,7 +6,7 @@ use super::dump::Dump;
 use super::passes::inline::{self, Summaries, Summary};
 use super::passes::*;
 use super::runner::Runner;
-use super::{Change, Options};
+use super::{Change, Options, Registers};
 use crate::ir::print::Legend;
 use crate::ir::{FuncIndex, Function, MemoryMap, Module};
 use anyhow::Result;
@@ -76,7 +76,7 @@ impl<'a> Optimiser<'a> {
     }
 
     /// The last passes, once Cranelift's own optimiser has run.
-    pub fn finish(&self, index: FuncIndex, function: &mut Function) -> Result<()> {
+    pub fn finish(&self, index: FuncIndex, function: &mut Function, registers: Registers) -> Result<()> {
         let effects = Effects::unknown();
         let mut runner = Runner::new(self, &effects, index, function);
         runner.record(CRANELIFT, Change::Instructions)?;
@@ -84,7 +84,12 @@ impl<'a> Optimiser<'a> {
         if !runner.function.is_too_much_work() {
             runner.run(&HOIST)?;
             runner.run(&DELAY)?;
-            if runner.run(&ISOLATE)? {
+            for pass in [&WIDEN, &LOCALISE] {
+                if runner.run(pass)? {
+                    runner.run(&SWEEP)?;
+                }
+            }
+            if runner.step(SPILL, |function, facts| spill::run(function, facts, registers))? {
                 runner.run(&SWEEP)?;
             }
         }

@@ -1,7 +1,7 @@
 //! A guess at how often each block is run for one call. Only speed depends on it.
 //!
 //! Every loop goes round a fixed number of times, and is left equally by its exits. Any other branch
-//! goes each way equally, except to a cold block.
+//! goes each way equally, except to a cold block or to a call.
 
 use super::Facts;
 use crate::ir::{Function, graph};
@@ -13,6 +13,8 @@ const ROUNDS: f64 = 8.0;
 const MAX_DEPTH: usize = 24;
 /// The share of a branch that goes to a cold block.
 const COLD_SHARE: f64 = 0.001;
+/// A way that starts with a call is often there for a rare case, and counts as this much of another.
+const CALL_WEIGHT: f64 = 0.3;
 
 pub type Frequencies = SecondaryMap<Block, f64>;
 
@@ -30,6 +32,12 @@ pub fn estimate(function: &Function, facts: &Facts) -> Frequencies {
         }
     }
 
+    let mut weights = Frequencies::new();
+    for &block in facts.order(function) {
+        let is_joined = facts.predecessors(function)[block].len() > 1;
+        weights[block] = if !is_joined && graph::has_call(ir, block) { CALL_WEIGHT } else { 1.0 };
+    }
+
     let mut arrivals = Frequencies::new();
     let mut frequencies = Frequencies::new();
     let mut entries = SecondaryMap::<_, f64>::new();
@@ -41,12 +49,13 @@ pub fn estimate(function: &Function, facts: &Facts) -> Frequencies {
             frequencies[block] *=
                 if loops.depth(block) <= MAX_DEPTH && !loops.seldom_repeats(ir, it) { ROUNDS } else { 1.0 };
         }
-        let ways_on = targets(block).filter(|&to| !is_rare(block, to) && left_loop(block, to).is_none()).count();
+        let ways_on = targets(block).filter(|&to| !is_rare(block, to) && left_loop(block, to).is_none());
+        let total: f64 = ways_on.map(|to| weights[to]).sum();
         for to in targets(block) {
             arrivals[to] += match left_loop(block, to) {
                 _ if is_rare(block, to) => frequencies[block] * COLD_SHARE,
                 Some(it) => entries[it] / exits[it],
-                None => frequencies[block] / ways_on as f64,
+                None => frequencies[block] * weights[to] / total,
             };
         }
     }

@@ -15,8 +15,8 @@ mod forward;
 mod guard;
 mod hoist;
 pub(super) mod inline;
-mod isolate;
 mod keep;
+mod localise;
 mod locate;
 pub(super) mod lower;
 mod merge;
@@ -33,6 +33,7 @@ mod select;
 mod separate;
 mod simplify;
 mod sink;
+pub(super) mod spill;
 mod straighten;
 mod sweep;
 mod switch;
@@ -41,6 +42,7 @@ mod undiscard;
 mod unfence;
 mod unroll;
 mod unswap;
+mod widen;
 
 use super::Change;
 use super::analysis::Facts;
@@ -57,7 +59,7 @@ macro_rules! passes {
         $(pub(super) const $constant: Pass = Pass { name: stringify!($module), run: $module::run };)*
 
         /// What `--skip-pass` can name.
-        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* INLINE, CRANELIFT];
+        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* INLINE, SPILL, CRANELIFT];
     };
 }
 
@@ -91,7 +93,8 @@ passes! {
     PIN = pin,
     HOIST = hoist,
     DELAY = delay,
-    ISOLATE = isolate,
+    WIDEN = widen,
+    LOCALISE = localise,
 }
 
 // These cannot be skipped, because other passes depend on them.
@@ -103,5 +106,6 @@ pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run
 
 // The names of the steps that need more than one function's facts.
 pub(super) const INLINE: &str = "inline";
+pub(super) const SPILL: &str = "spill";
 pub(super) const LOWER: &str = "lower";
 pub const CRANELIFT: &str = "cranelift";
