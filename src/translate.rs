@@ -1,8 +1,8 @@
 //! The way from a loaded program to an object file, an executable or a listing of either.
 
 use crate::backend::{self, Code, Target, linker, listing};
-use crate::ir::FuncIndex;
 use crate::ir::print::Legend;
+use crate::ir::{FuncIndex, Module};
 use crate::optimise::{self, Optimiser};
 use crate::program::{Lifted, Program, Verdict};
 use crate::runtime::Limits;
@@ -40,19 +40,21 @@ impl<'a> Translation<'a> {
     ) -> Result<Self> {
         progress.set_message("lifting");
         let Lifted { mut module, program: data, report, warnings } = program.lift(&settings.limits, settings.exact)?;
-        let names = module.functions.iter().map(|(index, function)| (index, function.name.clone())).collect();
+        let names = names_of(&module);
 
         progress.set_message("optimising");
         let legend = Legend { describe: &|offset| describe(program, &places, offset), names: &names };
         let optimiser = Optimiser::new(&module, &settings.passes, legend)?;
         optimiser.run(&mut module)?;
 
+        // Specialising has added functions.
+        let all_names = names_of(&module);
         progress.set_message("compiling");
         progress.set_length(module.functions.len() as u64);
         let guest_stack = settings.limits.stack_size;
         let code = backend::compile(module, &optimiser, &settings.target, guest_stack, &|| progress.inc(1))?;
         progress.set_message("linking");
-        Ok(Self { program, settings, places, names, code, data, report, warnings })
+        Ok(Self { program, settings, places, names: all_names, code, data, report, warnings })
     }
 
     pub fn object(self) -> Result<Vec<u8>> {
@@ -76,6 +78,10 @@ impl<'a> Translation<'a> {
     pub fn assembly(self) -> Result<String> {
         self.with_legend(|legend| listing::assembly(&self.code, &self.settings.target, legend))
     }
+}
+
+fn names_of(module: &Module) -> SecondaryMap<FuncIndex, String> {
+    module.functions.iter().map(|(index, function)| (index, function.name.clone())).collect()
 }
 
 fn describe(program: &dyn Program, places: &Places, offset: u32) -> String {

@@ -21,6 +21,16 @@ pub enum Callee {
     Runtime(&'static Export),
 }
 
+impl Callee {
+    /// `None` for the runtime.
+    pub fn index(self) -> Option<FuncIndex> {
+        match self {
+            Callee::Function(index) | Callee::Displaced(index) => Some(index),
+            Callee::Runtime(_) => None,
+        }
+    }
+}
+
 /// A function's part of the guest stack. Its address is the one that the interpreter would give it,
 /// so a program needs no more guest stack natively than interpreted.
 ///
@@ -164,10 +174,7 @@ impl Function {
 
     /// Each call of a function of the module.
     pub fn calls(&self) -> impl Iterator<Item = (Inst, FuncIndex)> {
-        self.insts().filter_map(|inst| match self.called_by(inst)? {
-            Callee::Function(index) | Callee::Displaced(index) => Some((inst, index)),
-            Callee::Runtime(_) => None,
-        })
+        self.insts().filter_map(|inst| Some((inst, self.called_by(inst)?.index()?)))
     }
 
     pub fn add_site(&mut self, site: Site) -> SourceLoc {

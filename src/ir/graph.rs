@@ -47,6 +47,12 @@ pub fn jump_from(ir: &ir::Function, block: Block) -> Option<Edge> {
     (ir.dfg.insts[branch].opcode() == Opcode::Jump).then_some(Edge { branch, index: 0 })
 }
 
+/// The edge that a `br_table` takes for an index. Its first edge is the default.
+pub fn way_through_table(ir: &ir::Function, branch: Inst, case: i64) -> Edge {
+    let index = case as u32 as usize + 1;
+    Edge { branch, index: if index < destinations(ir, branch).len() { index } else { 0 } }
+}
+
 /// Whether a block has no instruction but its terminator.
 pub fn is_empty(ir: &ir::Function, block: Block) -> bool {
     ir.layout.first_inst(block) == ir.layout.last_inst(block)

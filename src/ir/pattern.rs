@@ -32,6 +32,24 @@ pub fn holds(cc: IntCC, ty: Type, a: i64, b: i64) -> bool {
     }
 }
 
+/// The result of an operation on two constants, unless it may trap. Only its low bits count.
+pub fn evaluate(opcode: Opcode, ty: Type, a: i64, b: i64) -> Option<i64> {
+    use Opcode::*;
+    let count = b as u32 % ty.bits();
+    Some(match opcode {
+        Iadd => a.wrapping_add(b),
+        Isub => a.wrapping_sub(b),
+        Imul => a.wrapping_mul(b),
+        Band => a & b,
+        Bor => a | b,
+        Bxor => a ^ b,
+        Ishl => a << count,
+        Sshr => a >> count,
+        Ushr => (unsigned(ty, a) >> count) as i64,
+        _ => return None,
+    })
+}
+
 /// An integer operation and its operands.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Node {

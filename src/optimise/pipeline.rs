@@ -1,9 +1,11 @@
 //! The order in which the passes run.
 
+use super::analysis::Facts;
 use super::analysis::calls::CallGraph;
 use super::analysis::effects::Effects;
 use super::dump::Dump;
-use super::passes::inline::{self, Summaries, Summary};
+use super::passes::inline::{self, Round, Summaries, Summary};
+use super::passes::specialise::Specialiser;
 use super::passes::*;
 use super::runner::Runner;
 use super::{Change, Options, Registers};
@@ -12,6 +14,8 @@ use crate::ir::{FuncIndex, Function, MemoryMap, Module};
 use anyhow::Result;
 use rayon::prelude::*;
 
+/// Each takes constants one call deeper.
+const SPECIALISE_ROUNDS: usize = 8;
 /// A slot may hold the address of another, which then stops escaping.
 const PROMOTE_ROUNDS: usize = 4;
 /// A forwarded value may be an address, which then tells accesses apart.
@@ -34,7 +38,7 @@ pub struct Optimiser<'a> {
 
 impl<'a> Optimiser<'a> {
     pub fn new(module: &Module, options: &'a Options, legend: Legend<'a>) -> Result<Self> {
-        let dump = options.dump.as_ref().map(|folder| Dump::new(folder, module)).transpose()?;
+        let dump = options.dump.as_ref().map(|folder| Dump::new(folder)).transpose()?;
         Ok(Self { options, legend, memory: module.memory.clone(), dump })
     }
 
@@ -51,6 +55,7 @@ impl<'a> Optimiser<'a> {
             clean(runner)
         })?;
 
+        self.specialise(module)?;
         self.inline(module)?;
 
         let graph = drop_unused(module);
@@ -60,6 +65,7 @@ impl<'a> Optimiser<'a> {
         let graph = drop_unused(module);
         let with_frames = lower::needing_frames(module, &graph);
         self.for_each(module, &effects, |runner| {
+            runner.run(&DIVIDE)?;
             let index = runner.index;
             runner.step(LOWER, |function, facts| lower::run(function, facts, index, &with_frames))?;
             tidy(runner)?;
@@ -107,6 +113,33 @@ impl<'a> Optimiser<'a> {
         bodies.into_par_iter().with_max_len(1).try_for_each(run)
     }
 
+    /// Callers come first, since a copy's constants may become the arguments of its own calls.
+    fn specialise(&self, module: &mut Module) -> Result<()> {
+        let graph = drop_unused(module);
+        // A copy is not listed, and counts as doing anything.
+        let effects = Effects::new(module, &graph);
+        let mut specialiser = Specialiser::new(module, &graph);
+        let mut callers = graph.callees_first;
+        for _ in 0..SPECIALISE_ROUNDS {
+            specialiser.add_outlines(module, &callers, || Facts::new(&self.memory, &effects));
+            callers.retain(|&index| !self.options.is_skipped(SPECIALISE, &module.functions[index].name));
+            let (changed, copies) = specialiser.lead_calls(module, &callers);
+            for index in changed {
+                Runner::new(self, &effects, index, &mut module.functions[index])
+                    .record(SPECIALISE, Change::Instructions)?;
+            }
+            let Some(&first) = copies.first() else { break };
+            let made: Vec<_> = module.functions.iter_mut().filter(|&(index, _)| index >= first).collect();
+            made.into_par_iter().with_max_len(1).try_for_each(|(index, function)| {
+                let mut runner = Runner::new(self, &effects, index, function);
+                runner.record(SPECIALISE, Change::Instructions)?;
+                clean(&mut runner)
+            })?;
+            callers = copies;
+        }
+        Ok(())
+    }
+
     /// Callees come first, so that what is inlined has been cleaned, and is cleaned only once more.
     fn inline(&self, module: &mut Module) -> Result<()> {
         let graph = drop_unused(module);
@@ -115,23 +148,34 @@ impl<'a> Optimiser<'a> {
         for level in inline::levels(&graph) {
             let take = |&index: &FuncIndex| (index, std::mem::take(&mut module.functions[index]));
             let mut taken: Vec<_> = level.iter().map(take).collect();
-            taken.par_iter_mut().try_for_each(|(index, function)| -> Result<()> {
+            let finished = taken.par_iter_mut().map(|(index, function)| {
                 let mut runner = Runner::new(self, &effects, *index, function);
-                if runner.step(INLINE, |function, facts| inline::inline_calls(function, facts, module, &summaries))? {
-                    clean(&mut runner)?;
-                }
+                inline_calls(&mut runner, module, &summaries)?;
                 if runner.step(INLINE, |function, facts| inline::inline_recursion(function, facts, *index))? {
                     clean(&mut runner)?;
                 }
-                Ok(())
-            })?;
-            for (index, function) in taken {
-                summaries[index] = Summary::new(&function, index, &graph);
+                Ok(Summary::new(runner.function, &runner.facts, *index, &graph))
+            });
+            let finished = finished.collect::<Result<Vec<_>>>()?;
+            for ((index, function), summary) in taken.into_iter().zip(finished) {
+                summaries[index] = summary;
                 module.functions[index] = function;
             }
         }
         Ok(())
     }
+}
+
+fn inline_calls(runner: &mut Runner, module: &Module, summaries: &Summaries) -> Result<()> {
+    let mut has_inlined = false;
+    for round in [Round::First, Round::Later, Round::Later] {
+        if !runner.step(INLINE, |function, facts| inline::inline_calls(function, facts, module, summaries, round))? {
+            break;
+        }
+        settle(runner)?;
+        has_inlined = true;
+    }
+    if has_inlined { clean(runner) } else { Ok(()) }
 }
 
 /// Empties every function that cannot be reached from an entry, and gives the graph of the rest.
@@ -151,6 +195,7 @@ fn clean(runner: &mut Runner) -> Result<()> {
     }
     repeat(runner, PROMOTE_ROUNDS, |runner| runner.run(&PROMOTE))?;
     improve_memory(runner, MEMORY_ROUNDS)?;
+    improve(runner, &UNMASK)?;
     improve_branches(runner)?;
     runner.run(&COLD)?;
     Ok(())

@@ -11,7 +11,7 @@ pub struct Runner<'a> {
     optimiser: &'a Optimiser<'a>,
     pub index: FuncIndex,
     pub function: &'a mut Function,
-    facts: Facts<'a>,
+    pub facts: Facts<'a>,
 }
 
 impl<'a> Runner<'a> {
@@ -42,7 +42,12 @@ impl<'a> Runner<'a> {
         if change != Change::Nothing {
             graph::resolve_aliases(&mut self.function.ir);
             if let Some(dump) = &self.optimiser.dump {
-                dump.write(self.index, name, &print::function(self.function, &self.optimiser.legend))?;
+                dump.write(
+                    self.index,
+                    &self.function.name,
+                    name,
+                    &print::function(self.function, &self.optimiser.legend),
+                )?;
             }
         }
         self.verify(name, |function, facts| {

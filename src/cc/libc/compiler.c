@@ -1,4 +1,5 @@
 /* What compiled code calls on its own. */
+#include "blocks.h"
 #include "internal.h"
 #include <limits.h>
 #include <stdlib.h>
@@ -38,17 +39,24 @@ long long __d_to_unsigned(double value) {
     return value < 0x1p63 ? (long long)value : (long long)(value - 0x1p63) ^ LLONG_MIN;
 }
 
+void __copy_long(char *to, const char *from, size_t size) {
+    long long last = AT(long long, from + size - 8);
+    for (size_t done = 0; done < size - 8; done += 8) AT(long long, to + done) = AT(long long, from + done);
+    AT(long long, to + size - 8) = last;
+}
+
+void __fill_long(char *to, long long eight, size_t size) {
+    for (size_t done = 0; done < size - 8; done += 8) AT(long long, to + done) = eight;
+    AT(long long, to + size - 8) = eight;
+}
+
 /* These two are not memcpy and memset, which a program may define for itself. */
 void *__copy(char *to, const char *from, size_t size) {
-    size_t done = 0;
-    for (; size - done >= 8; done += 8) *(long long *)(to + done) = *(const long long *)(from + done);
-    for (; done < size; done++) to[done] = from[done];
+    size <= SHORT_RUN ? move_short(to, from, size) : __copy_long(to, from, size);
     return to;
 }
 
 void *__clear(char *to, size_t size) {
-    size_t done = 0;
-    for (; size - done >= 8; done += 8) *(long long *)(to + done) = 0;
-    for (; done < size; done++) to[done] = 0;
+    size <= SHORT_RUN ? fill_short(to, 0, size) : __fill_long(to, 0, size);
     return to;
 }

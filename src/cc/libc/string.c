@@ -1,26 +1,33 @@
+/* Strings and blocks of bytes. */
+#include "blocks.h"
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-void *__copy(char *, const char *, size_t);
+void *memcpy(void *to, const void *from, size_t size) {
+    size <= SHORT_RUN ? move_short(to, from, size) : __copy_long(to, from, size);
+    return to;
+}
 
-void *memcpy(void *to, const void *from, size_t size) { return __copy(to, from, size); }
+static void copy_backwards(char *to, const char *from, size_t size) {
+    long long first = AT(long long, from);
+    for (; size > 8; size -= 8) AT(long long, to + size - 8) = AT(long long, from + size - 8);
+    AT(long long, to) = first;
+}
 
 void *memmove(void *to, const void *from, size_t size) {
-    char *out = to;
-    const char *in = from;
-    if ((size_t)(out - in) >= size) return __copy(to, from, size);
-    for (; size >= 8; size -= 8) *(long long *)(out + size - 8) = *(const long long *)(in + size - 8);
-    while (size--) out[size] = in[size];
+    if (size <= SHORT_RUN)
+        move_short(to, from, size);
+    else if ((size_t)((char *)to - (const char *)from) >= size)
+        __copy_long(to, from, size);
+    else
+        copy_backwards(to, from, size);
     return to;
 }
 
 void *memset(void *to, int c, size_t size) {
-    char *out = to;
     long long eight = (unsigned char)c * 0x0101010101010101ULL;
-    size_t done = 0;
-    for (; size - done >= 8; done += 8) *(long long *)(out + done) = eight;
-    for (; done < size; done++) out[done] = c;
+    size <= SHORT_RUN ? fill_short(to, eight, size) : __fill_long(to, eight, size);
     return to;
 }
 

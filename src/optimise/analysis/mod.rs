@@ -6,14 +6,17 @@
 //! | `reaching` | Where do the bytes that this load reads come from? |
 //! | `loops` | Which loops are there, and how are they entered and continued? |
 //! | `induction`, `ranges` | How does this value change in a loop, and between which bounds? |
+//! | `bits` | Which bits of this value may be set? |
 //! | `counter`, `checks` | What ends this loop, and how far does it get? Which tests should never fail? |
 //! | `variables` | Which fixed places does this loop access, and what else may touch them? |
 //! | `guess`, `frequency` | Where is this pointer likely to lead? How often is this block likely to run? |
+//! | `residue` | What would be left of this function, given these constants? |
 //! | `calls`, `effects` | Who calls whom, and what does each function do to memory? |
 //!
 //! [`Facts`] keeps those that depend only on a function's edges, until a pass changes an edge.
 
 pub mod alias;
+pub mod bits;
 pub mod calls;
 pub mod checks;
 pub mod counter;
@@ -24,6 +27,7 @@ pub mod induction;
 pub mod loops;
 pub mod ranges;
 pub mod reaching;
+pub mod residue;
 pub mod variables;
 
 use crate::ir::graph::{self, Predecessors};

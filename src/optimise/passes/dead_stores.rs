@@ -2,8 +2,10 @@
 //! them.
 //!
 //! A path may also end in a fault or in a call that ends the program, after which nothing looks at
-//! memory. A store that may trap stays, since it may be the one that faults.
+//! memory. A store that may trap stays, since it may be the one that faults, unless it only repeats the
+//! last store of its block.
 
+use crate::ir::pattern::Patterns;
 use crate::ir::{Access, Function, graph};
 use crate::optimise::Change;
 use crate::optimise::analysis::{Facts, alias};
@@ -15,16 +17,27 @@ const BUDGET: usize = 150;
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let accesses = function.insts().filter_map(|inst| function.access(inst));
-    let stores: Vec<_> = accesses.filter(|access| access.is_store && !access.may_trap).collect();
+    let stores: Vec<_> = accesses.filter(|access| access.is_store).collect();
     let mut has_changed = false;
     // One at a time, so that no two stand in for each other.
     for store in stores {
-        if is_dead(function, facts, &store) {
+        if repeats_last(function, &store) || (!store.may_trap && is_dead(function, facts, &store)) {
             function.ir.layout.remove_inst(store.inst);
             has_changed = true;
         }
     }
     Change::instructions_if(has_changed)
+}
+
+fn repeats_last(function: &Function, store: &Access) -> bool {
+    /// How many instructions may lie between the two.
+    const MAX_DISTANCE: usize = 8;
+    let ir = &function.ir;
+    let earlier = std::iter::successors(ir.layout.prev_inst(store.inst), |&inst| ir.layout.prev_inst(inst));
+    let last = earlier.take(MAX_DISTANCE).find(|&inst| !ir.dfg.is_pure(inst)).and_then(|inst| function.access(inst));
+    last.is_some_and(|last| {
+        last.is_store && (last.value, last.sum, last.region) == (store.value, store.sum, store.region)
+    })
 }
 
 fn is_dead(function: &Function, facts: &Facts, store: &Access) -> bool {

@@ -12,28 +12,40 @@ use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::calls::CallGraph;
 use crate::optimise::analysis::checks::Check;
+use crate::optimise::analysis::frequency;
+use crate::optimise::analysis::residue::{self, Outline, Residue, size};
 use crate::optimise::copy::Copies;
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::{Inst, InstBuilder, Opcode};
-use std::cmp::Reverse;
+use std::ops::RangeInclusive;
 
 // Sizes count the instructions that are likely to become machine code.
 
-/// So many instructions in cold blocks count as one: they take time to translate, but not to run.
-const COLD_DISCOUNT: usize = 4;
 /// No larger than a call with its set-up, so always worth inlining.
 const TINY: usize = 16;
+/// The limit for a call that only an earlier round's inlining has made small.
 const SMALL: usize = 40;
-/// The limit for a call in a loop, or one that is given a stack slot and so may free it.
-const HOT: usize = 150;
+/// The instructions that a call takes, besides two for each argument. One that is given a stack slot counts
+/// for more, since inlining may free the slot.
+const CALL_OVERHEAD: f64 = 14.0;
+const SLOT_GAIN: f64 = 30.0;
+/// How many instructions may be added for each that is no longer run, and the most that is.
+const SIZE_PER_GAIN: f64 = 2.0;
+const LARGE: f64 = 450.0;
+/// A callee that runs more instructions than this gains less from losing its call.
+const BRIEF: f64 = 120.0;
+/// How often a call counts as made, at least and at most. The guesses are no better than that.
+const FREQUENCIES: RangeInclusive<f64> = 0.4..=8.0;
 /// The limit for a function with just one call.
 const ONLY_CALL: usize = 400;
 /// The limit for such a function if its caller shares its frame. The two then see the same variables.
 const NESTED: usize = 1000;
-/// How much a caller may grow, besides by half of its own size.
-const GROWTH: usize = 1200;
+/// No larger function is looked at, however little of it a call's constants would leave.
+const MAX_SIZE: usize = 1500;
+/// How much a caller may grow, besides by its own size.
+const GROWTH: usize = 2000;
 /// How deep inlined calls may nest. Each level copies the code below it again.
-const MAX_NESTING: usize = 8;
+const MAX_NESTING: usize = 10;
 /// How often a function with several calls of itself is inlined into itself.
 const RECURSIVE_ROUNDS: usize = 3;
 /// The largest function that is inlined into itself, and the most that one round may add.
@@ -46,10 +58,27 @@ const MAX_BASE_CASES: usize = 32;
 /// The largest frame that inlining makes, so that no address in one wraps.
 const MAX_FRAME: i64 = 1 << 28;
 
-/// What a caller needs to know of a finished function that may be inlined.
 #[derive(Clone, Copy)]
-pub struct Summary {
+struct Weight {
     size: usize,
+    /// The instructions that it runs, and that its constant arguments spare it.
+    cost: f64,
+    saving: f64,
+}
+
+impl Weight {
+    fn of(function: &Function, outline: &Outline, arguments: &[Option<i64>]) -> Self {
+        let Residue { size, cost, saving, .. } = outline.residue(function, arguments);
+        Self { size, cost, saving }
+    }
+}
+
+/// What a caller needs to know of a finished function that may be inlined.
+#[derive(Clone)]
+pub struct Summary {
+    outline: Outline,
+    /// What it is without any constants.
+    whole: Weight,
     has_loop: bool,
     has_one_call: bool,
     follows_pointers: bool,
@@ -60,14 +89,16 @@ pub struct Summary {
 pub type Summaries = SecondaryMap<FuncIndex, Option<Summary>>;
 
 impl Summary {
-    pub fn new(function: &Function, index: FuncIndex, graph: &CallGraph) -> Option<Self> {
+    pub fn new(function: &Function, facts: &Facts, index: FuncIndex, graph: &CallGraph) -> Option<Self> {
         let calls_itself = function.calls().any(|(_, callee)| callee == index);
-        if function.opaque || calls_itself || nesting(function) >= MAX_NESTING {
+        if function.opaque || calls_itself || size(function) > MAX_SIZE || nesting(function) >= MAX_NESTING {
             return None;
         }
+        let outline = Outline::new(function, facts);
         Some(Self {
-            size: size(function),
-            has_loop: has_loop(function),
+            whole: Weight::of(function, &outline, &[]),
+            has_loop: outline.has_loop(function),
+            outline,
             has_one_call: graph.callers[index].len() == 1,
             follows_pointers: function.insts().any(|inst| function.access(inst).is_some_and(|it| it.may_trap)),
             slots_end: slots_end(function),
@@ -88,16 +119,6 @@ pub fn levels(graph: &CallGraph) -> Vec<Vec<FuncIndex>> {
     levels
 }
 
-fn size(function: &Function) -> usize {
-    let ir = &function.ir;
-    let is_free = |opcode| {
-        matches!(opcode, Opcode::Iconst | Opcode::Uextend | Opcode::Ireduce | Opcode::Icmp | Opcode::SequencePoint)
-    };
-    let count = |block| ir.layout.block_insts(block).filter(|&inst| !is_free(ir.dfg.insts[inst].opcode())).count();
-    let (cold, hot): (Vec<_>, Vec<_>) = ir.layout.blocks().partition(|&block| ir.layout.is_cold(block));
-    hot.into_iter().map(count).sum::<usize>() + cold.into_iter().map(count).sum::<usize>() / COLD_DISCOUNT
-}
-
 /// How deep the calls nest that have been inlined into a function.
 fn nesting(function: &Function) -> usize {
     let mut depths = Vec::<usize>::with_capacity(function.sites.len());
@@ -105,15 +126,6 @@ fn nesting(function: &Function) -> usize {
         depths.push(site.caller.map_or(0, |caller| depths[caller as usize] + 1));
     }
     depths.into_iter().max().unwrap_or(0)
-}
-
-fn has_loop(function: &Function) -> bool {
-    let ir = &function.ir;
-    let mut seen = EntitySet::new();
-    graph::reverse_postorder(ir).into_iter().any(|block| {
-        seen.insert(block);
-        graph::edges(ir, block).any(|edge| seen.contains(edge.target(ir)))
-    })
 }
 
 fn slots_end(function: &Function) -> Option<i64> {
@@ -137,32 +149,57 @@ fn frame_fits(caller: &Function, call: Inst, callee: &Function, slots_end: Optio
     is_covered && depth + callee.frame.extent.end <= MAX_FRAME
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Round {
+    First,
+    /// Inlining has brought new calls and new constants. Only those that shrink their callees count.
+    Later,
+}
+
 struct Candidate {
     call: Inst,
     callee: FuncIndex,
     size: usize,
-    loop_depth: usize,
+    frequency: f64,
 }
 
 /// Inlines calls of the functions that have a summary.
-pub fn inline_calls(function: &mut Function, facts: &Facts, module: &Module, summaries: &Summaries) -> Change {
+pub fn inline_calls(
+    function: &mut Function,
+    facts: &Facts,
+    module: &Module,
+    summaries: &Summaries,
+    round: Round,
+) -> Change {
     if function.opaque || function.is_too_much_work() {
         return Change::Nothing;
     }
+    let frequencies = frequency::estimate(function, facts);
     let mut chosen = Vec::new();
     for (call, callee) in function.calls() {
-        let Some(summary) = summaries[callee] else { continue };
-        let loop_depth = facts.loops(function).depth(graph::block_of(&function.ir, call));
-        if summary.size <= size_limit(function, call, &summary, loop_depth)
+        let Some(summary) = &summaries[callee] else { continue };
+        let block = graph::block_of(&function.ir, call);
+        let arguments = residue::constant_arguments(function, call);
+        let weight = if summary.whole.size > TINY && arguments.iter().any(Option::is_some) {
+            Weight::of(&module.functions[callee], &summary.outline, &arguments)
+        } else {
+            summary.whole
+        };
+        let size = weight.size;
+        let limit = size_limit(function, facts, call, summary).max(worth(function, call, weight, frequencies[block]));
+        if size <= limit
+            && !function.ir.layout.is_cold(block)
+            && (round == Round::First || (size <= SMALL && size < summary.whole.size / 2))
             && frame_fits(function, call, &module.functions[callee], summary.slots_end, facts.memory)
         {
-            chosen.push(Candidate { call, callee, size: summary.size, loop_depth });
+            chosen.push(Candidate { call, callee, size, frequency: frequencies[block] });
         }
     }
 
     let mut by_merit: Vec<_> = chosen.iter().filter(|candidate| candidate.size > TINY).collect();
-    by_merit.sort_by_key(|candidate| (Reverse(candidate.loop_depth), candidate.size));
-    let mut budget = GROWTH + size(function) / 2;
+    let merit = |candidate: &Candidate| candidate.frequency / candidate.size as f64;
+    by_merit.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+    let mut budget = GROWTH + size(function);
     let mut refused = EntitySet::new();
     for candidate in by_merit {
         match budget.checked_sub(candidate.size) {
@@ -179,20 +216,26 @@ pub fn inline_calls(function: &mut Function, facts: &Facts, module: &Module, sum
     Change::edges_if(!chosen.is_empty())
 }
 
-fn size_limit(function: &Function, call: Inst, callee: &Summary, loop_depth: usize) -> usize {
-    let ir = &function.ir;
-    let is_slot = |&arg| ir.dfg.sum(arg).base.is_some_and(|base| matches!(ir.dfg.node(base), Node::Slot(_)));
-    if ir.layout.is_cold(graph::block_of(ir, call)) {
-        0
-    } else if callee.has_one_call && function.slots.values().any(|slot| !slot.is_private) && callee.follows_pointers {
+/// The size up to which a callee is inlined whatever that gains.
+fn size_limit(function: &Function, facts: &Facts, call: Inst, callee: &Summary) -> usize {
+    let is_in_loop = facts.loops(function).depth(graph::block_of(&function.ir, call)) > 0;
+    if callee.has_one_call && function.slots.values().any(|slot| !slot.is_private) && callee.follows_pointers {
         NESTED
-    } else if callee.has_one_call && (loop_depth > 0 || !callee.has_loop) {
+    } else if callee.has_one_call && (is_in_loop || !callee.has_loop) {
         ONLY_CALL
-    } else if loop_depth > 0 || ir.dfg.inst_args(call).iter().any(is_slot) {
-        HOT
     } else {
-        SMALL
+        TINY
     }
+}
+
+/// The size that it is worth to be rid of a call.
+fn worth(function: &Function, call: Inst, callee: Weight, frequency: f64) -> usize {
+    let dfg = &function.ir.dfg;
+    let is_slot = |&arg| dfg.sum(arg).base.is_some_and(|base| matches!(dfg.node(base), Node::Slot(_)));
+    let args = dfg.inst_args(call);
+    let overhead = (CALL_OVERHEAD + 2.0 * args.len() as f64) * (BRIEF / callee.cost).min(1.0);
+    let gain = overhead + callee.saving.min(SLOT_GAIN) + if args.iter().any(is_slot) { SLOT_GAIN } else { 0.0 };
+    (SIZE_PER_GAIN * gain * frequency.clamp(*FREQUENCIES.start(), *FREQUENCIES.end())).min(LARGE) as usize
 }
 
 /// Inlines a small function into itself, which halves its calls or better.

@@ -10,6 +10,7 @@ mod dead_stores;
 mod delay;
 mod detach;
 mod divert;
+mod divide;
 mod fence;
 mod forward;
 mod guard;
@@ -33,6 +34,7 @@ mod select;
 mod separate;
 mod simplify;
 mod sink;
+pub(super) mod specialise;
 pub(super) mod spill;
 mod straighten;
 mod sweep;
@@ -40,6 +42,7 @@ mod switch;
 mod thread;
 mod undiscard;
 mod unfence;
+mod unmask;
 mod unroll;
 mod unswap;
 mod widen;
@@ -59,7 +62,7 @@ macro_rules! passes {
         $(pub(super) const $constant: Pass = Pass { name: stringify!($module), run: $module::run };)*
 
         /// What `--skip-pass` can name.
-        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* INLINE, SPILL, CRANELIFT];
+        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, SPILL, CRANELIFT];
     };
 }
 
@@ -67,6 +70,7 @@ passes! {
     SWEEP = sweep,
     STRAIGHTEN = straighten,
     SIMPLIFY = simplify,
+    UNMASK = unmask,
     MERGE = merge,
     CONSTANTS = constants,
     PROMOTE = promote,
@@ -89,6 +93,7 @@ passes! {
     ROTATE = rotate,
     PEEL = peel,
     UNROLL = unroll,
+    DIVIDE = divide,
     DETACH = detach,
     PIN = pin,
     HOIST = hoist,
@@ -105,6 +110,7 @@ pub(super) const QUIETEN: Pass = Pass { name: "quieten", run: quieten::run };
 pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
 
 // The names of the steps that need more than one function's facts.
+pub(super) const SPECIALISE: &str = "specialise";
 pub(super) const INLINE: &str = "inline";
 pub(super) const SPILL: &str = "spill";
 pub(super) const LOWER: &str = "lower";

@@ -9,27 +9,11 @@
 
 use super::Simplifier;
 use crate::ir::pattern::Node::{self, Binary, Compare, Const, Select, Unary, WithConst};
-use crate::ir::pattern::{Patterns, holds, minimum, signed, unsigned};
+use crate::ir::pattern::{Patterns, evaluate, holds, minimum, signed, unsigned};
 use cranelift_codegen::ir::Opcode::{self, *};
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstructionData, Type, Value};
-
-fn evaluate(opcode: Opcode, ty: Type, a: i64, b: i64) -> Option<i64> {
-    let count = b as u32 % ty.bits();
-    Some(match opcode {
-        Iadd => a.wrapping_add(b),
-        Isub => a.wrapping_sub(b),
-        Imul => a.wrapping_mul(b),
-        Band => a & b,
-        Bor => a | b,
-        Bxor => a ^ b,
-        Ishl => a << count,
-        Sshr => a >> count,
-        Ushr => (unsigned(ty, a) >> count) as i64,
-        _ => return None,
-    })
-}
 
 impl Simplifier<'_> {
     fn node(&self, value: Value) -> Node {

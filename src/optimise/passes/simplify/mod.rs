@@ -114,6 +114,12 @@ impl Simplifier<'_> {
                 }
                 None => self.simplify_branch(inst, arg),
             },
+            InstructionData::BranchTable { arg, .. } => {
+                if let Some(case) = dfg.constant(arg) {
+                    graph::way_through_table(self.builder.ir(), inst, case).take_always(self.builder.ir());
+                    self.note(Change::Edges);
+                }
+            }
             InstructionData::CondTrap { opcode, arg, .. } => {
                 let passes_if = opcode == Opcode::Trapz;
                 match self.truth(arg) {

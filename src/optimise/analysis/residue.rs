@@ -1,0 +1,174 @@
+//! What would be left of a function if some of its arguments were constants. Only speed depends on this.
+
+use super::Facts;
+use super::frequency::{self, Frequencies};
+use crate::ir::pattern::{Node, Patterns, evaluate, holds, signed, unsigned};
+use crate::ir::{FuncIndex, Function, graph};
+use cranelift_codegen::entity::{EntitySet, SecondaryMap};
+use cranelift_codegen::ir::{self, Block, Inst, InstructionData, Opcode, Value};
+use smallvec::SmallVec;
+
+/// So many instructions in cold blocks count as one: they take time to translate, but not to run.
+const COLD_DISCOUNT: usize = 4;
+/// A guess at the instructions that a callee runs.
+const CALL_COST: f64 = 40.0;
+/// What it is worth to know the way that a branch takes, a divisor, and a factor or a shift's count.
+const BRANCH_SAVING: f64 = 3.0;
+const DIVISION_SAVING: f64 = 10.0;
+const OPERAND_SAVING: f64 = 1.0;
+
+/// For each parameter, its constant if it has one.
+pub type Arguments = SmallVec<[Option<i64>; 8]>;
+
+/// What is kept of a function, to judge any number of calls by.
+#[derive(Clone)]
+pub struct Outline {
+    order: Vec<Block>,
+    pub frequencies: Frequencies,
+}
+
+pub struct Residue {
+    /// The instructions that are likely to become machine code.
+    pub size: usize,
+    /// How many of them are run in one call, and how many fewer that is than without the constants.
+    pub cost: f64,
+    pub saving: f64,
+    /// The calls that still can be reached.
+    pub calls: Vec<Call>,
+}
+
+pub struct Call {
+    pub inst: Inst,
+    pub callee: FuncIndex,
+    pub arguments: Arguments,
+    pub frequency: f64,
+}
+
+pub fn constant_arguments(function: &Function, call: Inst) -> Arguments {
+    function.ir.dfg.inst_args(call).iter().map(|&arg| function.ir.dfg.constant(arg)).collect()
+}
+
+fn is_free(opcode: Opcode) -> bool {
+    matches!(opcode, Opcode::Iconst | Opcode::Uextend | Opcode::Ireduce | Opcode::Icmp | Opcode::SequencePoint)
+}
+
+/// The size of a function as it is.
+pub fn size(function: &Function) -> usize {
+    let ir = &function.ir;
+    let count = |block| ir.layout.block_insts(block).filter(|&inst| !is_free(ir.dfg.insts[inst].opcode())).count();
+    let (cold, hot): (Vec<_>, Vec<_>) = ir.layout.blocks().partition(|&block| ir.layout.is_cold(block));
+    hot.into_iter().map(count).sum::<usize>() + cold.into_iter().map(count).sum::<usize>() / COLD_DISCOUNT
+}
+
+type Known = SecondaryMap<Value, Option<i64>>;
+
+impl Outline {
+    pub fn new(function: &Function, facts: &Facts) -> Self {
+        Self { order: facts.order(function).to_vec(), frequencies: frequency::estimate(function, facts) }
+    }
+
+    /// Goes through the blocks once. So a loop's header is taken to have unknown parameters.
+    pub fn residue(&self, function: &Function, arguments: &[Option<i64>]) -> Residue {
+        let ir = &function.ir;
+        let mut known = Known::new();
+        ir.dfg.block_params(function.entry()).iter().zip(arguments).for_each(|(&param, &value)| known[param] = value);
+        let mut reached = EntitySet::new();
+        reached.insert(function.entry());
+        let headers = self.headers(ir);
+        let mut residue = Residue { size: 0, cost: 0.0, saving: 0.0, calls: Vec::new() };
+        let mut cold_size = 0;
+        for &block in &self.order {
+            if !reached.contains(block) {
+                continue;
+            }
+            let frequency = self.frequencies[block];
+            for inst in ir.layout.block_insts(block) {
+                let opcode = ir.dfg.insts[inst].opcode();
+                let mut is_gone = opcode.is_branch() && decided_way(ir, &known, inst).is_some();
+                if let &[result] = ir.dfg.inst_results(inst) {
+                    known[result] = fold(ir, &known, result);
+                    is_gone = known[result].is_some();
+                }
+                let size = if ir.layout.is_cold(block) { &mut cold_size } else { &mut residue.size };
+                if !is_gone && !is_free(opcode) {
+                    *size += 1;
+                    residue.cost += frequency * if opcode.is_call() { CALL_COST } else { 1.0 };
+                }
+                residue.saving += frequency * saving(ir, &known, inst, is_gone);
+                if let Some(callee) = function.called_by(inst).and_then(|callee| callee.index()) {
+                    let arguments = ir.dfg.inst_args(inst).iter().map(|&arg| known[arg]).collect();
+                    residue.calls.push(Call { inst, callee, arguments, frequency });
+                }
+            }
+            let way = decided_way(ir, &known, graph::terminator(ir, block));
+            for edge in graph::edges(ir, block).filter(|edge| way.is_none_or(|way| way == edge.index)) {
+                let target = edge.target(ir);
+                let is_first = reached.insert(target);
+                for (&param, arg) in ir.dfg.block_params(target).iter().zip(edge.args(ir)) {
+                    let agrees = !headers.contains(target) && (is_first || known[param] == known[arg]);
+                    known[param] = known[arg].filter(|_| agrees);
+                }
+            }
+        }
+        residue.size += cold_size / COLD_DISCOUNT;
+        residue
+    }
+
+    /// The blocks that a later one leads back to.
+    fn headers(&self, ir: &ir::Function) -> EntitySet<Block> {
+        let mut seen = EntitySet::new();
+        let mut headers = EntitySet::new();
+        for &block in &self.order {
+            seen.insert(block);
+            headers.extend(graph::edges(ir, block).map(|edge| edge.target(ir)).filter(|&target| seen.contains(target)));
+        }
+        headers
+    }
+
+    pub fn has_loop(&self, function: &Function) -> bool {
+        !self.headers(&function.ir).is_empty()
+    }
+}
+
+fn fold(ir: &ir::Function, known: &Known, value: Value) -> Option<i64> {
+    let ty = ir.dfg.value_type(value);
+    let result = match ir.dfg.node(value) {
+        _ if !ty.is_int() => return None,
+        Node::Const(constant) => constant,
+        Node::Unary(Opcode::Uextend, a) => unsigned(ir.dfg.value_type(a), known[a]?) as i64,
+        Node::Unary(Opcode::Sextend | Opcode::Ireduce, a) => known[a]?,
+        Node::WithConst(opcode, a, b) => evaluate(opcode, ty, known[a]?, b)?,
+        Node::Binary(opcode, a, b) => evaluate(opcode, ty, known[a]?, known[b]?)?,
+        Node::Compare(cc, a, b) => holds(cc, ir.dfg.value_type(a), known[a]?, known[b]?).into(),
+        Node::Select(condition, a, b) => known[if known[condition]? != 0 { a } else { b }]?,
+        _ => return None,
+    };
+    Some(signed(ty, result))
+}
+
+/// The index of the edge that a branch takes, if its operand is known.
+fn decided_way(ir: &ir::Function, known: &Known, branch: Inst) -> Option<usize> {
+    match ir.dfg.insts[branch] {
+        InstructionData::Brif { arg, .. } => Some(usize::from(known[arg]? == 0)),
+        InstructionData::BranchTable { arg, .. } => Some(graph::way_through_table(ir, branch, known[arg]?).index),
+        _ => None,
+    }
+}
+
+fn saving(ir: &ir::Function, known: &Known, inst: Inst, is_gone: bool) -> f64 {
+    use Opcode::*;
+    let opcode = ir.dfg.insts[inst].opcode();
+    let is_new = |index: usize| {
+        let operand = ir.dfg.inst_args(inst)[index];
+        known[operand].is_some() && ir.dfg.constant(operand).is_none()
+    };
+    match opcode {
+        Brif | BrTable if is_gone => BRANCH_SAVING,
+        _ if is_gone => f64::from(!is_free(opcode)),
+        Select if is_new(0) => BRANCH_SAVING,
+        Sdiv | Udiv | Srem | Urem if is_new(1) => DIVISION_SAVING,
+        Imul if is_new(0) => OPERAND_SAVING,
+        Imul | Ishl | Ushr | Sshr if is_new(1) => OPERAND_SAVING,
+        _ => 0.0,
+    }
+}

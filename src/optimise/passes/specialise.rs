@@ -1,0 +1,199 @@
+//! Specialising: a call with constant arguments gets a copy of its callee that has them built in.
+//!
+//! The copy keeps the name and the sites of its original, so faults read the same. It does what the original
+//! does when given those constants, and only calls that give them are led to it.
+
+use crate::ir::{Builder, Callee, FuncIndex, Function, Module, graph, signature};
+use crate::optimise::analysis::Facts;
+use crate::optimise::analysis::calls::CallGraph;
+use crate::optimise::analysis::residue::{self, Arguments, Outline, Residue};
+use cranelift_codegen::entity::SecondaryMap;
+use cranelift_codegen::ir::{Inst, InstBuilder};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+/// A copy must save this many instructions in each call, and one more for so many that it has.
+const MIN_SAVING: f64 = 8.0;
+const SIZE_PER_SAVING: f64 = 12.0;
+/// All copies together may be as large as the program, and this much more.
+const EXTRA_GROWTH: usize = 3000;
+/// How many instructions may be looked at to judge calls, for each of the program's.
+const WORK_PER_INST: usize = 30;
+/// Through how many calls a constant is followed, and how much of what it saves there counts.
+const MAX_DEPTH: usize = 4;
+const PASSED_ON: f64 = 0.8;
+/// The most copies of one function.
+const MAX_COPIES: usize = 64;
+
+/// A function with some of its arguments given.
+type Case = (FuncIndex, Arguments);
+
+#[derive(Clone, Copy)]
+struct Merit {
+    size: usize,
+    saving: f64,
+}
+
+pub struct Specialiser {
+    /// Only a function that has one may be copied.
+    outlines: SecondaryMap<FuncIndex, Option<Outline>>,
+    /// The constants that all calls of each function agree on.
+    common: SecondaryMap<FuncIndex, Option<Arguments>>,
+    merits: FxHashMap<Case, Merit>,
+    copies: FxHashMap<Case, FuncIndex>,
+    copy_counts: SecondaryMap<FuncIndex, usize>,
+    room: usize,
+    work_left: usize,
+}
+
+/// A call that is worth a copy.
+struct Request {
+    caller: FuncIndex,
+    call: Inst,
+    case: Case,
+    merit: Merit,
+}
+
+impl Specialiser {
+    pub fn new(module: &Module, graph: &CallGraph) -> Self {
+        let mut common = SecondaryMap::<_, Option<Arguments>>::new();
+        for &(_, entry) in &module.entries {
+            common[entry] = Some(Arguments::new());
+        }
+        for function in graph.callees_first.iter().map(|&index| &module.functions[index]) {
+            for (call, callee) in function.calls() {
+                let given = residue::constant_arguments(function, call);
+                if function.called_by(call) == Some(Callee::Displaced(callee)) {
+                    common[callee] = Some(Arguments::new());
+                }
+                let agreed = common[callee].get_or_insert_with(|| given.clone());
+                agreed.iter_mut().zip(given).for_each(|(agreed, given)| *agreed = agreed.filter(|_| *agreed == given));
+            }
+        }
+        let size: usize = module.functions.values().map(residue::size).sum();
+        Self {
+            outlines: SecondaryMap::new(),
+            common,
+            merits: FxHashMap::default(),
+            copies: FxHashMap::default(),
+            copy_counts: SecondaryMap::new(),
+            room: size + EXTRA_GROWTH,
+            work_left: WORK_PER_INST * (size + EXTRA_GROWTH),
+        }
+    }
+
+    /// Lets some functions be copied.
+    pub fn add_outlines<'f>(&mut self, module: &Module, indices: &[FuncIndex], facts: impl Fn() -> Facts<'f> + Sync) {
+        let outline = |&index: &FuncIndex| {
+            let function = &module.functions[index];
+            let may_copy = !function.opaque && !function.is_too_much_work();
+            (index, may_copy.then(|| Outline::new(function, &facts())))
+        };
+        for (index, outline) in indices.par_iter().map(outline).collect::<Vec<_>>() {
+            self.outlines[index] = outline;
+        }
+    }
+
+    /// Leads the calls in some functions to copies. Gives the callers that have changed, and the new copies,
+    /// which must be cleaned before their own calls are looked at.
+    pub fn lead_calls(&mut self, module: &mut Module, callers: &[FuncIndex]) -> (Vec<FuncIndex>, Vec<FuncIndex>) {
+        let mut requests = Vec::new();
+        for &caller in callers {
+            let function = &module.functions[caller];
+            for (call, _) in function.calls().filter(|_| !function.opaque) {
+                requests.extend(self.request(module, caller, call));
+            }
+        }
+        let yield_of = |request: &Request| request.merit.saving / request.merit.size as f64;
+        requests.sort_by(|a, b| yield_of(b).total_cmp(&yield_of(a)));
+
+        let mut changed = Vec::new();
+        let mut made = Vec::new();
+        for Request { caller, call, case, merit } in requests {
+            if !self.copies.contains_key(&case) && merit.size <= self.room && self.copy_counts[case.0] < MAX_COPIES {
+                self.room -= merit.size;
+                self.copy_counts[case.0] += 1;
+                let copy = module.functions.push(with_constants(&module.functions[case.0], &case.1));
+                self.copies.insert(case.clone(), copy);
+                made.push(copy);
+            }
+            if let Some(&copy) = self.copies.get(&case) {
+                call_instead(&mut module.functions[caller], call, copy, &case.1);
+                changed.push(caller);
+            }
+        }
+        changed.sort_unstable();
+        changed.dedup();
+        (changed, made)
+    }
+
+    fn request(&mut self, module: &Module, caller: FuncIndex, call: Inst) -> Option<Request> {
+        let function = &module.functions[caller];
+        let Callee::Function(callee) = function.called_by(call)? else { return None };
+        let arguments = residue::constant_arguments(function, call);
+        let is_cold = function.ir.layout.is_cold(graph::block_of(&function.ir, call));
+        let case = (callee, arguments);
+        let merit = if is_cold { None } else { self.merit(module, &case, MAX_DEPTH) };
+        if let Some(merit) = merit.filter(|merit| merit.saving >= MIN_SAVING + merit.size as f64 / SIZE_PER_SAVING) {
+            return Some(Request { caller, call, case, merit });
+        }
+        // A copy that takes all the calls of its original costs no room.
+        let common = self.common[callee].clone().filter(|common| common.iter().any(Option::is_some))?;
+        let merit = Merit { size: 1, saving: f64::INFINITY };
+        self.outlines[callee].is_some().then_some(Request { caller, call, case: (callee, common), merit })
+    }
+
+    fn merit(&mut self, module: &Module, case: &Case, depth: usize) -> Option<Merit> {
+        let (callee, arguments) = case;
+        if let Some(&merit) = self.merits.get(case) {
+            return Some(merit);
+        }
+        let outline = self.outlines[*callee].as_ref().filter(|_| arguments.iter().any(Option::is_some))?;
+        let function = &module.functions[*callee];
+        self.work_left = self.work_left.checked_sub(function.ir.dfg.num_insts() / 4)?;
+        let Residue { size, mut saving, calls, .. } = outline.residue(function, arguments);
+        for call in calls.into_iter().filter(|_| depth > 0) {
+            // What its own constants save is no gain.
+            let own = residue::constant_arguments(function, call.inst);
+            if own != call.arguments && call.callee != *callee {
+                let [before, after] = [own, call.arguments].map(|arguments| {
+                    self.merit(module, &(call.callee, arguments), depth - 1).map_or(0.0, |merit| merit.saving)
+                });
+                saving += PASSED_ON * call.frequency * (after - before).max(0.0);
+            }
+        }
+        let merit = Merit { size: size.max(1), saving };
+        self.merits.insert(case.clone(), merit);
+        Some(merit)
+    }
+}
+
+/// A copy of a function that lacks the parameters whose constants are given.
+fn with_constants(original: &Function, arguments: &Arguments) -> Function {
+    let mut copy = original.clone();
+    let entry = copy.entry();
+    let first = copy.ir.layout.first_inst(entry).expect("no block is empty");
+    let params = copy.ir.dfg.block_params(entry).to_vec();
+    assert_eq!(params.len(), arguments.len());
+    let mut builder = Builder::editing(&mut copy);
+    for (index, (&param, &argument)) in params.iter().zip(arguments).enumerate().rev() {
+        let Some(constant) = argument else { continue };
+        let ty = builder.type_of(param);
+        let value = builder.before(first).int(ty, constant);
+        let ir = builder.ir();
+        ir.signature.params.remove(index);
+        ir.dfg.remove_block_param(param);
+        ir.dfg.change_to_alias(param, value);
+    }
+    copy
+}
+
+fn call_instead(function: &mut Function, call: Inst, copy: FuncIndex, arguments: &Arguments) {
+    let dfg = &function.ir.dfg;
+    let unknown = dfg.inst_args(call).iter().zip(arguments).filter(|(_, constant)| constant.is_none());
+    let args: Vec<_> = unknown.map(|(&arg, _)| arg).collect();
+    let [params, returns] = [&args[..], dfg.inst_results(call)]
+        .map(|values| values.iter().map(|&it| dfg.value_type(it)).collect::<Vec<_>>());
+    let reference = function.reference(Callee::Function(copy), || signature(&params, &returns));
+    function.ir.replace(call).call(reference, &args);
+}
