@@ -28,10 +28,10 @@ pub fn build(out: &Path) -> Result<(), Box<dyn Error>> {
 
     let mut table = String::from("&[");
     for path in files(SOURCES.as_ref())? {
-        for Item { name, global, text, references, usage } in items(&path)? {
+        for Item { name, global, text, references, usage, is_unreached } in items(&path)? {
             let references = Vec::from_iter(references);
             table += &format!("Stored {{ name: {name:?}, global: {global}, text: {text:?}, ");
-            table += &format!("references: &{references:?}, usage: {usage:?} }},\n");
+            table += &format!("references: &{references:?}, usage: {usage:?}, is_unreached: {is_unreached} }},\n");
         }
     }
     Ok(fs::write(out.join("library.rs"), table + "]")?)

@@ -11,10 +11,6 @@ use std::collections::{BTreeMap, BTreeSet};
 /// The library calls this before `main`.
 const INITIALISE: &str = "__initialise_data";
 const TABLE: &str = "c.functions";
-/// Follows the cell, so that a constant such as `array - 1` does not point at it. The translator
-/// would then have to keep the cell in memory.
-const GAP: &str = "c.gap";
-const GAP_BYTES: u32 = 252;
 
 /// `wanted` has every name that is referred to, and every initialiser.
 pub fn items(wanted: &BTreeSet<&str>, usage: &dyn Fn(&str) -> Usage) -> Vec<Item> {
@@ -27,7 +23,7 @@ pub fn items(wanted: &BTreeSet<&str>, usage: &dyn Fn(&str) -> Usage) -> Vec<Item
         pointers.entry(function).or_default().push(shape);
     }
 
-    let mut items = vec![data(names::CELL, 4), data(GAP, GAP_BYTES), data(TABLE, 0)];
+    let mut items = vec![Item { is_unreached: true, ..data(names::CELL, 4) }, data(TABLE, 0)];
     for function in &order {
         // A function that is declared in two ways still has one address.
         let shapes = &pointers[function];

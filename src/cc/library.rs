@@ -14,6 +14,7 @@ struct Stored {
     text: &'static str,
     references: &'static [&'static str],
     usage: Usage,
+    is_unreached: bool,
 }
 
 const ITEMS: &[Stored] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
@@ -27,7 +28,8 @@ pub const BUILTINS: &[&str] = include!(concat!(env!("OUT_DIR"), "/builtins.rs"))
 impl Stored {
     fn item(&self) -> Item {
         let references = self.references.iter().map(|&name| name.into()).collect();
-        Item { name: self.name.into(), global: self.global, text: self.text.into(), references, usage: self.usage }
+        let Self { name, global, text, usage, is_unreached, .. } = *self;
+        Item { name: name.into(), global, text: text.into(), references, usage, is_unreached }
     }
 }
 
@@ -46,8 +48,7 @@ pub struct Needs {
 /// A program that defines one of these changes it for the library too, as it would with glibc.
 const REPLACEABLE: &[&str] = &["malloc", "free", "calloc", "realloc", "aligned_alloc", "posix_memalign"];
 
-/// The assembly that completes a program. It must be linked first, so that the pointer cell lies
-/// below all other data.
+/// The assembly that completes a program.
 pub fn support(needs: &Needs) -> Result<String> {
     let stored: BTreeMap<&str, usize> = ITEMS.iter().enumerate().map(|(index, item)| (item.name, index)).collect();
     // The library keeps its own function beside the program's, under another name.

@@ -1,6 +1,6 @@
 //! A function: Cranelift's IR, and the side tables that tie it to the guest.
 
-use super::{FuncIndex, Region, Slot, Span};
+use super::{FuncIndex, Region, Slot, Span, Unreached};
 use crate::runtime::exports::Export;
 use crate::runtime::fault::Fault;
 use cranelift_codegen::entity::{PrimaryMap, SecondaryMap};
@@ -85,6 +85,8 @@ pub struct Function {
     pub is_lowered: bool,
     /// Whether [`Builder::note`](super::Builder::note) emits anything.
     pub notes_slow_paths: bool,
+    /// That of its module.
+    pub unreached: Unreached,
     pub ir: ir::Function,
     pub sites: Vec<Site>,
     pub regions: SecondaryMap<Inst, Region>,
@@ -117,6 +119,7 @@ impl Function {
             opaque: false,
             is_lowered: false,
             notes_slow_paths: true,
+            unreached: Unreached::default(),
             ir: ir::Function::with_name_signature(Default::default(), signature(params, returns)),
             sites: Vec::new(),
             regions: SecondaryMap::new(),

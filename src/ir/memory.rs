@@ -5,6 +5,7 @@ use super::pattern::{Node, Patterns, Sum};
 use cranelift_codegen::ir::{Inst, InstructionData, Opcode, StackSlot, Type, Value};
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The parts of guest memory whose addresses are known at translation. They do not overlap.
 #[derive(Clone, Default)]
@@ -17,6 +18,23 @@ pub struct MemoryMap {
     pub stack: Range<u32>,
     /// How many bytes past the stack's end can be read and written too.
     pub stack_slack: u32,
+    pub unreached: Unreached,
+}
+
+/// The parts of the data that are accessed only by their addresses, and never through a pointer.
+#[derive(Clone, Default)]
+pub struct Unreached(Arc<[Span]>);
+
+impl Unreached {
+    /// The spans must be in order.
+    pub fn new(spans: impl IntoIterator<Item = Span>) -> Self {
+        Self(spans.into_iter().collect())
+    }
+
+    pub fn contains(&self, bytes: Span) -> bool {
+        let before = &self.0[..self.0.partition_point(|span| span.start <= bytes.start)];
+        before.last().is_some_and(|span| span.contains(bytes))
+    }
 }
 
 /// A run of bytes. It is wide enough that no sum of 32-bit quantities overflows it.

@@ -48,6 +48,7 @@ impl<'a> Optimiser<'a> {
         let graph = drop_unused(module);
         let effects = Effects::new(module, &graph);
         self.for_each(module, &effects, |runner| {
+            runner.function.unreached = self.memory.unreached.clone();
             runner.record("lift", Change::Edges)?;
             if !self.options.notes_slow_paths {
                 runner.run(&QUIETEN)?;

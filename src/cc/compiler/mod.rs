@@ -24,6 +24,10 @@ pub use syntax::attribute_names;
 use message::{Message, Result, Span};
 use std::collections::BTreeSet;
 
+/// The unused bytes on either side of the objects that no pointer reaches. So an index that is a little out
+/// of bounds still does the same in native code as in the interpreter.
+const MARGIN: u32 = 256;
+
 /// One function or object, as assembly.
 pub struct Item {
     pub name: String,
@@ -32,12 +36,20 @@ pub struct Item {
     /// The symbols that it needs.
     pub references: BTreeSet<String>,
     pub usage: Usage,
+    /// Whether it is an object whose address its own unit never takes.
+    pub is_unreached: bool,
 }
 
 impl Item {
     /// One whose usage is unknown.
     pub fn new(name: String, global: bool, text: String, references: BTreeSet<String>) -> Self {
-        Self { name, global, text, references, usage: Usage::default() }
+        Self { name, global, text, references, usage: Usage::default(), is_unreached: false }
+    }
+
+    fn source(&self) -> String {
+        let export =
+            if self.global { format!("        .export {}\n", names::quote(&self.name)) } else { String::new() };
+        format!("\n{export}{}", self.text)
     }
 }
 
@@ -97,9 +109,16 @@ pub fn assembly<'a>(items: impl IntoIterator<Item = &'a Item> + Clone) -> String
     let needed: BTreeSet<&str> =
         items.clone().into_iter().flat_map(|item| &item.references).map(|name| &**name).chain([names::CELL]).collect();
     let imports = needed.difference(&defined).map(|name| format!("        .import {}\n", names::quote(name)));
-    let bodies = items.into_iter().map(|item| match item.global {
-        true => format!("\n        .export {}\n{}", names::quote(&item.name), item.text),
-        false => format!("\n{}", item.text),
-    });
-    imports.chain(bodies).collect()
+    let mut text: String = imports.collect();
+    let (mut unreached, others): (Vec<_>, Vec<_>) = items.into_iter().partition(|item| item.is_unreached);
+    if !unreached.is_empty() {
+        // What another file takes the address of reaches up to the next global symbol.
+        unreached.sort_by_key(|item| item.global);
+        let [start, end] = names::UNREACHED;
+        text += &format!("\n        .data\n        .zero {MARGIN}\n{start}:\n");
+        text.extend(unreached.into_iter().map(Item::source));
+        text += &format!("\n        .data\n{end}:\n        .zero {MARGIN}\n");
+    }
+    text.extend(others.into_iter().map(Item::source));
+    text
 }

@@ -23,6 +23,9 @@ pub const ALIGN: &str = "ckaot.align.";
 /// a long jump. Any compiler may make that promise; see `docs/ckpmvm.md`.
 pub const LONG_JUMP: &str = "ckaot.long_jump";
 
+/// These two enclose the data that no pointer reaches, unless another file takes its address.
+pub const UNREACHED: [&str; 2] = ["ckaot.unreached", "ckaot.end_unreached"];
+
 /// `c.adapt.BYTES.RESULT.NAME` calls a function that was never declared, and gives a result of the size
 /// that is expected whatever the function gives.
 pub struct Adapter<'a> {

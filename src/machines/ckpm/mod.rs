@@ -221,7 +221,10 @@ impl Program for Linked {
 
     fn lift(&self, limits: &Limits, exact: bool) -> Result<Lifted> {
         let places = self.places();
-        let survey = Survey::new(&self.image, &self.object.symbols, self.analyse());
+        let mut survey = Survey::new(&self.image, &self.object.symbols, self.analyse());
+        if exact {
+            survey.unreached.clear();
+        }
         let plans = analysis::plan::plan(&survey, exact);
         let square_root = self.square_root.map(lift::SquareRoot::new);
         let (module, translated) = lift::lift(&survey, &plans, &places, limits, square_root);

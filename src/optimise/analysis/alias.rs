@@ -8,6 +8,7 @@
 //! between which it is not: whoever looks across a definition of [`variable_base`] must not ask.
 
 use super::Facts;
+use super::effects::Footprint;
 use crate::ir::{Access, Callee, Function, Region, Span};
 use crate::runtime::exports::Effect;
 use cranelift_codegen::ir::{Inst, Opcode, Value};
@@ -42,6 +43,12 @@ pub fn may_overlap(function: &Function, a: &Access, b: &Access) -> bool {
         // No guest address reaches the host's memory.
         (Host, Host) => true,
         (Host, _) | (_, Host) => false,
+        // Such an access is through a pointer, which has been promised to miss these bytes.
+        (Unknown | Besides(_), Data(bytes)) | (Data(bytes), Unknown | Besides(_))
+            if function.unreached.contains(bytes) =>
+        {
+            false
+        }
         // A check has shown that it misses these bytes.
         (Besides(excluded), Slot(slot, bytes)) | (Slot(slot, bytes), Besides(excluded)) => {
             !excluded.frame.contains(function.in_frame(slot, bytes))
@@ -129,11 +136,28 @@ pub fn may_speculate(load: &Access) -> bool {
     }
 }
 
-fn effect_of(function: &Function, facts: &Facts, inst: Inst) -> Effect {
-    match function.called_by(inst) {
-        Some(Callee::Runtime(export)) => export.effect,
+/// The most that an instruction, if it is a call, does to the bytes of an access.
+fn effect_on(function: &Function, facts: &Facts, inst: Inst, access: &Access) -> Effect {
+    let footprint = match function.called_by(inst) {
+        Some(Callee::Runtime(export)) => Footprint::everywhere(export.effect),
         Some(Callee::Function(callee) | Callee::Displaced(callee)) => facts.effects.of(callee),
-        None => Effect::Nothing,
+        None => return Effect::Nothing,
+    };
+    match access.region {
+        Region::Unknown | Region::Besides(_) => footprint.on_reached,
+        Region::Data(bytes) => {
+            let by_pointer = if function.unreached.contains(bytes) { Effect::Nothing } else { footprint.anywhere };
+            let by_address = match bytes {
+                _ if footprint.writes.may_overlap(bytes) => Effect::Writes,
+                _ if footprint.reads.may_overlap(bytes) => Effect::Reads,
+                _ => Effect::Nothing,
+            };
+            by_pointer.max(by_address)
+        }
+        // None of these is in the data.
+        Region::Slot(..) | Region::Stack(_) | Region::Code(_) | Region::Heap | Region::Record | Region::Host => {
+            footprint.anywhere
+        }
     }
 }
 
@@ -145,7 +169,7 @@ pub fn may_change(function: &Function, facts: &Facts, inst: Inst, load: &Access)
     }
     match function.access(inst) {
         Some(other) => other.is_store && may_overlap(function, &other, load),
-        None => effect_of(function, facts, inst) == Effect::Writes,
+        None => effect_on(function, facts, inst, load) == Effect::Writes,
     }
 }
 
@@ -154,6 +178,6 @@ pub fn may_change(function: &Function, facts: &Facts, inst: Inst, load: &Access)
 pub fn may_observe(function: &Function, facts: &Facts, inst: Inst, store: &Access) -> bool {
     match function.access(inst) {
         Some(other) => !other.is_store && may_overlap(function, &other, store),
-        None => effect_of(function, facts, inst) != Effect::Nothing,
+        None => effect_on(function, facts, inst, store) != Effect::Nothing,
     }
 }

@@ -78,6 +78,8 @@ pub struct Code {
     /// The symbols that it uses, and the names that it mentions.
     pub symbols: BTreeSet<SymbolId>,
     names: BTreeSet<String>,
+    /// Those whose addresses it takes.
+    pub addressed: BTreeSet<SymbolId>,
     /// Whether it calls `setjmp`.
     pub sets_jump: bool,
 }
@@ -112,6 +114,7 @@ impl Code {
             least_size: 0,
             symbols: BTreeSet::new(),
             names: BTreeSet::new(),
+            addressed: BTreeSet::new(),
             sets_jump: false,
         }
     }
@@ -170,6 +173,7 @@ impl Code {
 
     pub fn address(&mut self, symbol: SymbolId) {
         self.uses(symbol);
+        self.addressed.insert(symbol);
         self.add(Piece::Address(symbol), 5);
         self.height += 4;
     }

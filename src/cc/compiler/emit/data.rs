@@ -7,11 +7,11 @@ use crate::quote::quote_bytes;
 use std::collections::BTreeSet;
 
 /// An object, after the subroutine that completes it if it needs one.
-pub fn items(symbols: Symbols, id: SymbolId, data: &Data) -> Vec<Item> {
+pub fn items(symbols: Symbols, id: SymbolId, data: &Data, is_unreached: bool) -> Vec<Item> {
     let mut items = Vec::from_iter(initialiser(symbols, id, data));
     let references = items.iter().map(|initialiser| initialiser.name.clone()).collect();
     let text = object(symbols, id, data);
-    items.push(Item::new(symbols.name(id), symbols.get(id).global, text, references));
+    items.push(Item { is_unreached, ..Item::new(symbols.name(id), symbols.get(id).global, text, references) });
     items
 }
 

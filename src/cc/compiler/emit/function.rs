@@ -71,7 +71,7 @@ pub fn item(symbols: Symbols, id: SymbolId, code: Code) -> Item {
     }
     let (body, references) = code.finish(symbols);
     let text = format!("{head}{}:\n{body}", names::quote(&name));
-    Item { name, global: symbols.get(id).global, text, references, usage: symbols.usage(id) }
+    Item { usage: symbols.usage(id), ..Item::new(name, symbols.get(id).global, text, references) }
 }
 
 impl Emitter<'_> {

@@ -79,6 +79,18 @@ impl Unit {
         }
     }
 
+    /// The symbols whose addresses are taken in what is needed.
+    fn addressed(&self, table: &[Symbol]) -> BTreeSet<SymbolId> {
+        let mut addressed = BTreeSet::new();
+        for id in &self.needed {
+            match &table[id.0].definition {
+                Some(Definition::Data(data)) => addressed.extend(data.addresses.values().map(|address| address.symbol)),
+                _ => addressed.extend(&self.functions[id].addressed),
+            }
+        }
+        addressed
+    }
+
     /// The items that are needed, in the order of their first declarations.
     pub fn finish(mut self, table: &[Symbol]) -> Vec<Item> {
         let exported = (0..table.len()).map(SymbolId).filter(|id| table[id.0].global);
@@ -86,10 +98,11 @@ impl Unit {
             self.need(table, root);
         }
         let symbols = Symbols { table, naming: &self.naming };
+        let addressed = self.addressed(table);
         let mut groups = Vec::new();
         for &id in &self.needed {
             let items = match &table[id.0].definition {
-                Some(Definition::Data(data)) => data::items(symbols, id, data),
+                Some(Definition::Data(data)) => data::items(symbols, id, data, !addressed.contains(&id)),
                 _ => vec![function::item(symbols, id, self.functions.remove(&id).expect("it is defined"))],
             };
             groups.push((id, items));

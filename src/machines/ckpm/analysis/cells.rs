@@ -88,7 +88,8 @@ impl Cells {
     pub fn expose_to(&mut self, survey: &Survey, pointer: u32) -> bool {
         let symbol = survey.data_symbols.range(..=pointer).next_back().copied().unwrap_or(0);
         let reached = self.scratch.range(symbol.saturating_sub(3)..).copied();
-        let news: Vec<_> = reached.filter(|cell| !self.exposed.contains(cell)).collect();
+        let is_promised = |cell: u32| survey.unreached.iter().any(|range| range.start <= cell && cell + 4 <= range.end);
+        let news: Vec<_> = reached.filter(|&cell| !self.exposed.contains(&cell) && !is_promised(cell)).collect();
         for cell in &news {
             if self.fragile.contains(cell) {
                 self.scratch.remove(cell);

@@ -29,6 +29,7 @@ mod leftovers;
 pub mod plan;
 mod returns;
 mod targets;
+mod unreached;
 mod values;
 
 pub use heights::{Analysis, Entry, Located, Obstacle, Registers, Return, State, Subroutine, return_point};
@@ -45,6 +46,7 @@ use frame::FrameUse;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 /// A code symbol whose name starts so makes a promise about the subroutine that it labels: FP and SP
 /// as it pushes them, and its computed returns, serve only for long jumps. `docs/ckpmvm.md` has the
@@ -68,6 +70,8 @@ pub struct Survey<'a> {
     unexplored: Vec<(u32, Inst)>,
     /// The addresses at which data symbols start.
     data_symbols: BTreeSet<u32>,
+    /// The addresses that no pointer reaches, by a promise.
+    pub unreached: Vec<Range<u32>>,
     /// The entries of the subroutines that make the [`LONG_JUMP_PROMISE`].
     promising: FxHashSet<u32>,
 }
@@ -95,6 +99,7 @@ impl<'a> Survey<'a> {
             bounds: bounds.collect(),
             unexplored: unexplored(image, symbols, subroutines),
             data_symbols: of_kind(Kind::Data).map(|symbol| image.data_address() + symbol.offset).collect(),
+            unreached: unreached::find(image, symbols),
             analysis,
             blocks,
             drifts,

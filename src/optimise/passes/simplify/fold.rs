@@ -123,6 +123,10 @@ impl Simplifier<'_> {
             (Iadd | Imul | Band | Bor | Bxor, Const(_), _) => self.binary(opcode, b, a),
             (Isub | Bxor, ..) if a == b => self.int(ty, 0),
             (Band | Bor, ..) if a == b => a,
+            (Band | Bor, Unary(Uextend, x), Unary(Uextend, y)) if self.is_flag(x) && self.is_flag(y) => {
+                let both = self.binary(opcode, x, y);
+                self.unary(Uextend, ty, both)
+            }
             (Iadd | Isub, WithConst(Iadd, x, k), _) if ty == I32 => {
                 let sum = self.binary(opcode, x, b);
                 self.with_const(Iadd, sum, k)
@@ -279,9 +283,18 @@ impl Simplifier<'_> {
         })
     }
 
-    /// Whether a value is the 0 or 1 of a comparison.
+    /// Whether a value is the 0 or 1 of a comparison, or of two that are joined.
     pub(super) fn is_flag(&self, value: Value) -> bool {
-        self.dfg().value_def(value).inst().is_some_and(|inst| matches!(self.dfg().insts[inst].opcode(), Icmp | Fcmp))
+        let is_comparison = |value| {
+            self.dfg()
+                .value_def(value)
+                .inst()
+                .is_some_and(|inst| matches!(self.dfg().insts[inst].opcode(), Icmp | Fcmp))
+        };
+        match self.node(value) {
+            Binary(Band | Bor, a, b) => is_comparison(a) && is_comparison(b),
+            _ => is_comparison(value),
+        }
     }
 
     /// A flag, or its opposite.
