@@ -1,6 +1,6 @@
 //! Keeps a loop's rare calls from coming back into the middle of a round: they finish it in a cold copy.
 //!
-//! Their back edges are then cold, so `separate` puts them in an outer loop, and `isolate` finds an
+//! Their back edges are then cold, so `separate` puts them in an outer loop, and `spill` finds an
 //! inner loop without calls. Otherwise what lives across a rare call may be spilled in every round.
 //! A copy does what its original does.
 

@@ -4,7 +4,7 @@
 //! neither trap nor touch memory, and whose operands are at hand before the branch.
 
 use crate::ir::graph::{self, Edge, Predecessors, Values};
-use crate::ir::pattern::Patterns;
+use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Builder, Function};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
@@ -12,6 +12,9 @@ use cranelift_codegen::ir::{self, Inst, InstBuilder, InstructionData, Opcode, Va
 
 /// The most instructions, selects included, that may be run in place of the branch.
 const MAX_COST: usize = 6;
+/// The same for a test of one bit of computed data, as in a checksum, which a processor cannot foresee.
+const MAX_COST_FOR_BIT: usize = 10;
+const MAX_DEPTH: usize = 3;
 
 /// One side of a branch.
 struct Arm {
@@ -43,7 +46,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         let branch = graph::terminator(ir, block);
         let InstructionData::Brif { arg: condition, .. } = ir.dfg.insts[branch] else { continue };
         let [yes, no] = [0, 1].map(|index| Arm::along(ir, predecessors, Edge { branch, index }));
-        if yes.to_join.target(ir) == no.to_join.target(ir) && is_cheap(ir, &yes, &no) {
+        if yes.to_join.target(ir) == no.to_join.target(ir) && is_cheap(ir, condition, &yes, &no) {
             flatten(function, branch, condition, &yes, &no);
             has_changed = true;
         }
@@ -51,14 +54,25 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     Change::edges_if(has_changed)
 }
 
-fn is_cheap(ir: &ir::Function, yes: &Arm, no: &Arm) -> bool {
+fn is_lowest_bit(ir: &ir::Function, value: Value, depth: usize) -> bool {
+    let is_bit = |operand| depth > 0 && is_lowest_bit(ir, operand, depth - 1);
+    match ir.dfg.node(value) {
+        Node::WithConst(Opcode::Band, _, 1) => true,
+        Node::Compare(_, operand, _) => is_bit(operand),
+        Node::Binary(Opcode::Bxor, a, b) => is_bit(a) && is_bit(b),
+        _ => false,
+    }
+}
+
+fn is_cheap(ir: &ir::Function, condition: Value, yes: &Arm, no: &Arm) -> bool {
     let is_free =
         |inst: Inst| matches!(ir.dfg.insts[inst].opcode(), Opcode::Iconst | Opcode::Ireduce | Opcode::Uextend);
     let work = yes.insts.iter().chain(&no.insts).filter(|&&inst| !is_free(inst)).count();
     let pairs = yes.to_join.args(ir).into_iter().zip(no.to_join.args(ir));
     let selected: Values = pairs.filter(|(a, b)| a != b).map(|(a, _)| a).collect();
+    let limit = if is_lowest_bit(ir, condition, MAX_DEPTH) { MAX_COST_FOR_BIT } else { MAX_COST };
     // Most targets have no conditional move for floats.
-    work + selected.len() <= MAX_COST && selected.iter().all(|&value| !ir.dfg.value_type(value).is_float())
+    work + selected.len() <= limit && selected.iter().all(|&value| !ir.dfg.value_type(value).is_float())
 }
 
 fn flatten(function: &mut Function, branch: Inst, condition: Value, yes: &Arm, no: &Arm) {

@@ -56,7 +56,10 @@ impl Cells {
         let explored = survey.blocks.iter().flat_map(Blocks::instructions).map(|located| located.inst);
         let all: Vec<_> = explored.chain(survey.unexplored.iter().map(|&(_, inst)| inst)).collect();
         let pushed = || all.iter().filter(|inst| inst.op == Op::Push(Ty::Int)).map(|inst| inst.operand.cast_unsigned());
-        let landings: FxHashSet<u32> = pushed().filter_map(|address| image.offset_of(address).ok()).collect();
+        // Any large constant may look like an address in the code, but only an odd `ret` could go there.
+        let has_odd_code = (0..survey.blocks.len()).any(|index| !survey.is_regular(index));
+        let addresses = pushed().filter(|_| has_odd_code);
+        let landings: FxHashSet<u32> = addresses.filter_map(|address| image.offset_of(address).ok()).collect();
 
         let mut cells = Self::default();
         for inst in

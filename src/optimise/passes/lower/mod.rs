@@ -11,6 +11,7 @@ use crate::ir::{FuncIndex, Function};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use cranelift_codegen::entity::EntitySet;
+use cranelift_codegen::ir::Signature;
 
 pub fn run(function: &mut Function, facts: &Facts, index: FuncIndex, with_frames: &EntitySet<FuncIndex>) -> Change {
     frames::drop_unused_addresses(function, with_frames);
@@ -18,9 +19,20 @@ pub fn run(function: &mut Function, facts: &Facts, index: FuncIndex, with_frames
         frames::place(function, facts.memory, with_frames);
     }
     addresses::to_host(function);
+    let ir = &mut function.ir.stencil;
+    ir.dfg.signatures.values_mut().chain([&mut ir.signature]).for_each(widen_stack_arguments);
     function.ir.sized_stack_slots.clear();
     function.slots.clear();
     function.regions.clear();
     function.is_lowered = true;
     Change::Edges
+}
+
+/// Cranelift loads all eight bytes of an argument on the stack. The processor stalls if fewer were stored.
+fn widen_stack_arguments(signature: &mut Signature) {
+    /// No target passes fewer integers in registers.
+    const IN_REGISTERS: usize = 6;
+    for param in signature.params.iter_mut().filter(|param| param.value_type.is_int()).skip(IN_REGISTERS) {
+        *param = param.uext();
+    }
 }

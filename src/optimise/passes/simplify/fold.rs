@@ -59,7 +59,7 @@ impl Simplifier<'_> {
                 bits if bits == ty.bits() => x,
                 bits => self.unary(if bits < ty.bits() { inner } else { Ireduce }, ty, x),
             },
-            // An unsigned shift of an int, done in a long.
+            // An unsigned shift of an int, done in a long. Its count keeps its mask, which has only five bits.
             (Ireduce, Binary(Sshr, wide, count))
                 if self.widened_int(wide).is_some()
                     && ty == I32
@@ -123,6 +123,10 @@ impl Simplifier<'_> {
             (Iadd | Imul | Band | Bor | Bxor, Const(_), _) => self.binary(opcode, b, a),
             (Isub | Bxor, ..) if a == b => self.int(ty, 0),
             (Band | Bor, ..) if a == b => a,
+            (Ishl | Sshr | Ushr, _, WithConst(Band, count, mask)) if !mask & i64::from(ty.bits() - 1) == 0 => {
+                self.binary(opcode, a, count)
+            }
+            (Band, Compare(..), Compare(..)) if let Some(both) = self.fold_range(a, b) => both,
             (Band | Bor, Unary(Uextend, x), Unary(Uextend, y)) if self.is_flag(x) && self.is_flag(y) => {
                 let both = self.binary(opcode, x, y);
                 self.unary(Uextend, ty, both)
@@ -153,6 +157,25 @@ impl Simplifier<'_> {
                 (self.ty(low) == I32 && self.node(shifted) == WithConst(Ushr, whole, 32)).then_some(whole)?
             }
             _ => return None,
+        })
+    }
+
+    /// One unsigned comparison in place of two signed ones that put a value between constants.
+    fn fold_range(&mut self, a: Value, b: Value) -> Option<Value> {
+        let bound = |test| match self.node(test) {
+            Compare(cc, value, other) if self.ty(value) == I32 => Some((value, cc, self.dfg().constant(other)?)),
+            _ => None,
+        };
+        let (value, lower, least) = bound(a)?;
+        let (_, upper, most) = bound(b).filter(|&(same, ..)| same == value)?;
+        let (least, most) = match (lower, upper) {
+            (IntCC::SignedGreaterThanOrEqual, IntCC::SignedLessThanOrEqual) => (least, most),
+            (IntCC::SignedGreaterThanOrEqual, IntCC::SignedLessThan) => (least, most - 1),
+            _ => return None,
+        };
+        (least <= most).then(|| {
+            let distance = self.with_const(Iadd, value, -least);
+            self.compare_with(IntCC::UnsignedLessThanOrEqual, distance, most - least)
         })
     }
 
