@@ -124,3 +124,16 @@ fn sources_work_however_they_were_saved_and_give_the_same_bytes() {
         folder.shell("ckaot cc - -o a < p.c && ckaot cc - -o b < p.c && cmp a b").ok();
     }
 }
+
+#[test]
+fn another_file_may_take_the_address_of_a_global() {
+    let folder = Folder::with(
+        "a.c",
+        "static int own; struct { int first, second; } pair; int count; int *choose(int);\n\
+         int main(int n) { for (int i = 0; i < 9; i++) { own++, count++, pair.second++; *choose(i + n) += 10; } \
+         return own + count + pair.second; }",
+    );
+    folder.write("b.c", "extern int count, pair[];\nint *choose(int n) { return n & 1 ? &count : pair + 1; }");
+    folder.ckaot(&["cc", "a.c", "b.c", "-o", "p.cklf"]).ok();
+    assert_eq!(folder.run("p.cklf", &Options::default()).status, 117);
+}

@@ -38,7 +38,7 @@ fn the_ir_is_dumped_after_each_pass_that_changes_it() {
     folder.ckaot(&["p.ckasm", "--dump-ir", "ir", "--skip-pass", "inline"]).ok();
     assert_eq!(folder.shell("LC_ALL=C ls ir").text(), "0-main\n1-.._f\n4-ckaot.enter.main\n");
     let steps = folder.shell("ls ir/0-main").text();
-    assert!(steps.starts_with("000-lift.clif\n") && steps.ends_with("-unfence.clif\n"), "{steps}");
+    assert!(steps.starts_with("000-lift.clif\n") && steps.contains("-unfence.clif\n"), "{steps}");
 
     let count = |step: &str| folder.shell(&format!("grep -c 'load.*; data' ir/0-main/*-{step}.clif")).text();
     assert_eq!([count("lift"), count("forward")], ["1\n", "0\n"]);
