@@ -126,6 +126,17 @@ fn sources_work_however_they_were_saved_and_give_the_same_bytes() {
 }
 
 #[test]
+fn an_index_just_past_another_files_array_does_the_same_each_way() {
+    let folder = Folder::with(
+        "a.c",
+        "int table[4], count; int *get(void);\nint main(int n) { count = 1; get()[n + 3] = 9; return count; }",
+    );
+    folder.write("b.c", "extern int table[];\nint *get(void) { return table; }");
+    folder.ckaot(&["cc", "a.c", "b.c", "-o", "p.cklf"]).ok();
+    assert_eq!(folder.run("p.cklf", &Options::default()).status, 1);
+}
+
+#[test]
 fn another_file_may_take_the_address_of_a_global() {
     let folder = Folder::with(
         "a.c",

@@ -24,8 +24,8 @@ pub use syntax::attribute_names;
 use message::{Message, Result, Span};
 use std::collections::BTreeSet;
 
-/// The unused bytes on either side of the objects that no pointer reaches. So an index that is a little out
-/// of bounds still does the same in native code as in the interpreter.
+/// The unused bytes on either side of the objects that no pointer reaches. So an array's index that is
+/// a little out of bounds still does the same in native code as in the interpreter.
 const MARGIN: u32 = 256;
 
 /// One function or object, as assembly.
@@ -36,7 +36,7 @@ pub struct Item {
     /// The symbols that it needs.
     pub references: BTreeSet<String>,
     pub usage: Usage,
-    /// Whether it is an object whose address its own unit never takes.
+    /// Whether it is an object that no pointer is made to, unless by another unit.
     pub is_unreached: bool,
 }
 

@@ -146,7 +146,7 @@ fn effect_on(function: &Function, facts: &Facts, inst: Inst, access: &Access) ->
     match access.region {
         Region::Unknown | Region::Besides(_) => footprint.on_reached,
         Region::Data(bytes) => {
-            let by_pointer = if function.unreached.contains(bytes) { Effect::Nothing } else { footprint.anywhere };
+            let by_pointer = if function.unreached.contains(bytes) { Effect::Nothing } else { footprint.elsewhere };
             let by_address = match bytes {
                 _ if footprint.writes.may_overlap(bytes) => Effect::Writes,
                 _ if footprint.reads.may_overlap(bytes) => Effect::Reads,
@@ -156,7 +156,7 @@ fn effect_on(function: &Function, facts: &Facts, inst: Inst, access: &Access) ->
         }
         // None of these is in the data.
         Region::Slot(..) | Region::Stack(_) | Region::Code(_) | Region::Heap | Region::Record | Region::Host => {
-            footprint.anywhere
+            footprint.elsewhere
         }
     }
 }

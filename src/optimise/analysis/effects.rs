@@ -30,8 +30,8 @@ impl Words {
 pub struct Footprint {
     /// The most that it does to the memory that a pointer can reach.
     pub on_reached: Effect,
-    /// The most that it does there other than to the words below.
-    pub anywhere: Effect,
+    /// The most that it does other than by an address in the data: through pointers, to frames, to records.
+    pub elsewhere: Effect,
     /// The data that it accesses by address.
     pub reads: Words,
     pub writes: Words,
@@ -42,13 +42,13 @@ impl Footprint {
     pub fn everywhere(effect: Effect) -> Self {
         let all_if = |is_done| if is_done { Words::ALL } else { Words::default() };
         let reads = all_if(effect >= Effect::Reads);
-        Self { on_reached: effect, anywhere: effect, reads, writes: all_if(effect == Effect::Writes) }
+        Self { on_reached: effect, elsewhere: effect, reads, writes: all_if(effect == Effect::Writes) }
     }
 
     fn and(self, other: Self) -> Self {
         Self {
             on_reached: self.on_reached.max(other.on_reached),
-            anywhere: self.anywhere.max(other.anywhere),
+            elsewhere: self.elsewhere.max(other.elsewhere),
             reads: Words(self.reads.0 | other.reads.0),
             writes: Words(self.writes.0 | other.writes.0),
         }
@@ -106,6 +106,6 @@ fn own_footprint(function: &Function, memory: &MemoryMap, inst: Inst) -> Footpri
                 false => Footprint { on_reached, reads: Words::of(bytes), ..nothing },
             }
         }
-        _ => Footprint { on_reached: effect, anywhere: effect, ..nothing },
+        _ => Footprint { on_reached: effect, elsewhere: effect, ..nothing },
     }
 }

@@ -51,7 +51,9 @@ struct Request {
     caller: FuncIndex,
     call: Inst,
     case: Case,
-    merit: Merit,
+    /// The room that the copy takes, and what it saves for each instruction of that.
+    size: usize,
+    priority: f64,
 }
 
 impl Specialiser {
@@ -104,14 +106,13 @@ impl Specialiser {
                 requests.extend(self.request(module, caller, call));
             }
         }
-        let yield_of = |request: &Request| request.merit.saving / request.merit.size as f64;
-        requests.sort_by(|a, b| yield_of(b).total_cmp(&yield_of(a)));
+        requests.sort_by(|a, b| b.priority.total_cmp(&a.priority));
 
         let mut changed = Vec::new();
         let mut made = Vec::new();
-        for Request { caller, call, case, merit } in requests {
-            if !self.copies.contains_key(&case) && merit.size <= self.room && self.copy_counts[case.0] < MAX_COPIES {
-                self.room -= merit.size;
+        for Request { caller, call, case, size, .. } in requests {
+            if !self.copies.contains_key(&case) && size <= self.room && self.copy_counts[case.0] < MAX_COPIES {
+                self.room -= size;
                 self.copy_counts[case.0] += 1;
                 let copy = module.functions.push(with_constants(&module.functions[case.0], &case.1));
                 self.copies.insert(case.clone(), copy);
@@ -135,12 +136,17 @@ impl Specialiser {
         let case = (callee, arguments);
         let merit = if is_cold { None } else { self.merit(module, &case, MAX_DEPTH) };
         if let Some(merit) = merit.filter(|merit| merit.saving >= MIN_SAVING + merit.size as f64 / SIZE_PER_SAVING) {
-            return Some(Request { caller, call, case, merit });
+            return Some(Request { caller, call, case, size: merit.size, priority: merit.saving / merit.size as f64 });
         }
         // A copy that takes all the calls of its original costs no room.
         let common = self.common[callee].clone().filter(|common| common.iter().any(Option::is_some))?;
-        let merit = Merit { size: 1, saving: f64::INFINITY };
-        self.outlines[callee].is_some().then_some(Request { caller, call, case: (callee, common), merit })
+        self.outlines[callee].is_some().then_some(Request {
+            caller,
+            call,
+            case: (callee, common),
+            size: 0,
+            priority: 0.0,
+        })
     }
 
     fn merit(&mut self, module: &Module, case: &Case, depth: usize) -> Option<Merit> {

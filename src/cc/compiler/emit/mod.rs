@@ -102,7 +102,11 @@ impl Unit {
         let mut groups = Vec::new();
         for &id in &self.needed {
             let items = match &table[id.0].definition {
-                Some(Definition::Data(data)) => data::items(symbols, id, data, !addressed.contains(&id)),
+                Some(Definition::Data(data)) => {
+                    // Another file may index it, and a slip must not land on its unreached neighbours.
+                    let is_shared_array = table[id.0].global && table[id.0].ty.is_array();
+                    data::items(symbols, id, data, !addressed.contains(&id) && !is_shared_array)
+                }
                 _ => vec![function::item(symbols, id, self.functions.remove(&id).expect("it is defined"))],
             };
             groups.push((id, items));

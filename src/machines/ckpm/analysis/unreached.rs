@@ -12,6 +12,7 @@ const END: &[u8] = b"ckaot.end_unreached";
 /// Gives sorted addresses.
 pub fn find(image: &Image, symbols: &[Symbol]) -> Vec<Range<u32>> {
     let mut data: Vec<_> = symbols.iter().filter(|symbol| symbol.kind == Kind::Data).collect();
+    // At one address, a promise starts first, and a global symbol starts its part before the others join it.
     data.sort_by_key(|symbol| (symbol.offset, !symbol.name.starts_with(START), !symbol.global));
     let is_taken = |symbol: &Symbol| {
         let op = |operand: u32| Some(image.decode(operand.checked_sub(1)?).ok()?.op);

@@ -101,6 +101,7 @@ fn bundles(
     bundles
 }
 
+/// Lowering has left no stack slots but those of this pass.
 fn is_slot_load(ir: &ir::Function, inst: Inst) -> bool {
     let is_slot =
         |address| ir.dfg.value_def(address).inst().is_some_and(|it| ir.dfg.insts[it].opcode() == Opcode::StackAddr);
@@ -217,7 +218,8 @@ fn opaque_copy(builder: &mut Builder, value: Value) -> Value {
     match builder.type_of(value) {
         I32 => {
             let dfg = &builder.function.ir.dfg;
-            // After these, Cranelift knows that an extension has nothing to do.
+            // After these, Cranelift knows that an extension has nothing to do. It does not after `ireduce`,
+            // so a second copy is a real one.
             let opcode = dfg.value_def(value).inst().map(|inst| dfg.insts[inst].opcode());
             let is_extended = matches!(opcode, Some(Iadd | Isub | Imul | Band | Bor | Bxor | Ishl | Ushr));
             let wide = builder.ins().uextend(I64, value);
