@@ -28,13 +28,13 @@ pub fn build(out: &Path) -> Result<(), Box<dyn Error>> {
 
     let mut table = String::from("&[");
     for path in files(SOURCES.as_ref())? {
-        for Item { name, global, text, references, usage, is_unreached } in items(&path)? {
+        for Item { name, global, text, references, usage, section } in items(&path)? {
             // A static function's name has a dot. `library::rename_function` counts on this.
             let mut pointees = references.iter().filter_map(|name| compiler::names::pointee(name));
             assert!(pointees.all(|name| name.contains('.')), "`{name}` takes the address of a public function");
             let references = Vec::from_iter(references);
             table += &format!("Stored {{ name: {name:?}, global: {global}, text: {text:?}, ");
-            table += &format!("references: &{references:?}, usage: {usage:?}, is_unreached: {is_unreached} }},\n");
+            table += &format!("references: &{references:?}, usage: {usage:?}, section: Section::{section:?} }},\n");
         }
     }
     Ok(fs::write(out.join("library.rs"), table + "]")?)

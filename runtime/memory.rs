@@ -5,6 +5,7 @@
 //! granule lies on either side of the range. That lets native code add a small constant to an
 //! address without wrapping: where the guest's sum would wrap, both sums are unmapped.
 
+use super::extents;
 use super::fault::Fault;
 use super::sys::OsError;
 use core::{cell::Cell, fmt, ops::Range, ptr, slice};
@@ -14,7 +15,7 @@ pub const GRANULE: u32 = 1 << 16;
 /// The end of the addresses that can be mapped.
 pub const TOP: u32 = GRANULE.wrapping_neg();
 
-const GRANULES: usize = 1 << 16;
+pub const GRANULES: usize = 1 << 16;
 const RESERVED: usize = (GRANULES + 2) * GRANULE as usize;
 
 /// The host would not give the address space that a program needs.
@@ -177,6 +178,7 @@ impl Memory {
         self.protect(&range, libc::PROT_READ | libc::PROT_WRITE)?;
         // SAFETY: the range was just made writable, and `contents` is not guest memory.
         unsafe { ptr::copy_nonoverlapping(contents.as_ptr(), self.host(start), contents.len()) };
+        extents::add(granules.clone(), access);
         self.allow(Access::Read, granules.clone());
         match access {
             Access::Write => self.allow(Access::Write, granules),

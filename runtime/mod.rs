@@ -7,6 +7,7 @@
 
 pub mod bundle;
 pub mod exports;
+pub mod extents;
 pub mod fault;
 pub mod files;
 pub mod heap;

@@ -44,7 +44,7 @@ impl<'a> Translation<'a> {
 
         progress.set_message("optimising");
         let legend = Legend { describe: &|offset| describe(program, &places, offset), names: &names };
-        let optimiser = Optimiser::new(&module, &settings.passes, legend)?;
+        let optimiser = Optimiser::new(&module, &settings.passes, settings.target.vectors(), legend)?;
         optimiser.run(&mut module)?;
 
         // Specialising has added functions.

@@ -39,11 +39,13 @@ pub struct Image {
     pub data_len: u32,
     /// The sorted offsets of the operands that hold a symbol's address.
     pub chained: Vec<u32>,
+    /// The offsets at which each table starts and ends, in order. Its compiler has promised that it is never run.
+    pub tables: Vec<(u32, u32)>,
     /// The offset of `main`.
     pub main: u32,
 }
 
-record!(Image { big_endian, code, data, data_len, chained, main });
+record!(Image { big_endian, code, data, data_len, chained, tables, main });
 
 impl Image {
     pub fn code_len(&self) -> u32 {
@@ -85,6 +87,16 @@ impl Image {
     /// The offset of a code address. The end of the code counts: it faults only when it is run.
     pub fn offset_of(&self, address: u32) -> Result<u32, Fault> {
         Some(address.wrapping_sub(CODE)).filter(|&offset| offset <= self.code_len()).ok_or(Fault::OutsideCode)
+    }
+
+    pub fn is_in_table(&self, offset: u32) -> bool {
+        let before = &self.tables[..self.tables.partition_point(|&(start, _)| start <= offset)];
+        before.last().is_some_and(|&(_, end)| offset < end)
+    }
+
+    /// The offset of a code address that may be meant to be run.
+    pub fn runnable_offset(&self, address: u32) -> Option<u32> {
+        self.offset_of(address).ok().filter(|&offset| !self.is_in_table(offset))
     }
 
     /// Where the branch, `jmp` or `jsr` at offset `at` leads.

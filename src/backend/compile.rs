@@ -20,11 +20,10 @@ use rayon::prelude::*;
 const LINKAGE_BYTES: u32 = 16;
 
 /// What a relocation refers to.
-#[derive(Clone, Copy)]
 pub(super) enum Referent {
     Callee(Callee),
-    /// The runtime's variable that holds the host address of guest memory.
-    MemoryBase,
+    /// One of the runtime's variables.
+    Variable(String),
     /// An offset in the same function.
     Own(u32),
 }
@@ -145,7 +144,9 @@ fn compile_function(index: FuncIndex, mut function: Function, isa: &dyn TargetIs
             FinalizedRelocTarget::ExternalName(ExternalName::User(name)) => {
                 Referent::Callee(function.callee(FuncRef::from_u32(function.ir.params.user_named_funcs()[name].index)))
             }
-            FinalizedRelocTarget::ExternalName(ExternalName::TestCase(_)) => Referent::MemoryBase,
+            FinalizedRelocTarget::ExternalName(ExternalName::TestCase(ref name)) => {
+                Referent::Variable(String::from_utf8_lossy(name.raw()).into())
+            }
             FinalizedRelocTarget::ExternalName(ref other) => return Err(anyhow!("`{name}` needs {other:?}")),
         };
         Ok(Relocation { offset: reloc.offset, kind: reloc.kind, referent, addend: reloc.addend })

@@ -3,7 +3,6 @@
 use super::compile::{Code, Referent};
 use super::target::Target;
 use crate::ir::print::{self, Annotator, Legend};
-use crate::optimise::MEMORY_BASE;
 use anyhow::{Result, anyhow};
 use capstone::arch::{self, BuildsCapstone, BuildsCapstoneExtraMode, BuildsCapstoneSyntax};
 use std::fmt::Write;
@@ -52,7 +51,7 @@ pub fn assembly(code: &Code, target: &Target, legend: &Legend) -> Result<String>
             while let Some(relocation) = relocations.next_if(|relocation| relocation.offset < end) {
                 match relocation.referent {
                     Referent::Callee(callee) => write!(out, "  ; {}", legend.name(callee))?,
-                    Referent::MemoryBase => write!(out, "  ; {MEMORY_BASE}")?,
+                    Referent::Variable(ref name) => write!(out, "  ; {name}")?,
                     Referent::Own(_) => {}
                 }
             }

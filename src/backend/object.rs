@@ -4,7 +4,6 @@ use super::compile::{Code, Compiled, Referent};
 use super::dwarf::{self, Placed};
 use super::target::Target;
 use crate::ir::{self, Callee, TRAP, signature};
-use crate::optimise::MEMORY_BASE;
 use crate::runtime::Limits;
 use crate::runtime::bundle::{Bundle, CodeMap, Mark, Site};
 use crate::runtime::places::Places;
@@ -42,7 +41,7 @@ pub fn write_object(code: &Code, target: &Target, limits: Limits, program: Vec<u
                 Referent::Callee(Callee::Runtime(export)) => {
                     object.declare_function(export.name, Linkage::Import, &any)?.into()
                 }
-                Referent::MemoryBase => object.declare_data(MEMORY_BASE, Linkage::Import, true, false)?.into(),
+                Referent::Variable(ref name) => object.declare_data(name, Linkage::Import, true, false)?.into(),
                 Referent::Own(offset) => cranelift_module::ModuleRelocTarget::FunctionOffset(own, offset),
             };
             relocations.push(ModuleReloc { offset: reloc.offset, kind: reloc.kind, name, addend: reloc.addend });

@@ -1,6 +1,6 @@
 //! The machine that code is generated for, and Cranelift's settings for it.
 
-use crate::optimise::Registers;
+use crate::optimise::{Registers, Vectors};
 use anyhow::{Result, anyhow, bail};
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
@@ -58,6 +58,19 @@ impl Target {
             Architecture::Aarch64(_) => Registers { integers: 24, floats: 30, saved_integers: 10, saved_floats: 8 },
             _ => Registers { integers: 23, floats: 30, saved_integers: 11, saved_floats: 12 },
         }
+    }
+
+    pub fn vectors(&self) -> Vectors {
+        match self.triple.architecture {
+            Architecture::X86_64 if self.has("has_sse41") => Vectors::Full,
+            Architecture::X86_64 => Vectors::Basic,
+            Architecture::Aarch64(_) => Vectors::Full,
+            _ => Vectors::None,
+        }
+    }
+
+    fn has(&self, feature: &str) -> bool {
+        self.thorough.isa_flags().iter().any(|flag| flag.name == feature && flag.as_bool() == Some(true))
     }
 
     pub fn is_host(&self) -> bool {

@@ -5,7 +5,7 @@
 //! for the pointer among the functions that fit, and calls the one that it finds.
 
 use super::compiler::names::{self, Adapter, quote};
-use super::compiler::{Item, Usage};
+use super::compiler::{Item, Section, Usage};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The library calls this before `main`.
@@ -23,7 +23,7 @@ pub fn items(wanted: &BTreeSet<&str>, usage: &dyn Fn(&str) -> Usage) -> Vec<Item
         pointers.entry(function).or_default().push(shape);
     }
 
-    let mut items = vec![Item { is_unreached: true, ..data(names::CELL, 4) }, data(TABLE, 0)];
+    let mut items = vec![Item { section: Section::Unreached, ..data(names::CELL, 4) }, data(TABLE, 0)];
     for function in &order {
         // A function that is declared in two ways still has one address.
         let shapes = &pointers[function];

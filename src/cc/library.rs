@@ -1,7 +1,7 @@
 //! Taking from the C library just what a program needs. `build.rs` has compiled it to assembly.
 
 use super::compiler::names;
-use super::compiler::{self, Item, Usage};
+use super::compiler::{self, Item, Section, Usage};
 use super::glue;
 use anyhow::{Result, ensure};
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,7 +14,7 @@ struct Stored {
     text: &'static str,
     references: &'static [&'static str],
     usage: Usage,
-    is_unreached: bool,
+    section: Section,
 }
 
 const ITEMS: &[Stored] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
@@ -28,8 +28,8 @@ pub const BUILTINS: &[&str] = include!(concat!(env!("OUT_DIR"), "/builtins.rs"))
 impl Stored {
     fn item(&self) -> Item {
         let references = self.references.iter().map(|&name| name.into()).collect();
-        let Self { name, global, text, usage, is_unreached, .. } = *self;
-        Item { name: name.into(), global, text: text.into(), references, usage, is_unreached }
+        let Self { name, global, text, usage, section, .. } = *self;
+        Item { name: name.into(), global, text: text.into(), references, usage, section }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::graph::Edge;
 use super::pattern::{Patterns, unsigned};
-use super::{Callee, FuncIndex, Function, Region, Site, Span, signature};
+use super::{Access, Callee, FuncIndex, Function, Region, Site, Span, signature};
 use crate::runtime::exports::{Export, Scalar};
 use crate::runtime::fault::Fault;
 use crate::runtime::native::calls;
@@ -11,11 +11,12 @@ use cranelift_codegen::cursor::{Cursor, CursorPosition, FuncCursor};
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
 use cranelift_codegen::ir::{
-    self, Block, DataFlowGraph, Inst, InstBuilder, InstBuilderBase, InstructionData, MemFlagsData, SourceLoc,
-    StackSlot, TrapCode, Type, Value,
+    self, Block, DataFlowGraph, Endianness, ExternalName, GlobalValueData, Inst, InstBuilder, InstBuilderBase,
+    InstructionData, MemFlagsData, SourceLoc, StackSlot, TrapCode, Type, Value,
 };
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Switch};
 use smallvec::SmallVec;
+use std::cmp::Ordering;
 
 /// Trap codes carry no meaning of their own: the site says what a trap is.
 pub const TRAP: TrapCode = TrapCode::unwrap_user(1);
@@ -278,7 +279,55 @@ impl<'f> Builder<'f> {
 
     /// The same bits as another type of the same size.
     pub fn reinterpret(&mut self, value: Value, ty: Type) -> Value {
-        if self.type_of(value) == ty { value } else { self.ins().bitcast(ty, MemFlagsData::new(), value) }
+        let mut flags = MemFlagsData::new();
+        if ty.is_vector() {
+            flags.set_endianness(Endianness::Little);
+        }
+        if self.type_of(value) == ty { value } else { self.ins().bitcast(ty, flags, value) }
+    }
+
+    /// An integer's low bits, or its extension.
+    pub fn resize(&mut self, value: Value, ty: Type, is_signed: bool) -> Value {
+        match ty.bits().cmp(&self.type_of(value).bits()) {
+            Ordering::Less => self.ins().ireduce(ty, value),
+            Ordering::Equal => value,
+            Ordering::Greater if is_signed => self.ins().sextend(ty, value),
+            Ordering::Greater => self.ins().uextend(ty, value),
+        }
+    }
+
+    /// An instruction whose type follows from that of its operand.
+    pub fn unary(&mut self, opcode: ir::Opcode, a: Value) -> Value {
+        let ty = self.type_of(a);
+        let (inst, dfg) = self.ins().Unary(opcode, ty, a);
+        dfg.first_result(inst)
+    }
+
+    pub fn binary(&mut self, opcode: ir::Opcode, a: Value, b: Value) -> Value {
+        let ty = self.type_of(a);
+        let (inst, dfg) = self.ins().Binary(opcode, ty, a, b);
+        dfg.first_result(inst)
+    }
+
+    /// A copy of an instruction that has one result, with other operands. It keeps its site.
+    pub fn repeat(&mut self, inst: Inst, operands: &[Value]) -> Value {
+        let location = self.ir().srcloc(inst);
+        let copy = self.ir().dfg.clone_inst(inst);
+        self.ir().dfg.inst_args_mut(copy).copy_from_slice(operands);
+        self.ins().0.insert_inst(copy);
+        self.ir().set_srcloc(copy, location);
+        self.ir().dfg.first_result(copy)
+    }
+
+    /// The host address of one of the runtime's variables.
+    pub fn runtime_variable(&mut self, name: &str) -> Value {
+        let name = ExternalName::testcase(name);
+        let is_named =
+            |data: &GlobalValueData| matches!(data, GlobalValueData::Symbol { name: own, .. } if *own == name);
+        let known = self.ir().global_values.iter().find(|(_, data)| is_named(data)).map(|(variable, _)| variable);
+        let symbol = GlobalValueData::Symbol { name, offset: 0.into(), colocated: true, tls: false };
+        let variable = known.unwrap_or_else(|| self.ir().create_global_value(symbol));
+        self.ins().symbol_value(I64, variable)
     }
 
     /// The low and the high half of an `i64`.
@@ -380,6 +429,15 @@ impl<'f> Builder<'f> {
                 let start = self.ins().stack_addr(I32, slot, 0);
                 self.add(start, offset.into())
             }
+        }
+    }
+
+    /// The address of an access, if its region alone tells that.
+    pub fn fixed_address(&mut self, access: &Access) -> Option<Value> {
+        match access.region {
+            Region::Slot(slot, bytes) if access.is_fixed() => Some(self.address(Place::Slot(slot, bytes.start as i32))),
+            Region::Data(bytes) | Region::Code(bytes) if access.is_fixed() => Some(self.int(I32, bytes.start)),
+            _ => None,
         }
     }
 

@@ -19,6 +19,33 @@ pub struct MemoryMap {
     /// How many bytes past the stack's end can be read and written too.
     pub stack_slack: u32,
     pub unreached: Unreached,
+    pub known: Known,
+}
+
+/// The bytes of the code and the data that every load finds the same.
+#[derive(Clone, Default)]
+pub struct Known(Arc<[(u32, Vec<u8>)]>);
+
+impl Known {
+    /// From runs of bytes, each with its address.
+    pub fn new(runs: impl IntoIterator<Item = (u32, Vec<u8>)>) -> Self {
+        let mut runs: Vec<_> = runs.into_iter().collect();
+        runs.sort_by_key(|&(address, _)| address);
+        Self(runs.into())
+    }
+
+    pub fn bytes(&self, span: Span) -> Option<&[u8]> {
+        let before = &self.0[..self.0.partition_point(|&(address, _)| i64::from(address) <= span.start)];
+        let (address, run) = before.last()?;
+        run.get((span.start - i64::from(*address)) as usize..)?.get(..span.len() as usize)
+    }
+
+    /// What a load of a scalar gives. Every target is little-endian.
+    pub fn load(&self, address: i64, ty: Type) -> Option<u64> {
+        let mut bits = [0; 8];
+        bits.get_mut(..ty.bytes() as usize)?.copy_from_slice(self.bytes(Span::of(address, ty))?);
+        Some(u64::from_le_bytes(bits))
+    }
 }
 
 /// The parts of the data that are accessed only by their addresses, and never through a pointer.

@@ -16,7 +16,7 @@ mod runner;
 
 pub use options::{Options, Skip};
 pub use passes::CRANELIFT;
-pub use passes::lower::{ACCESS_TRAPS, MEMORY_BASE};
+pub use passes::lower::ACCESS_TRAPS;
 pub use pipeline::Optimiser;
 
 /// How many registers the target has for values, and how many of those a call preserves.
@@ -26,6 +26,15 @@ pub struct Registers {
     pub floats: usize,
     pub saved_integers: usize,
     pub saved_floats: usize,
+}
+
+/// The instructions that the target has for 128-bit vectors.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Vectors {
+    None,
+    /// SSE2, which takes several for much that is done to words.
+    Basic,
+    Full,
 }
 
 /// The most that a pass has done to a function.

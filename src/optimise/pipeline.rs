@@ -8,7 +8,7 @@ use super::passes::inline::{self, Round, Summaries, Summary};
 use super::passes::specialise::Specialiser;
 use super::passes::*;
 use super::runner::Runner;
-use super::{Change, Options, Registers};
+use super::{Change, Options, Registers, Vectors};
 use crate::ir::print::Legend;
 use crate::ir::{FuncIndex, Function, MemoryMap, Module};
 use anyhow::Result;
@@ -31,15 +31,16 @@ const SELECT_ROUNDS: usize = 2;
 
 pub struct Optimiser<'a> {
     pub options: &'a Options,
+    vectors: Vectors,
     pub(super) legend: Legend<'a>,
     pub(super) memory: MemoryMap,
     pub(super) dump: Option<Dump>,
 }
 
 impl<'a> Optimiser<'a> {
-    pub fn new(module: &Module, options: &'a Options, legend: Legend<'a>) -> Result<Self> {
+    pub fn new(module: &Module, options: &'a Options, vectors: Vectors, legend: Legend<'a>) -> Result<Self> {
         let dump = options.dump.as_ref().map(|folder| Dump::new(folder)).transpose()?;
-        Ok(Self { options, legend, memory: module.memory.clone(), dump })
+        Ok(Self { options, vectors, legend, memory: module.memory.clone(), dump })
     }
 
     /// Optimises the module and lowers it to plain Cranelift IR. Functions that are not called lose
@@ -61,7 +62,7 @@ impl<'a> Optimiser<'a> {
 
         let graph = drop_unused(module);
         let effects = Effects::new(module, &graph);
-        self.for_each(module, &effects, shape)?;
+        self.for_each(module, &effects, |runner| shape(runner, self.vectors))?;
 
         let graph = drop_unused(module);
         let with_frames = lower::needing_frames(module, &graph);
@@ -203,7 +204,7 @@ fn clean(runner: &mut Runner) -> Result<()> {
 }
 
 /// The passes that trade size for speed, once nothing more is inlined.
-fn shape(runner: &mut Runner) -> Result<()> {
+fn shape(runner: &mut Runner, vectors: Vectors) -> Result<()> {
     if runner.function.is_too_much_work() {
         return runner.run(&UNDISCARD).map(drop);
     }
@@ -222,6 +223,9 @@ fn shape(runner: &mut Runner) -> Result<()> {
     improve_loops(runner, &PERIODIC)?;
     improve_loops(runner, &PROVE)?;
     repeat(runner, PEEL_ROUNDS, |runner| run_on_loops(runner, &PEEL))?;
+    let vectorise =
+        |runner: &mut Runner| runner.step(VECTORISE, |function, facts| vectorise::run(function, facts, vectors));
+    repeat(runner, 1, |runner| with_normal_loops(runner, vectorise))?;
     improve_loops(runner, &ROTATE)?;
     improve_memory(runner, 1)?;
     for pass in [&PROVE, &PRECHECK, &UNROLL] {

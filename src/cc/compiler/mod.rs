@@ -24,7 +24,7 @@ pub use syntax::attribute_names;
 use message::{Message, Result, Span};
 use std::collections::BTreeSet;
 
-/// The unused bytes on either side of the objects that no pointer reaches. So an array's index that is
+/// The unused bytes on either side of the objects that no pointer may change. So an array's index that is
 /// a little out of bounds still does the same in native code as in the interpreter.
 const MARGIN: u32 = 256;
 
@@ -36,14 +36,25 @@ pub struct Item {
     /// The symbols that it needs.
     pub references: BTreeSet<String>,
     pub usage: Usage,
-    /// Whether it is an object that no pointer is made to, unless by another unit.
-    pub is_unreached: bool,
+    pub section: Section,
+}
+
+/// The items that lie together, for the sake of a promise to the translator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Section {
+    Plain,
+    /// Objects that no pointer is made to, unless by another unit.
+    Unreached,
+    /// Constant objects in the code, where a store faults.
+    Table,
+    /// Constant objects in the data. Only there can they hold addresses.
+    Constant,
 }
 
 impl Item {
     /// One whose usage is unknown.
     pub fn new(name: String, global: bool, text: String, references: BTreeSet<String>) -> Self {
-        Self { name, global, text, references, usage: Usage::default(), is_unreached: false }
+        Self { name, global, text, references, usage: Usage::default(), section: Section::Plain }
     }
 
     fn source(&self) -> String {
@@ -110,15 +121,23 @@ pub fn assembly<'a>(items: impl IntoIterator<Item = &'a Item> + Clone) -> String
         items.clone().into_iter().flat_map(|item| &item.references).map(|name| &**name).chain([names::CELL]).collect();
     let imports = needed.difference(&defined).map(|name| format!("        .import {}\n", names::quote(name)));
     let mut text: String = imports.collect();
-    let (mut unreached, others): (Vec<_>, Vec<_>) = items.into_iter().partition(|item| item.is_unreached);
-    if !unreached.is_empty() {
-        // What another file takes the address of reaches up to the next global symbol.
-        unreached.sort_by_key(|item| item.global);
-        let [start, end] = names::UNREACHED;
-        text += &format!("\n        .data\n        .zero {MARGIN}\n{start}:\n");
-        text.extend(unreached.into_iter().map(Item::source));
-        text += &format!("\n        .data\n{end}:\n        .zero {MARGIN}\n");
-    }
-    text.extend(others.into_iter().map(Item::source));
+    let of = |section| items.clone().into_iter().filter(|item| item.section == section).collect::<Vec<_>>();
+    let mut unreached = of(Section::Unreached);
+    // What another file takes the address of reaches up to the next global symbol.
+    unreached.sort_by_key(|item| item.global);
+    text += &enclose(&unreached, ".data", names::UNREACHED, MARGIN);
+    text += &enclose(&of(Section::Constant), ".data", names::CONSTANT, MARGIN);
+    text.extend(of(Section::Plain).into_iter().map(Item::source));
+    text += &enclose(&of(Section::Table), ".code", names::TABLE, 0);
     text
+}
+
+/// Some items between two labels. An unused byte keeps the last one's label within them, even if it is empty.
+fn enclose(items: &[&Item], segment: &str, [start, end]: [&str; 2], margin: u32) -> String {
+    if items.is_empty() {
+        return String::new();
+    }
+    let body: String = items.iter().map(|item| item.source()).collect();
+    let margin = format!("        .zero {margin}\n");
+    format!("\n        {segment}\n{margin}{start}:\n{body}        .zero 1\n{end}:\n{margin}")
 }

@@ -17,7 +17,7 @@ pub const TAKES: &str = "c.takes.";
 const ADAPTER: &str = "c.adapt.";
 /// Stands in a shape for all the arguments of a function that is declared without them.
 pub const UNKNOWN_ARGUMENTS: char = 'x';
-/// `ckaot.align.BYTES.NAME` asks the linker to align a file's data to more than 8 bytes.
+/// `ckaot.align.BYTES.NAME` asks the linker to align a file's code, or its data to more than 8 bytes.
 pub const ALIGN: &str = "ckaot.align.";
 /// Starts a label by which a subroutine promises the translator that it hands out FP and SP only for
 /// a long jump. Any compiler may make that promise; see `docs/ckpmvm.md`.
@@ -25,6 +25,9 @@ pub const LONG_JUMP: &str = "ckaot.long_jump";
 
 /// These two enclose the data that no pointer reaches, unless another file takes its address.
 pub const UNREACHED: [&str; 2] = ["ckaot.unreached", "ckaot.end_unreached"];
+/// These enclose the constant objects in the code, and those in the data.
+pub const TABLE: [&str; 2] = ["ckaot.table", "ckaot.end_table"];
+pub const CONSTANT: [&str; 2] = ["ckaot.constant", "ckaot.end_constant"];
 
 /// `c.adapt.BYTES.RESULT.NAME` calls a function that was never declared, and gives a result of the size
 /// that is expected whatever the function gives.

@@ -175,7 +175,7 @@ pub enum Knowledge {
 }
 
 /// What an object without a name stands for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Literal {
     String,
     Compound,

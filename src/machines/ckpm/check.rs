@@ -135,7 +135,7 @@ impl Checker<'_> {
         let before = std::iter::successors(Some(ret), |at| self.subroutine.states[at].from).take(12);
         before.filter_map(|at| Some((at, self.image.decode(at).ok()?))).any(|(at, inst)| match inst.op {
             Op::Push(Ty::Int) => {
-                self.image.is_chained(at + 1) && self.image.offset_of(inst.operand.cast_unsigned()).is_ok()
+                self.image.is_chained(at + 1) && self.image.runnable_offset(inst.operand.cast_unsigned()).is_some()
             }
             op => op == Op::PushFp && self.subroutine.states[&ret].from == Some(at),
         })

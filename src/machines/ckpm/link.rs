@@ -1,7 +1,7 @@
 //! Joining objects into one, and turning that into an image.
 
 use super::object::{self, Kind, MAX_ALIGN, MAX_CODE, MAX_DATA, Object, Symbol};
-use super::sweep;
+use super::{promises, sweep};
 use crate::diagnostic::printable;
 use crate::runtime::ckpm::image::{self, CODE, Image};
 use crate::runtime::ckpm::isa::Op;
@@ -71,21 +71,23 @@ pub fn link(objects: Vec<Object>, allow_missing: bool) -> Result<Object> {
     Ok(linked)
 }
 
-/// What a file's data must start at a multiple of. A symbol `ckaot.align.BYTES.ANYTHING` can ask for more
-/// than the format gives.
-fn data_alignment(object: &Object) -> usize {
+/// What a file's code or data must start at a multiple of. A symbol `ckaot.align.BYTES.ANYTHING` can ask for
+/// more than the format gives.
+fn alignment(object: &Object, segment: Kind) -> usize {
     let asked = |symbol: &Symbol| {
         let digits = symbol.name.strip_prefix(b"ckaot.align.")?.split(|&byte| byte == b'.').next()?;
         str::from_utf8(digits).ok()?.parse().ok().filter(|&bytes: &usize| bytes.is_power_of_two() && bytes <= MAX_ALIGN)
     };
-    object.symbols.iter().filter(|symbol| symbol.kind == Kind::Data).filter_map(asked).fold(8, usize::max)
+    let least = if segment == Kind::Data { 8 } else { 1 };
+    object.symbols.iter().filter(|symbol| symbol.kind == segment).filter_map(asked).fold(least, usize::max)
 }
 
 fn append(linked: &mut Object, mut object: Object, follows_another: bool) -> Result<()> {
     if follows_another {
         linked.code.push(UNASSIGNED_OPCODE);
     }
-    linked.data.resize(linked.data.len().next_multiple_of(data_alignment(&object)), 0);
+    linked.code.resize(linked.code.len().next_multiple_of(alignment(&object, Kind::Code)), UNASSIGNED_OPCODE);
+    linked.data.resize(linked.data.len().next_multiple_of(alignment(&object, Kind::Data)), 0);
     let (code_start, data_start) = (linked.code.len() as u32, linked.data.len() as u32);
     ensure!(
         linked.code.len() + object.code.len() <= MAX_CODE,
@@ -169,6 +171,7 @@ pub fn to_image(object: &Object, main: u32) -> Image {
         data: object.data[..used].to_vec(),
         data_len: object.data.len() as u32,
         chained,
+        tables: promises::TABLE.enclosed(&object.symbols).into_iter().map(|table| (table.start, table.end)).collect(),
         main,
     }
 }

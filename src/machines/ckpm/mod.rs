@@ -13,6 +13,7 @@ mod dis;
 mod lift;
 mod link;
 mod object;
+mod promises;
 mod report;
 mod sweep;
 
@@ -26,7 +27,8 @@ use crate::runtime::ckpm::isa::Op;
 use crate::runtime::ckpm::machine::Machine as Interpreter;
 use crate::runtime::places::Places;
 use crate::runtime::wire::Wire;
-use analysis::{Analysis, Entry, LONG_JUMP_PROMISE, Survey};
+use analysis::data::PromisedData;
+use analysis::{Analysis, Entry, Survey};
 use anyhow::{Result, ensure};
 use object::{Kind, Object, Symbol};
 use rayon::prelude::*;
@@ -141,7 +143,8 @@ impl Linked {
 
     /// The offsets that are subroutines whether or not anything calls them. `main` comes first.
     fn roots(&self) -> impl Iterator<Item = u32> {
-        self.main.into_iter().chain(self.code_symbols().filter(|symbol| symbol.global).map(|symbol| symbol.offset))
+        let globals = self.code_symbols().filter(|symbol| symbol.global).map(|symbol| symbol.offset);
+        self.main.into_iter().chain(globals.filter(|&offset| !self.image.is_in_table(offset)))
     }
 
     fn analyse(&self) -> Analysis {
@@ -167,7 +170,7 @@ impl Program for Linked {
         let rank = |symbol: &Symbol| {
             (!symbol.name.contains(&b'.'), !symbol.name.starts_with(b"."), symbol.name == b"main", symbol.global)
         };
-        let is_name = |symbol: &&Symbol| !symbol.name.is_empty() && !symbol.name.starts_with(LONG_JUMP_PROMISE);
+        let is_name = |symbol: &&Symbol| !symbol.name.is_empty() && !symbol.name.starts_with(promises::LONG_JUMP);
         for symbol in self.code_symbols().filter(is_name) {
             if let Some(best) =
                 best.get_mut(&symbol.offset).filter(|best| best.is_none_or(|best| rank(symbol) > rank(best)))
@@ -221,9 +224,10 @@ impl Program for Linked {
 
     fn lift(&self, limits: &Limits, exact: bool) -> Result<Lifted> {
         let places = self.places();
-        let mut survey = Survey::new(&self.image, &self.object.symbols, self.analyse());
+        let unpromised = exact.then(|| Image { tables: Vec::new(), ..self.image.clone() });
+        let mut survey = Survey::new(unpromised.as_ref().unwrap_or(&self.image), &self.object.symbols, self.analyse());
         if exact {
-            survey.unreached.clear();
+            survey.data = PromisedData::default();
         }
         let plans = analysis::plan::plan(&survey, exact);
         let square_root = self.square_root.map(lift::SquareRoot::new);

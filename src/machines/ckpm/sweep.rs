@@ -1,7 +1,7 @@
 //! Telling instructions from other bytes, with no regard to the stack.
 //!
 //! Control flow is followed from every code symbol. What that leaves is decoded in sequence, since a
-//! computed return can lead anywhere.
+//! computed return can lead anywhere. Only tables are left out.
 
 use super::object::{Kind, Symbol};
 use crate::runtime::ckpm::image::Image;
@@ -18,8 +18,11 @@ pub struct Found {
 pub fn instructions(image: &Image, symbols: &[Symbol]) -> Vec<Found> {
     let len = image.code.len();
     let (mut starts, mut covered) = (vec![false; len + 1], vec![false; len]);
-    let mut work: Vec<u32> =
-        symbols.iter().filter(|symbol| symbol.kind == Kind::Code).map(|symbol| symbol.offset).collect();
+    for &(start, end) in &image.tables {
+        covered[start as usize..end as usize].fill(true);
+    }
+    let labels = symbols.iter().filter(|symbol| symbol.kind == Kind::Code).map(|symbol| symbol.offset);
+    let mut work: Vec<u32> = labels.filter(|&offset| !image.is_in_table(offset)).collect();
     let mut found = Vec::new();
     while let Some(offset) = work.pop() {
         if std::mem::replace(&mut starts[offset as usize], true) {

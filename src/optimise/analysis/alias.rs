@@ -38,8 +38,13 @@ pub fn may_overlap(function: &Function, a: &Access, b: &Access) -> bool {
     if let Some(distance) = distance(function, a, b) {
         return Span::of(0, a.ty).overlaps(Span::of(distance, b.ty));
     }
+    regions_may_overlap(function, a.region, b.region)
+}
+
+/// This answer holds for any two times at which the accesses are made.
+pub fn regions_may_overlap(function: &Function, a: Region, b: Region) -> bool {
     use Region::*;
-    match (a.region, b.region) {
+    match (a, b) {
         // No guest address reaches the host's memory.
         (Host, Host) => true,
         (Host, _) | (_, Host) => false,
@@ -163,9 +168,11 @@ fn effect_on(function: &Function, facts: &Facts, inst: Inst, access: &Access) ->
 
 /// Whether an instruction may change what `load` would read.
 pub fn may_change(function: &Function, facts: &Facts, inst: Inst, load: &Access) -> bool {
-    // A store into the code faults, and a fault ends the program.
-    if matches!(load.region, Region::Code(_)) {
-        return false;
+    match load.region {
+        // A store into the code faults, and a fault ends the program.
+        Region::Code(_) => return false,
+        Region::Data(bytes) if facts.memory.known.bytes(bytes).is_some() => return false,
+        _ => {}
     }
     match function.access(inst) {
         Some(other) => other.is_store && may_overlap(function, &other, load),

@@ -6,6 +6,7 @@
 //! | `reaching` | Where do the bytes that this load reads come from? |
 //! | `loops` | Which loops are there, and how are they entered and continued? |
 //! | `induction`, `ranges` | How does this value change in a loop, and between which bounds? |
+//! | `linear` | By which constant does this value change in each round? |
 //! | `bits` | Which bits of this value may be set? |
 //! | `counter`, `checks` | What ends this loop, and how far does it get? Which tests should never fail? |
 //! | `variables` | Which fixed places does this loop access, and what else may touch them? |
@@ -24,6 +25,7 @@ pub mod effects;
 pub mod frequency;
 pub mod guess;
 pub mod induction;
+pub mod linear;
 pub mod loops;
 pub mod ranges;
 pub mod reaching;

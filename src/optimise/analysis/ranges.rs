@@ -45,12 +45,16 @@ impl Interval {
         Self { min: ends[0].min(ends[1]), max: ends[0].max(ends[1]) }
     }
 
-    fn hull(self, other: Self) -> Self {
+    pub fn hull(self, other: Self) -> Self {
         Self { min: self.min.min(other.min), max: self.max.max(other.max) }
     }
 
+    pub fn contains(self, other: Self) -> bool {
+        self.hull(other) == self
+    }
+
     fn fits(self, ty: Type) -> bool {
-        self.hull(Self::all(ty)) == Self::all(ty)
+        Self::all(ty).contains(self)
     }
 
     /// Whether every value stands in the relation `cc` to every value of `other`.

@@ -3,7 +3,7 @@
 use super::Facts;
 use super::frequency::{self, Frequencies};
 use crate::ir::pattern::{Node, Patterns, evaluate, holds, signed, unsigned};
-use crate::ir::{FuncIndex, Function, graph};
+use crate::ir::{FuncIndex, Function, Known, Region, graph};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::{self, Block, Inst, InstructionData, Opcode, Value};
 use smallvec::SmallVec;
@@ -25,6 +25,7 @@ pub type Arguments = SmallVec<[Option<i64>; 8]>;
 pub struct Outline {
     order: Vec<Block>,
     pub frequencies: Frequencies,
+    memory: Known,
 }
 
 pub struct Residue {
@@ -60,17 +61,21 @@ pub fn size(function: &Function) -> usize {
     hot.into_iter().map(count).sum::<usize>() + cold.into_iter().map(count).sum::<usize>() / COLD_DISCOUNT
 }
 
-type Known = SecondaryMap<Value, Option<i64>>;
+type Constants = SecondaryMap<Value, Option<i64>>;
 
 impl Outline {
     pub fn new(function: &Function, facts: &Facts) -> Self {
-        Self { order: facts.order(function).to_vec(), frequencies: frequency::estimate(function, facts) }
+        Self {
+            order: facts.order(function).to_vec(),
+            frequencies: frequency::estimate(function, facts),
+            memory: facts.memory.known.clone(),
+        }
     }
 
     /// Goes through the blocks once. So a loop's header is taken to have unknown parameters.
     pub fn residue(&self, function: &Function, arguments: &[Option<i64>]) -> Residue {
         let ir = &function.ir;
-        let mut known = Known::new();
+        let mut known = Constants::new();
         ir.dfg.block_params(function.entry()).iter().zip(arguments).for_each(|(&param, &value)| known[param] = value);
         let mut reached = EntitySet::new();
         reached.insert(function.entry());
@@ -86,7 +91,7 @@ impl Outline {
                 let opcode = ir.dfg.insts[inst].opcode();
                 let mut is_gone = opcode.is_branch() && decided_way(ir, &known, inst).is_some();
                 if let &[result] = ir.dfg.inst_results(inst) {
-                    known[result] = fold(ir, &known, result);
+                    known[result] = self.loaded(function, &known, inst).or_else(|| fold(ir, &known, result));
                     is_gone = known[result].is_some();
                 }
                 let size = if ir.layout.is_cold(block) { &mut cold_size } else { &mut residue.size };
@@ -114,6 +119,12 @@ impl Outline {
         residue
     }
 
+    /// What an instruction gives, if it loads an integer that never changes from a known address.
+    fn loaded(&self, function: &Function, known: &Constants, inst: Inst) -> Option<i64> {
+        let load = function.access(inst).filter(|load| load.ty.is_int() && load.region != Region::Host)?;
+        Some(signed(load.ty, self.memory.load(known[load.address]?, load.ty)? as i64))
+    }
+
     /// The blocks that a later one leads back to.
     fn headers(&self, ir: &ir::Function) -> EntitySet<Block> {
         let mut seen = EntitySet::new();
@@ -130,7 +141,7 @@ impl Outline {
     }
 }
 
-fn fold(ir: &ir::Function, known: &Known, value: Value) -> Option<i64> {
+fn fold(ir: &ir::Function, known: &Constants, value: Value) -> Option<i64> {
     let ty = ir.dfg.value_type(value);
     let result = match ir.dfg.node(value) {
         _ if !ty.is_int() => return None,
@@ -147,7 +158,7 @@ fn fold(ir: &ir::Function, known: &Known, value: Value) -> Option<i64> {
 }
 
 /// The index of the edge that a branch takes, if its operand is known.
-fn decided_way(ir: &ir::Function, known: &Known, branch: Inst) -> Option<usize> {
+fn decided_way(ir: &ir::Function, known: &Constants, branch: Inst) -> Option<usize> {
     match ir.dfg.insts[branch] {
         InstructionData::Brif { arg, .. } => Some(usize::from(known[arg]? == 0)),
         InstructionData::BranchTable { arg, .. } => Some(graph::way_through_table(ir, branch, known[arg]?).index),
@@ -155,7 +166,7 @@ fn decided_way(ir: &ir::Function, known: &Known, branch: Inst) -> Option<usize> 
     }
 }
 
-fn saving(ir: &ir::Function, known: &Known, inst: Inst, is_gone: bool) -> f64 {
+fn saving(ir: &ir::Function, known: &Constants, inst: Inst, is_gone: bool) -> f64 {
     use Opcode::*;
     let opcode = ir.dfg.insts[inst].opcode();
     let is_new = |index: usize| {

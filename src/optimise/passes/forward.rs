@@ -9,12 +9,11 @@
 
 use crate::ir::graph::{self, Edge};
 use crate::ir::pattern::Patterns;
-use crate::ir::{Access, Builder, Function, Place, Region, Ssa};
+use crate::ir::{Access, Builder, Function, Ssa};
 use crate::optimise::Change;
 use crate::optimise::analysis::loops::Loop;
 use crate::optimise::analysis::reaching::{self, Crossing, Reaching};
 use crate::optimise::analysis::{Facts, alias};
-use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{Block, Inst, Opcode, Value};
 use rustc_hash::FxHashMap;
 
@@ -111,12 +110,10 @@ fn load_before(function: &mut Function, load: &Access, point: Inst) -> Inst {
     let mut builder = Builder::editing(function);
     builder.before(point);
     let address_type = builder.type_of(load.address);
-    let address = match (load.region, load.sum.base) {
-        (Region::Slot(slot, bytes), _) if load.is_fixed() => builder.address(Place::Slot(slot, bytes.start as i32)),
-        (Region::Data(bytes) | Region::Code(bytes), _) if load.is_fixed() => builder.int(I32, bytes.start),
-        (_, Some(base)) => builder.add(base, load.sum.offset),
-        (_, None) => builder.int(address_type, load.sum.offset),
-    };
+    let address = builder.fixed_address(load).unwrap_or_else(|| match load.sum.base {
+        Some(base) => builder.add(base, load.sum.offset),
+        None => builder.int(address_type, load.sum.offset),
+    });
     let ir = &mut function.ir;
     let copy = ir.dfg.clone_inst(load.inst);
     ir.dfg.inst_args_mut(copy)[0] = address;

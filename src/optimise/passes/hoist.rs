@@ -49,7 +49,7 @@ fn hoist(ir: &mut ir::Function, loops: &Loops, it: Loop, entry: Edge, insts: &[I
     let operands = insts.iter().flat_map(|&inst| ir.dfg.inst_values(inst));
     let is_held = |&value: &Value| loops.is_defined_outside(ir, it, value) && ir.dfg.constant(value).is_none();
     let held: FxHashSet<_> = operands.filter(is_held).collect();
-    let floats = held.iter().filter(|&&value| ir.dfg.value_type(value).is_float()).count();
+    let floats = held.iter().filter(|&&value| !ir.dfg.value_type(value).is_int()).count();
     let mut spare_integers = INTEGERS.saturating_sub(held.len() - floats);
     let mut spare_floats = FLOATS.saturating_sub(floats);
 
@@ -58,7 +58,7 @@ fn hoist(ir: &mut ir::Function, loops: &Loops, it: Loop, entry: Edge, insts: &[I
         let Some(expression) = candidate(ir, inst) else { continue };
         let is_invariant = |&arg: &Value| ir.dfg.constant(arg).is_some() || loops.is_defined_outside(ir, it, arg);
         let result = ir.dfg.first_result(inst);
-        let spare = if ir.dfg.value_type(result).is_float() { &mut spare_floats } else { &mut spare_integers };
+        let spare = if ir.dfg.value_type(result).is_int() { &mut spare_integers } else { &mut spare_floats };
         if *spare == 0 || !ir.dfg.inst_args(inst).iter().all(is_invariant) {
             continue;
         }

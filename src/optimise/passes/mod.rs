@@ -45,6 +45,7 @@ mod unfence;
 mod unmask;
 mod unroll;
 mod unswap;
+pub(super) mod vectorise;
 mod widen;
 
 use super::Change;
@@ -62,7 +63,7 @@ macro_rules! passes {
         $(pub(super) const $constant: Pass = Pass { name: stringify!($module), run: $module::run };)*
 
         /// What `--skip-pass` can name.
-        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, SPILL, CRANELIFT];
+        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, VECTORISE, SPILL, CRANELIFT];
     };
 }
 
@@ -112,6 +113,7 @@ pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run
 // The names of the steps that need more than one function's facts.
 pub(super) const SPECIALISE: &str = "specialise";
 pub(super) const INLINE: &str = "inline";
+pub(super) const VECTORISE: &str = "vectorise";
 pub(super) const SPILL: &str = "spill";
 pub(super) const LOWER: &str = "lower";
 pub const CRANELIFT: &str = "cranelift";

@@ -72,7 +72,7 @@ fn is_cheap(ir: &ir::Function, condition: Value, yes: &Arm, no: &Arm) -> bool {
     let selected: Values = pairs.filter(|(a, b)| a != b).map(|(a, _)| a).collect();
     let limit = if is_lowest_bit(ir, condition, MAX_DEPTH) { MAX_COST_FOR_BIT } else { MAX_COST };
     // Most targets have no conditional move for floats.
-    work + selected.len() <= limit && selected.iter().all(|&value| !ir.dfg.value_type(value).is_float())
+    work + selected.len() <= limit && selected.iter().all(|&value| ir.dfg.value_type(value).is_int())
 }
 
 fn flatten(function: &mut Function, branch: Inst, condition: Value, yes: &Arm, no: &Arm) {

@@ -1,28 +1,54 @@
 //! Static objects.
 
-use super::super::tree::{Address, Data, SymbolId};
-use super::super::{Item, names};
+use super::super::tree::{Address, Data, Literal, Symbol, SymbolId};
+use super::super::{Item, Section, names};
 use super::symbols::Symbols;
 use crate::quote::quote_bytes;
 use std::collections::BTreeSet;
 
+/// Where an object belongs. If that is in the code, it takes its size from `room`.
+pub fn section(symbol: &Symbol, data: &Data, is_addressed: bool, room: &mut usize) -> Section {
+    let qualifiers = symbol.ty.innermost().qualifiers;
+    let is_constant = qualifiers.is_const && !qualifiers.is_volatile && symbol.literal != Some(Literal::String);
+    // Another file may index it, and a slip must not land on its unreached neighbours.
+    let is_shared_array = symbol.global && symbol.ty.is_array();
+    match room.checked_sub(size(symbol, data) + alignment(symbol, data) as usize) {
+        _ if is_constant && !data.addresses.is_empty() => Section::Constant,
+        Some(rest) if is_constant => {
+            *room = rest;
+            Section::Table
+        }
+        _ if is_addressed || is_shared_array => Section::Plain,
+        _ => Section::Unreached,
+    }
+}
+
+fn size(symbol: &Symbol, data: &Data) -> usize {
+    data.bytes.len().max(symbol.ty.size().unwrap_or(0) as usize)
+}
+
+fn alignment(symbol: &Symbol, data: &Data) -> u32 {
+    symbol.align.unwrap_or(1).max(symbol.ty.align()).max(if size(symbol, data) >= 8 { 8 } else { 1 })
+}
+
 /// An object, after the subroutine that completes it if it needs one.
-pub fn items(symbols: Symbols, id: SymbolId, data: &Data, is_unreached: bool) -> Vec<Item> {
+pub fn items(symbols: Symbols, id: SymbolId, data: &Data, section: Section) -> Vec<Item> {
     let mut items = Vec::from_iter(initialiser(symbols, id, data));
     let references = items.iter().map(|initialiser| initialiser.name.clone()).collect();
-    let text = object(symbols, id, data);
-    items.push(Item { is_unreached, ..Item::new(symbols.name(id), symbols.get(id).global, text, references) });
+    let text = object(symbols, id, data, section);
+    items.push(Item { section, ..Item::new(symbols.name(id), symbols.get(id).global, text, references) });
     items
 }
 
-fn object(symbols: Symbols, id: SymbolId, data: &Data) -> String {
+fn object(symbols: Symbols, id: SymbolId, data: &Data, section: Section) -> String {
     let symbol = symbols.get(id);
     let used = data.bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-    let size = data.bytes.len().max(symbol.ty.size().unwrap_or(0) as usize);
-    let align = symbol.align.unwrap_or(1).max(symbol.ty.align()).max(if size >= 8 { 8 } else { 1 });
+    let size = size(symbol, data);
+    let align = alignment(symbol, data);
     let name = symbols.name(id);
-    let mut text = format!("        .data\n        .align {align}\n");
-    if align > 8 {
+    let (segment, given_align) = if section == Section::Table { (".code", 1) } else { (".data", 8) };
+    let mut text = format!("        {segment}\n        .align {align}\n");
+    if align > given_align {
         text += &format!("{}:\n", names::quote(&format!("{}{align}.{name}", names::ALIGN)));
     }
     text += &format!("{}:\n", names::quote(&name));

@@ -23,6 +23,8 @@ use symbols::{Naming, Symbols};
 
 /// The assembler would refuse more code than this, but only after all of it had been compiled.
 const MAX_CODE: usize = 16 << 20;
+/// How much of that a file's constant objects may take.
+const MAX_TABLES: usize = 256 << 10;
 
 /// The output for one file, so far.
 pub struct Unit {
@@ -99,13 +101,13 @@ impl Unit {
         }
         let symbols = Symbols { table, naming: &self.naming };
         let addressed = self.addressed(table);
+        let mut room_for_tables = MAX_TABLES.min(MAX_CODE.saturating_sub(2 * self.least_size));
         let mut groups = Vec::new();
         for &id in &self.needed {
             let items = match &table[id.0].definition {
                 Some(Definition::Data(data)) => {
-                    // Another file may index it, and a slip must not land on its unreached neighbours.
-                    let is_shared_array = table[id.0].global && table[id.0].ty.is_array();
-                    data::items(symbols, id, data, !addressed.contains(&id) && !is_shared_array)
+                    let section = data::section(&table[id.0], data, addressed.contains(&id), &mut room_for_tables);
+                    data::items(symbols, id, data, section)
                 }
                 _ => vec![function::item(symbols, id, self.functions.remove(&id).expect("it is defined"))],
             };

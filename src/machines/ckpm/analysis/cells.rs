@@ -7,6 +7,7 @@
 
 use super::Survey;
 use super::blocks::Blocks;
+use super::landings::pushed_addresses;
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Inst, Mode, Op, Service, Ty};
 use rustc_hash::FxHashSet;
@@ -57,9 +58,13 @@ impl Cells {
         let all: Vec<_> = explored.chain(survey.unexplored.iter().map(|&(_, inst)| inst)).collect();
         let pushed = || all.iter().filter(|inst| inst.op == Op::Push(Ty::Int)).map(|inst| inst.operand.cast_unsigned());
         // Any large constant may look like an address in the code, but only an odd `ret` could go there.
-        let has_odd_code = (0..survey.blocks.len()).any(|index| !survey.is_regular(index));
-        let addresses = pushed().filter(|_| has_odd_code);
-        let landings: FxHashSet<u32> = addresses.filter_map(|address| image.offset_of(address).ok()).collect();
+        // A promised long jump goes to one that a symbol gives.
+        let odd = || (0..survey.blocks.len()).filter(|&index| !survey.is_regular(index));
+        let landings: FxHashSet<u32> = match odd().next() {
+            None => FxHashSet::default(),
+            Some(_) if odd().all(|index| survey.promises(index)) => pushed_addresses(image).into_iter().collect(),
+            Some(_) => pushed().filter_map(|address| image.runnable_offset(address)).collect(),
+        };
 
         let mut cells = Self::default();
         for inst in
@@ -91,7 +96,8 @@ impl Cells {
     pub fn expose_to(&mut self, survey: &Survey, pointer: u32) -> bool {
         let symbol = survey.data_symbols.range(..=pointer).next_back().copied().unwrap_or(0);
         let reached = self.scratch.range(symbol.saturating_sub(3)..).copied();
-        let is_promised = |cell: u32| survey.unreached.iter().any(|range| range.start <= cell && cell + 4 <= range.end);
+        let is_promised =
+            |cell: u32| survey.data.unreached.iter().any(|range| range.start <= cell && cell + 4 <= range.end);
         let news: Vec<_> = reached.filter(|&cell| !self.exposed.contains(&cell) && !is_promised(cell)).collect();
         for cell in &news {
             if self.fragile.contains(cell) {

@@ -183,7 +183,7 @@ impl Subroutine {
 /// Whether an instruction's operand is the address of a place in the code, as data.
 pub fn names_code(image: &Image, at: u32, inst: Inst) -> bool {
     let takes_address = matches!(inst.op, Op::Push(Ty::Int) | Op::Load(_, Mode::Absolute | Mode::Indirect));
-    takes_address && image.is_chained(at + 1) && image.offset_of(inst.operand.cast_unsigned()).is_ok()
+    takes_address && image.is_chained(at + 1) && image.runnable_offset(inst.operand.cast_unsigned()).is_some()
 }
 
 /// The offset that a `jsr` at this one returns to.

@@ -75,10 +75,10 @@ fn misreturns(subroutine: &Subroutine) -> bool {
     })
 }
 
-fn pushed_addresses(image: &Image) -> BTreeSet<u32> {
+pub fn pushed_addresses(image: &Image) -> BTreeSet<u32> {
     let pushed = |&operand: &u32| {
         let inst = image.decode(operand.checked_sub(1)?).ok().filter(|inst| inst.op == Op::Push(Ty::Int))?;
-        image.offset_of(inst.operand.cast_unsigned()).ok()
+        image.runnable_offset(inst.operand.cast_unsigned())
     };
     let starts: BTreeSet<_> = image.chained.iter().filter_map(pushed).collect();
     let mut all = BTreeSet::new();

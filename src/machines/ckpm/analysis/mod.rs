@@ -11,6 +11,7 @@
 //! | `drift`, `bounds` | How SP is followed where it depends on the path, and its bounds |
 //! | `frame` | The positions that each subroutine touches |
 //! | `returns` | Whether a `ret` may go where no analysis has looked |
+//! | `data` | The data that no pointer reaches, or that never changes |
 //! | `cells` | The `($x)` cells that need no memory |
 //! | `escape` | What pointers can reach of each frame, and the `targets` of some |
 //! | `leftovers` | Who looks at what another subroutine left above SP |
@@ -20,6 +21,7 @@
 mod blocks;
 mod bounds;
 pub mod cells;
+pub mod data;
 pub mod drift;
 pub mod escape;
 pub mod frame;
@@ -29,29 +31,23 @@ mod leftovers;
 pub mod plan;
 mod returns;
 mod targets;
-mod unreached;
 mod values;
 
 pub use heights::{Analysis, Entry, Located, Obstacle, Registers, Return, State, Subroutine, return_point};
 
 use super::object::{Kind, Symbol};
-use super::sweep;
+use super::{promises, sweep};
 use crate::program::heights::Call;
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{Inst, LINK, Mode, Op};
 use blocks::Blocks;
 use bounds::Bounds;
+use data::PromisedData;
 use drift::Drift;
 use frame::FrameUse;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
-use std::ops::Range;
-
-/// A code symbol whose name starts so makes a promise about the subroutine that it labels: FP and SP
-/// as it pushes them, and its computed returns, serve only for long jumps. `docs/ckpmvm.md` has the
-/// terms. The name is part of the file format, so the C compiler spells it out as any other would.
-pub const LONG_JUMP_PROMISE: &[u8] = b"ckaot.long_jump";
 
 /// A linked program with its subroutines, as the later analyses need it.
 pub struct Survey<'a> {
@@ -70,16 +66,15 @@ pub struct Survey<'a> {
     unexplored: Vec<(u32, Inst)>,
     /// The addresses at which data symbols start.
     data_symbols: BTreeSet<u32>,
-    /// The addresses that no pointer reaches, by a promise.
-    pub unreached: Vec<Range<u32>>,
-    /// The entries of the subroutines that make the [`LONG_JUMP_PROMISE`].
+    pub data: PromisedData,
+    /// The entries of the subroutines that make the promise [`promises::LONG_JUMP`].
     promising: FxHashSet<u32>,
 }
 
 impl<'a> Survey<'a> {
     pub fn new(image: &'a Image, symbols: &[Symbol], mut analysis: Analysis) -> Self {
         let of_kind = |kind| symbols.iter().filter(move |symbol| symbol.kind == kind);
-        let promises = of_kind(Kind::Code).filter(|symbol| symbol.name.starts_with(LONG_JUMP_PROMISE));
+        let promises = of_kind(Kind::Code).filter(|symbol| symbol.name.starts_with(promises::LONG_JUMP));
         let promising: FxHashSet<_> = promises.map(|symbol| symbol.offset).collect();
         let called_indirectly = landings::explore(image, &mut analysis, |it| promising.contains(&it.entry));
 
@@ -99,7 +94,7 @@ impl<'a> Survey<'a> {
             bounds: bounds.collect(),
             unexplored: unexplored(image, symbols, subroutines),
             data_symbols: of_kind(Kind::Data).map(|symbol| image.data_address() + symbol.offset).collect(),
-            unreached: unreached::find(image, symbols),
+            data: PromisedData::new(image, symbols),
             analysis,
             blocks,
             drifts,

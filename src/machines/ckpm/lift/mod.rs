@@ -20,7 +20,7 @@ mod square_root;
 use super::analysis::cells::Cells;
 use super::analysis::plan::{Convention, Plan, Plans};
 use super::analysis::{Analysis, Survey};
-use crate::ir::{FuncIndex, Function, MemoryMap, Module, Span, Unreached};
+use crate::ir::{FuncIndex, Function, Known, MemoryMap, Module, Span, Unreached};
 use crate::runtime::Limits;
 use crate::runtime::ckpm::entry::{Translated, key};
 use crate::runtime::ckpm::image::{CODE, Image, STACK_SLACK};
@@ -136,7 +136,8 @@ pub fn lift(
         code: CODE..CODE + image.code_len(),
         stack: context.stack.clone(),
         stack_slack,
-        unreached: Unreached::new(survey.unreached.iter().map(Span::from)),
+        unreached: Unreached::new(survey.data.unreached.iter().map(Span::from)),
+        known: Known::new(survey.data.known.iter().cloned().chain([(CODE, image.code.clone())])),
     };
     let mut module = Module::new((0..plans.len()).into_par_iter().map(lift).collect(), memory);
     assert!(module.functions.push(glue::await_function()) == context.await_function());

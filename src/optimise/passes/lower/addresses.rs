@@ -8,13 +8,11 @@ use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Access, Builder, Function, Region};
 use crate::runtime::memory::GRANULE;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{
-    Endianness, ExternalName, GlobalValueData, InstBuilder, MemFlagsData, Opcode, TrapCode, Value,
-};
+use cranelift_codegen::ir::{Endianness, InstBuilder, MemFlagsData, Opcode, TrapCode, Value};
 use std::ops::RangeInclusive;
 
 /// The runtime's variable that holds the host address of guest address 0.
-pub const MEMORY_BASE: &str = "ckaot_memory_base";
+const MEMORY_BASE: &str = "ckaot_memory_base";
 
 /// The trap codes that guest accesses take in turn, so that nearby ones can be told apart.
 pub const ACCESS_TRAPS: RangeInclusive<u8> = 2..=240;
@@ -38,12 +36,9 @@ pub fn to_host(function: &mut Function) {
 }
 
 fn load_memory_base(function: &mut Function) -> Value {
-    let name = ExternalName::testcase(MEMORY_BASE);
-    let symbol = GlobalValueData::Symbol { name, offset: 0.into(), colocated: true, tls: false };
-    let variable = function.ir.create_global_value(symbol);
     let first = function.ir.layout.first_inst(function.entry()).expect("no block is empty");
     let mut builder = Builder::editing(function);
-    let address = builder.before(first).ins().symbol_value(I64, variable);
+    let address = builder.before(first).runtime_variable(MEMORY_BASE);
     builder.ins().load(I64, MemFlagsData::trusted().with_readonly().with_can_move(), address, 0)
 }
 

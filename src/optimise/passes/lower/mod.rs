@@ -4,7 +4,7 @@
 mod addresses;
 mod frames;
 
-pub use addresses::{ACCESS_TRAPS, MEMORY_BASE};
+pub use addresses::ACCESS_TRAPS;
 pub use frames::needing_frames;
 
 use crate::ir::{FuncIndex, Function};

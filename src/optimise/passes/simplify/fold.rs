@@ -28,6 +28,7 @@ impl Simplifier<'_> {
     pub(super) fn fold(&mut self, value: Value) -> Option<Value> {
         let ty = self.ty(value);
         match self.node(value) {
+            _ if ty.is_vector() => None,
             Unary(opcode, a) => self.fold_unary(opcode, ty, a),
             WithConst(opcode, a, constant) => self.fold_with_const(opcode, ty, a, constant),
             Binary(opcode, a, b) if ty.is_int() => self.fold_binary(opcode, ty, a, b),

@@ -10,7 +10,7 @@ mod fold;
 
 use crate::ir::graph::{self, Edge, Values};
 use crate::ir::pattern::{Node, Patterns};
-use crate::ir::{Builder, Function, MemoryMap};
+use crate::ir::{Builder, Function, MemoryMap, Region};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use cranelift_codegen::dominator_tree::DominatorTree;
@@ -130,7 +130,10 @@ impl Simplifier<'_> {
                     _ => self.learn(arg, passes_if),
                 }
             }
-            InstructionData::Load { .. } | InstructionData::Store { .. } => self.note_region(inst),
+            InstructionData::Load { .. } | InstructionData::Store { .. } => {
+                self.note_region(inst);
+                self.fold_load(inst);
+            }
             InstructionData::Binary { opcode, args: [a, b] } if opcode.can_trap() => {
                 if let Some(value) = self.fold_division(opcode, a, b) {
                     self.replace(inst, value);
@@ -209,6 +212,19 @@ impl Simplifier<'_> {
         }
     }
 
+    fn fold_load(&mut self, inst: Inst) {
+        let access = self.builder.function.access(inst).expect("it is an access");
+        if let Region::Data(bytes) | Region::Code(bytes) = access.region
+            && access.is_fixed()
+            && !access.is_store
+            && let Some(bits) = self.memory.known.load(bytes.start, access.ty)
+        {
+            let constant = self.builder.constant(access.ty, bits);
+            let constant = self.settle(constant);
+            self.replace(inst, constant);
+        }
+    }
+
     fn note(&mut self, change: Change) {
         self.change = self.change.max(change);
     }
@@ -251,9 +267,7 @@ impl Simplifier<'_> {
     }
 
     fn binary(&mut self, opcode: Opcode, a: Value, b: Value) -> Value {
-        let ty = self.dfg().value_type(a);
-        let (inst, dfg) = self.builder.ins().Binary(opcode, ty, a, b);
-        let value = dfg.first_result(inst);
+        let value = self.builder.binary(opcode, a, b);
         if opcode.can_trap() { value } else { self.settle(value) }
     }
 

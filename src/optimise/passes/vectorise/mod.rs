@@ -1,0 +1,88 @@
+//! Puts a loop of 128-bit vectors in front of an innermost loop. It makes several rounds at once, each in a
+//! *lane*, and then enters the loop with the values that those rounds would have left.
+//!
+//! It makes only rounds that would neither fault nor leave the loop. So the loop itself still makes the last
+//! one, and is the only way on. Before the first, checks find how many rounds are sure to pass their tests and
+//! to stay within mapped memory, and that no round needs what another of the same vector stores. A test that
+//! depends on the data is made in all lanes before anything is stored.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `body` | Reads a loop as one straight round, with selects in place of its branches |
+//! | `terms` | The arithmetic of a round, with the bounds of each integer |
+//! | `carried` | What one round hands to the next: reductions, and values of the last round |
+//! | `widths` | How narrow each term's lanes can be, and what the vectors would cost |
+//! | `conflicts` | Which accesses must be checked to lie apart |
+//! | `entry`, `lanes`, `emit` | Emit the checks, the arithmetic, and the loop around that |
+
+mod body;
+mod carried;
+mod conflicts;
+mod emit;
+mod entry;
+mod lanes;
+mod terms;
+mod widths;
+
+use crate::ir::{Function, graph};
+use crate::optimise::analysis::loops::Loop;
+use crate::optimise::analysis::ranges::Ranges;
+use crate::optimise::analysis::{Facts, frequency};
+use crate::optimise::{Change, Vectors};
+use body::Body;
+use conflicts::Conflict;
+use widths::Widths;
+
+const VECTOR_BITS: u32 = 128;
+/// The most instructions in a loop, and in all of one function that get vectors.
+const MAX_SIZE: usize = 250;
+const MAX_GROWTH: usize = 2000;
+
+struct Plan {
+    it: Loop,
+    body: Body,
+    widths: Widths,
+    conflicts: Vec<Conflict>,
+}
+
+pub fn run(function: &mut Function, facts: &Facts, vectors: Vectors) -> Change {
+    let loops = facts.loops(function);
+    let ir = &function.ir;
+    let is_candidate = |&it: &Loop| {
+        loops.shape(it).inner_loops.is_empty() && !ir.layout.is_cold(loops.header(it)) && !loops.seldom_repeats(ir, it)
+    };
+    let mut candidates: Vec<_> = loops.all().filter(is_candidate).collect();
+    if candidates.is_empty() || vectors == Vectors::None {
+        return Change::Nothing;
+    }
+    let frequencies = frequency::estimate(function, facts);
+    candidates.sort_by(|&a, &b| frequencies[loops.header(b)].total_cmp(&frequencies[loops.header(a)]));
+
+    let ranges = Ranges::new(function, facts);
+    let mut room = MAX_GROWTH;
+    let mut plans = Vec::new();
+    for it in candidates {
+        if let Some(blocks) = loops.blocks(ir, it, MAX_SIZE.min(room))
+            && let Some(plan) = plan(function, facts, &ranges, it, vectors)
+        {
+            room -= graph::size_of(ir, &blocks);
+            plans.push(plan);
+        }
+    }
+    let change = Change::edges_if(!plans.is_empty());
+    for plan in plans {
+        emit::carry_out(function, loops.entry(plan.it), plan);
+    }
+    change
+}
+
+fn plan(function: &Function, facts: &Facts, ranges: &Ranges, it: Loop, vectors: Vectors) -> Option<Plan> {
+    let body = Body::read(function, facts, ranges, it)?;
+    let widths = Widths::new(&body)?;
+    let fills_vector = ranges.max_rounds(function, facts, it).is_none_or(|rounds| rounds > widths.lanes().into());
+    if !fills_vector || !widths.would_pay(&body, vectors) {
+        return None;
+    }
+    let conflicts = conflicts::find(function, &body, widths.lanes())?;
+    Some(Plan { it, body, widths, conflicts })
+}
