@@ -2,6 +2,7 @@
 
 use super::Limits;
 use super::fault::{Backtrace, Fault};
+use super::memory::Placement;
 use super::places::Places;
 use super::wire::record;
 use alloc::vec::Vec;
@@ -11,13 +12,15 @@ pub struct Bundle {
     pub limits: Limits,
     /// The most bytes of stack that native code takes, as long as the guest's own stack would fit.
     pub native_stack: u64,
+    /// Where native code needs guest memory to lie.
+    pub placement: Placement,
     /// The guest program, in a form of its machine's choosing.
     pub program: Vec<u8>,
     /// The native offset of each function that the runtime may call, sorted by the machine's key.
     pub entries: Vec<(u32, u32)>,
 }
 
-record!(Bundle { limits, native_stack, program, entries });
+record!(Bundle { limits, native_stack, placement, program, entries });
 
 /// The guest instruction that some native code stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -8,6 +8,9 @@
 use super::extents;
 use super::fault::Fault;
 use super::sys::OsError;
+use super::wire::Wire;
+use alloc::vec::Vec;
+use core::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 use core::{cell::Cell, fmt, ops::Range, ptr, slice};
 
 /// The unit of mapping; no smaller than a page on any target.
@@ -16,7 +19,33 @@ pub const GRANULE: u32 = 1 << 16;
 pub const TOP: u32 = GRANULE.wrapping_neg();
 
 pub const GRANULES: usize = 1 << 16;
-const RESERVED: usize = (GRANULES + 2) * GRANULE as usize;
+/// From guest address 0 to the [`Tables`], and all that is reserved from guest address `GRANULE` up.
+const TABLES_OFFSET: usize = (GRANULES + 1) * GRANULE as usize;
+const RESERVED: usize = TABLES_OFFSET + TABLES_LEN - GRANULE as usize;
+/// What else must be reserved below that, unless it lies where the host maps nothing anyway.
+const LOWER_GUARD: usize = 2 * GRANULE as usize;
+
+/// Where guest address 0 lies in the host's memory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Placement {
+    Anywhere,
+    /// At 0, which spares native code a register. Linux leaves the first 4 GiB of a position-independent
+    /// executable free.
+    AtZero,
+}
+
+impl Wire for Placement {
+    fn put(&self, out: &mut Vec<u8>) {
+        (*self == Placement::AtZero).put(out);
+    }
+
+    fn take(input: &mut &[u8]) -> Self {
+        if bool::take(input) { Placement::AtZero } else { Placement::Anywhere }
+    }
+}
+
+/// What [`reserve_at_zero`] has got, until a [`Memory`] takes it.
+static RESERVED_AT_ZERO: AtomicPtr<u8> = AtomicPtr::new(ptr::null_mut());
 
 /// The host would not give the address space that a program needs.
 #[derive(Debug)]
@@ -38,17 +67,31 @@ impl core::error::Error for NoAddressSpace {}
 
 /// Reserves inaccessible address space that costs nothing until it is touched.
 pub fn reserve(len: usize) -> Result<*mut u8, NoAddressSpace> {
+    reserve_near(0, len)
+}
+
+fn reserve_near(address: usize, len: usize) -> Result<*mut u8, NoAddressSpace> {
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
     // SAFETY: a new anonymous mapping, placed by the kernel, disturbs nothing.
-    match unsafe { libc::mmap(ptr::null_mut(), len, libc::PROT_NONE, flags, -1, 0) } {
+    match unsafe { libc::mmap(ptr::without_provenance_mut(address), len, libc::PROT_NONE, flags, -1, 0) } {
         libc::MAP_FAILED => Err(NoAddressSpace(OsError::last())),
         start => Ok(start.cast()),
     }
 }
 
+/// Tries to have the next [`Memory`] lie at address 0.
+pub fn reserve_at_zero() {
+    match reserve_near(GRANULE as usize, RESERVED) {
+        Ok(start) if start.addr() == GRANULE as usize => RESERVED_AT_ZERO.store(start, Relaxed),
+        // SAFETY: nothing refers to the reservation that has just been made.
+        Ok(elsewhere) => _ = unsafe { libc::munmap(elsewhere.cast(), RESERVED) },
+        Err(_) => {}
+    }
+}
+
 /// Whether `len` bytes of address space can be had, and the guest's memory too.
 pub fn has_room_beside_guest(len: usize) -> bool {
-    let len = len + TABLES_LEN + RESERVED;
+    let len = len + LOWER_GUARD + RESERVED;
     // SAFETY: nothing refers to the reservation that has just been made.
     reserve(len).is_ok_and(|start| unsafe { libc::munmap(start.cast(), len) } == 0)
 }
@@ -59,7 +102,7 @@ pub enum Access {
     Write,
 }
 
-/// What an interpreter checks accesses against. It lies just below the guard, so that one pointer
+/// What an interpreter checks accesses against. It lies just above the upper guard, so that one pointer
 /// reaches both it and the guest's bytes.
 #[repr(C)]
 struct Tables {
@@ -80,7 +123,7 @@ impl View {
     #[inline(always)]
     fn tables(self) -> &'static Tables {
         // SAFETY: `Memory::new` mapped them there, for good, and zeroes are valid for them.
-        unsafe { &*self.0.wrapping_sub(GRANULE as usize + TABLES_LEN).cast() }
+        unsafe { &*self.0.wrapping_add(TABLES_OFFSET).cast() }
     }
 
     #[inline(always)]
@@ -130,10 +173,15 @@ impl core::ops::Deref for Memory {
 
 impl Memory {
     pub fn new() -> Result<Self, NoAddressSpace> {
-        let start = reserve(TABLES_LEN + RESERVED)?;
-        // SAFETY: this is the start of the new reservation.
-        match unsafe { libc::mprotect(start.cast(), TABLES_LEN, libc::PROT_READ | libc::PROT_WRITE) } {
-            0 => Ok(Self(View(start.wrapping_add(TABLES_LEN + GRANULE as usize)))),
+        let mut start = RESERVED_AT_ZERO.swap(ptr::null_mut(), Relaxed);
+        if start.is_null() {
+            start = reserve(LOWER_GUARD + RESERVED)?.wrapping_add(LOWER_GUARD);
+        }
+        let base = start.wrapping_sub(GRANULE as usize);
+        let tables = base.wrapping_add(TABLES_OFFSET);
+        // SAFETY: this is the end of the new reservation.
+        match unsafe { libc::mprotect(tables.cast(), TABLES_LEN, libc::PROT_READ | libc::PROT_WRITE) } {
+            0 => Ok(Self(View(base))),
             _ => Err(NoAddressSpace(OsError::last())),
         }
     }
@@ -203,6 +251,8 @@ impl Memory {
     pub fn bytes(&self, address: u32, len: u32) -> Result<&[u8], Fault> {
         match self.first_gap(Access::Read, address, len) {
             Some(_) => Err(Fault::Unmapped),
+            // No slice may start at a null pointer.
+            None if len == 0 => Ok(&[]),
             // SAFETY: every byte is mapped.
             None => Ok(unsafe { slice::from_raw_parts(self.host(address), len as usize) }),
         }
@@ -211,6 +261,7 @@ impl Memory {
     pub fn bytes_mut(&mut self, address: u32, len: u32) -> Result<&mut [u8], Fault> {
         match self.first_gap(Access::Write, address, len) {
             Some(gap) => Err(self.fault_at(gap)),
+            None if len == 0 => Ok(&mut []),
             // SAFETY: every byte is writable, and the slice borrows all of memory.
             None => Ok(unsafe { slice::from_raw_parts_mut(self.host(address), len as usize) }),
         }
@@ -231,7 +282,7 @@ impl Memory {
     pub fn copy(&mut self, to: u32, from: u32, len: u32) -> Result<(), Fault> {
         self.bytes(from, len)?;
         self.bytes_mut(to, len)?;
-        // SAFETY: both ranges have just been checked.
+        // SAFETY: both ranges have just been checked. With no bytes, any pointers will do.
         unsafe { ptr::copy(self.host(from), self.host(to), len as usize) };
         Ok(())
     }

@@ -6,7 +6,7 @@
 use super::bundle::{Bundle, CodeMap};
 use super::exports::exports;
 use super::fault::{Backtrace, Fault};
-use super::memory::{self, Memory, NoAddressSpace};
+use super::memory::{self, Memory, NoAddressSpace, Placement};
 use super::sys::{self, OsError};
 use super::wire::Wire;
 use alloc::{boxed::Box, format, vec::Vec};
@@ -107,6 +107,9 @@ impl Process {
         let bundle = Bundle::take(&mut bytes);
         let process = Box::leak(Box::new(Self { bundle, args, code, code_map: bytes, body, on_trap }));
         process.fit_stack_to_address_space();
+        if process.bundle.placement == Placement::AtZero {
+            memory::reserve_at_zero();
+        }
         PROCESS.store(process, Relaxed);
         sys::reset_signals();
         let Err(error) = process.spawn();
@@ -159,12 +162,22 @@ impl Process {
     /// Makes `memory` the one that translated code accesses.
     pub fn attach(&self, memory: &Memory) {
         MEMORY_BASE.store(memory.base(), Relaxed);
+        if !self.can_run_natively() {
+            sys::complain(
+                "warning: the first 4 GiB of address space are not free, so this run is interpreted; \
+                 translate with --relocatable-memory to run natively here\n",
+            );
+        }
+    }
+
+    fn can_run_natively(&self) -> bool {
+        self.bundle.placement == Placement::Anywhere || MEMORY_BASE.load(Relaxed).is_null()
     }
 
     /// The address of the translated function that the machine filed under `key`.
     pub fn entry(&self, key: u32) -> Option<*const u8> {
         let entries = &self.bundle.entries;
-        let index = entries.binary_search_by_key(&key, |entry| entry.0).ok()?;
+        let index = entries.binary_search_by_key(&key, |entry| entry.0).ok().filter(|_| self.can_run_natively())?;
         Some((self.code + entries[index].1 as usize) as *const u8)
     }
 

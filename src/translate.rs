@@ -3,7 +3,7 @@
 use crate::backend::{self, Code, Target, linker, listing};
 use crate::ir::print::Legend;
 use crate::ir::{FuncIndex, Module};
-use crate::optimise::{self, Optimiser};
+use crate::optimise::{self, Optimiser, Placement};
 use crate::program::{Lifted, Program, Verdict};
 use crate::runtime::Limits;
 use crate::runtime::places::Places;
@@ -14,6 +14,8 @@ use indicatif::ProgressBar;
 pub struct Settings {
     pub limits: Limits,
     pub exact: bool,
+    /// Where guest memory should lie.
+    pub placement: Placement,
     pub passes: optimise::Options,
     pub target: Target,
 }
@@ -44,7 +46,8 @@ impl<'a> Translation<'a> {
 
         progress.set_message("optimising");
         let legend = Legend { describe: &|offset| describe(program, &places, offset), names: &names };
-        let optimiser = Optimiser::new(&module, &settings.passes, settings.target.vectors(), legend)?;
+        let placement = if program.executables_can_interpret() { settings.placement } else { Placement::Anywhere };
+        let optimiser = Optimiser::new(&module, &settings.passes, settings.target.traits(placement), legend)?;
         optimiser.run(&mut module)?;
 
         // Specialising has added functions.

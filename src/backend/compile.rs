@@ -4,7 +4,7 @@ use super::stack;
 use super::target::Target;
 use crate::ir::{Callee, FuncIndex, Function, Module};
 use crate::optimise::analysis::calls::CallGraph;
-use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser};
+use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser, Placement};
 use anyhow::{Result, anyhow};
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
@@ -58,6 +58,7 @@ pub struct Code {
     pub(super) entries: Vec<(u32, FuncIndex)>,
     /// See [`stack::needed`].
     pub(super) native_stack: u64,
+    pub(super) placement: Placement,
 }
 
 /// Compiles, in parallel, every function that has a body. `progress` is called for each.
@@ -74,8 +75,7 @@ pub fn compile(
         if !function.has_body() {
             return None;
         }
-        let result = optimise(&mut function, optimiser, target)
-            .and_then(|()| optimiser.finish(index, &mut function, target.registers()));
+        let result = optimise(&mut function, optimiser, target).and_then(|()| optimiser.finish(index, &mut function));
         // The quick allocator gives every value a place of its own, which recursion multiplies.
         let is_quick = function.is_too_much_work() && !graph.is_recursive(index);
         let isa = if is_quick { &target.quick } else { &target.thorough };
@@ -84,7 +84,7 @@ pub fn compile(
     let functions: Vec<_> = module.functions.into_iter().collect();
     let functions = functions.into_par_iter().with_max_len(1).filter_map(compile).collect::<Result<Vec<_>>>()?;
     let native_stack = stack::needed(&functions, &graph, guest_stack);
-    Ok(Code { functions, entries: module.entries, native_stack })
+    Ok(Code { functions, entries: module.entries, native_stack, placement: optimiser.target.placement })
 }
 
 /// Runs Cranelift's optimiser. That keeps values for longer, so its result may have to be dropped.

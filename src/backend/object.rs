@@ -59,7 +59,8 @@ pub fn write_object(code: &Code, target: &Target, limits: Limits, program: Vec<u
     }
     let mut entries: Vec<_> = code.entries.iter().map(|(key, index)| (*key, starts[index])).collect();
     entries.sort_unstable();
-    let mut bytes = Bundle { limits, native_stack: code.native_stack, program, entries }.to_wire();
+    let mut bytes =
+        Bundle { limits, native_stack: code.native_stack, placement: code.placement, program, entries }.to_wire();
     map.put(&mut bytes);
     let data = define_program(&mut object, compiled.first().map(|first| ids[&first.index]), &bytes)?;
     define_main(&mut object, data)?;

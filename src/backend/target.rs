@@ -1,6 +1,6 @@
 //! The machine that code is generated for, and Cranelift's settings for it.
 
-use crate::optimise::{Registers, Vectors};
+use crate::optimise::{Placement, Registers, Traits, Vectors};
 use anyhow::{Result, anyhow, bail};
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
@@ -51,8 +51,12 @@ impl Target {
         })
     }
 
+    pub fn traits(&self, placement: Placement) -> Traits {
+        Traits { registers: self.registers(), vectors: self.vectors(), placement }
+    }
+
     /// One register of each kind is left for the temporaries that instructions need.
-    pub(super) fn registers(&self) -> Registers {
+    fn registers(&self) -> Registers {
         match self.triple.architecture {
             Architecture::X86_64 => Registers { integers: 13, floats: 15, saved_integers: 5, saved_floats: 0 },
             Architecture::Aarch64(_) => Registers { integers: 24, floats: 30, saved_integers: 10, saved_floats: 8 },
@@ -60,7 +64,7 @@ impl Target {
         }
     }
 
-    pub fn vectors(&self) -> Vectors {
+    fn vectors(&self) -> Vectors {
         match self.triple.architecture {
             Architecture::X86_64 if self.has("has_sse41") => Vectors::Full,
             Architecture::X86_64 => Vectors::Basic,

@@ -170,6 +170,9 @@ pub struct Code {
     /// The CPU that the code must run on
     #[arg(long, value_enum, default_value = "baseline", value_name = "CPU")]
     pub target_cpu: Cpu,
+    /// Let guest memory lie at any address: a little slower, but native under valgrind too
+    #[arg(long)]
+    pub relocatable_memory: bool,
 }
 
 #[derive(Args)]

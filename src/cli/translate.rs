@@ -6,17 +6,23 @@ use crate::backend::{Target, linker};
 use crate::host::{self, Kind, Output};
 use crate::input::{display, is_standard_stream};
 use crate::program::{Purpose, Verdict};
+use crate::runtime::memory::Placement;
 use crate::translate::{Settings, Translation};
 use anyhow::Result;
 
 pub fn settings(code: &Code, limits: &LimitArgs, target: Option<&str>) -> Result<Settings> {
     let target = Target::new(target, code.target_cpu == Cpu::Native)?;
-    Ok(Settings { limits: limits.get(), exact: code.exact, passes: Default::default(), target })
+    let placement = if code.relocatable_memory { Placement::Anywhere } else { Placement::AtZero };
+    Ok(Settings { limits: limits.get(), exact: code.exact, placement, passes: Default::default(), target })
 }
 
 pub fn run(args: &Translate) -> Result<()> {
     let mut settings = settings(&args.code, &args.limits, args.target.as_deref())?;
     settings.passes = args.passes.get();
+    // An object may be linked in any way.
+    if args.emit == Emit::Obj {
+        settings.placement = Placement::Anywhere;
+    }
     let program = super::load(&args.files, &args.load, Purpose::Run)?;
     let path = args.output.clone().unwrap_or_else(|| match args.emit {
         Emit::Exe => super::default_output(&args.files[0], ""),

@@ -81,7 +81,7 @@ pub struct Function {
     pub frame: Frame,
     /// Whether calls must stay calls: in it, and to it.
     pub opaque: bool,
-    /// Whether the IR is plain Cranelift IR, without regions or slots.
+    /// Whether the IR is plain Cranelift IR, without slots. Regions then only tell the host's accesses from the guest's.
     pub is_lowered: bool,
     /// Whether [`Builder::note`](super::Builder::note) emits anything.
     pub notes_slow_paths: bool,

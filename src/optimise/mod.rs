@@ -14,6 +14,7 @@ mod passes;
 mod pipeline;
 mod runner;
 
+pub use crate::runtime::memory::Placement;
 pub use options::{Options, Skip};
 pub use passes::CRANELIFT;
 pub use passes::lower::ACCESS_TRAPS;
@@ -26,6 +27,14 @@ pub struct Registers {
     pub floats: usize,
     pub saved_integers: usize,
     pub saved_floats: usize,
+}
+
+/// What the passes need to know of the code's target.
+#[derive(Clone, Copy)]
+pub struct Traits {
+    pub registers: Registers,
+    pub vectors: Vectors,
+    pub placement: Placement,
 }
 
 /// The instructions that the target has for 128-bit vectors.

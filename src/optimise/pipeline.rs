@@ -8,7 +8,7 @@ use super::passes::inline::{self, Round, Summaries, Summary};
 use super::passes::specialise::Specialiser;
 use super::passes::*;
 use super::runner::Runner;
-use super::{Change, Options, Registers, Vectors};
+use super::{Change, Options, Traits, Vectors};
 use crate::ir::print::Legend;
 use crate::ir::{FuncIndex, Function, MemoryMap, Module};
 use anyhow::Result;
@@ -25,22 +25,22 @@ const KEEP_ROUNDS: usize = 4;
 /// One for each of the passes over branches, which take turns.
 const BRANCH_ROUNDS: usize = 3;
 /// The loop around one that is peeled may be short too.
-const PEEL_ROUNDS: usize = 2;
+const PEEL_ROUNDS: usize = 3;
 /// A diamond may be the arm of another.
 const SELECT_ROUNDS: usize = 2;
 
 pub struct Optimiser<'a> {
     pub options: &'a Options,
-    vectors: Vectors,
+    pub target: Traits,
     pub(super) legend: Legend<'a>,
     pub(super) memory: MemoryMap,
     pub(super) dump: Option<Dump>,
 }
 
 impl<'a> Optimiser<'a> {
-    pub fn new(module: &Module, options: &'a Options, vectors: Vectors, legend: Legend<'a>) -> Result<Self> {
+    pub fn new(module: &Module, options: &'a Options, target: Traits, legend: Legend<'a>) -> Result<Self> {
         let dump = options.dump.as_ref().map(|folder| Dump::new(folder)).transpose()?;
-        Ok(Self { options, vectors, legend, memory: module.memory.clone(), dump })
+        Ok(Self { options, target, legend, memory: module.memory.clone(), dump })
     }
 
     /// Optimises the module and lowers it to plain Cranelift IR. Functions that are not called lose
@@ -62,14 +62,19 @@ impl<'a> Optimiser<'a> {
 
         let graph = drop_unused(module);
         let effects = Effects::new(module, &graph);
-        self.for_each(module, &effects, |runner| shape(runner, self.vectors))?;
+        self.for_each(module, &effects, |runner| shape(runner, self.target.vectors))?;
 
         let graph = drop_unused(module);
         let with_frames = lower::needing_frames(module, &graph);
         self.for_each(module, &effects, |runner| {
             runner.run(&DIVIDE)?;
             let index = runner.index;
-            runner.step(LOWER, |function, facts| lower::run(function, facts, index, &with_frames))?;
+            runner.step(LOWER, |function, facts| {
+                lower::run(function, facts, index, &with_frames, self.target.placement)
+            })?;
+            if !runner.function.is_too_much_work() {
+                run_on_loops(runner, &MODES)?;
+            }
             tidy(runner)?;
             if !runner.function.is_too_much_work() && runner.run(&DIVERT)? {
                 tidy(runner)?;
@@ -84,7 +89,7 @@ impl<'a> Optimiser<'a> {
     }
 
     /// The last passes, once Cranelift's own optimiser has run.
-    pub fn finish(&self, index: FuncIndex, function: &mut Function, registers: Registers) -> Result<()> {
+    pub fn finish(&self, index: FuncIndex, function: &mut Function) -> Result<()> {
         let effects = Effects::unknown();
         let mut runner = Runner::new(self, &effects, index, function);
         runner.record(CRANELIFT, Change::Instructions)?;
@@ -97,7 +102,7 @@ impl<'a> Optimiser<'a> {
                     runner.run(&SWEEP)?;
                 }
             }
-            if runner.step(SPILL, |function, facts| spill::run(function, facts, registers))? {
+            if runner.step(SPILL, |function, facts| spill::run(function, facts, self.target.registers))? {
                 runner.run(&SWEEP)?;
             }
         }
@@ -197,6 +202,7 @@ fn clean(runner: &mut Runner) -> Result<()> {
     }
     repeat(runner, PROMOTE_ROUNDS, |runner| runner.run(&PROMOTE))?;
     improve_memory(runner, MEMORY_ROUNDS)?;
+    improve(runner, &PROMOTE)?;
     improve(runner, &UNMASK)?;
     improve_branches(runner)?;
     runner.run(&COLD)?;
@@ -208,6 +214,7 @@ fn shape(runner: &mut Runner, vectors: Vectors) -> Result<()> {
     if runner.function.is_too_much_work() {
         return runner.run(&UNDISCARD).map(drop);
     }
+    peel_loops(runner)?;
     keep_variables(runner)?;
     if improve_loops(runner, &GUARD)? {
         improve_memory(runner, 1)?;
@@ -222,14 +229,24 @@ fn shape(runner: &mut Runner, vectors: Vectors) -> Result<()> {
     repeat(runner, SELECT_ROUNDS, |runner| runner.run(&SELECT))?;
     improve_loops(runner, &PERIODIC)?;
     improve_loops(runner, &PROVE)?;
-    repeat(runner, PEEL_ROUNDS, |runner| run_on_loops(runner, &PEEL))?;
+    peel_loops(runner)?;
     let vectorise =
         |runner: &mut Runner| runner.step(VECTORISE, |function, facts| vectorise::run(function, facts, vectors));
     repeat(runner, 1, |runner| with_normal_loops(runner, vectorise))?;
     improve_loops(runner, &ROTATE)?;
     improve_memory(runner, 1)?;
-    for pass in [&PROVE, &PRECHECK, &UNROLL] {
+    for pass in [&PROVE, &PRECHECK, &REDUCE, &UNROLL] {
         improve_loops(runner, pass)?;
+    }
+    Ok(())
+}
+
+/// The arrays that the loops indexed may then become values.
+fn peel_loops(runner: &mut Runner) -> Result<()> {
+    if repeat(runner, PEEL_ROUNDS, |runner| run_on_loops(runner, &PEEL))? {
+        settle(runner)?;
+        improve_memory(runner, 1)?;
+        improve(runner, &PROMOTE)?;
     }
     Ok(())
 }

@@ -56,6 +56,11 @@ pub trait Program: Sync {
     /// The variant of the runtime that its executables carry.
     fn runtime(&self) -> &'static str;
 
+    /// Whether its executables can run all of it without their native code.
+    fn executables_can_interpret(&self) -> bool {
+        true
+    }
+
     /// The program as one file.
     fn save(&self) -> File;
 

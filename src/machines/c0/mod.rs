@@ -86,6 +86,10 @@ impl Program for Verified {
         if self.file.natives.iter().any(|native| native.is_image()) { "c0-img" } else { "c0" }
     }
 
+    fn executables_can_interpret(&self) -> bool {
+        false
+    }
+
     fn save(&self) -> program::File {
         program::File { bytes: self.file.source.text.clone().into(), extension: "bc0", stem: None }
     }

@@ -5,9 +5,9 @@ use super::induction::Induction;
 use super::loops::{Loop, Loops};
 use crate::ir::graph::Values;
 use crate::ir::pattern::{Node, Patterns, signed};
-use crate::ir::{Access, Builder, Function};
+use crate::ir::{Builder, Function};
 use cranelift_codegen::ir::types::I32;
-use cranelift_codegen::ir::{Inst, Opcode, Value};
+use cranelift_codegen::ir::{Inst, InstructionData, Opcode, Value};
 use rustc_hash::FxHashMap;
 
 pub struct Linear {
@@ -20,7 +20,7 @@ pub struct Linear {
 impl Linear {
     /// A load from a steady address counts as steady if `is_assumed_steady` says so. Whoever does must make
     /// it true, and must [give](Linear::set_first) its first value.
-    pub fn new(function: &Function, loops: &Loops, it: Loop, is_assumed_steady: impl Fn(&Access) -> bool) -> Self {
+    pub fn new(function: &Function, loops: &Loops, it: Loop, is_assumed_steady: impl Fn(Inst) -> bool) -> Self {
         let ir = &function.ir;
         let mut linear = Self { steps: FxHashMap::default(), firsts: FxHashMap::default() };
         for &block in &loops.shape(it).own_blocks {
@@ -31,9 +31,11 @@ impl Linear {
             }
             for inst in ir.layout.block_insts(block) {
                 for &result in ir.dfg.inst_results(inst) {
-                    let step = match function.access(inst) {
-                        Some(load) => (linear.is_steady(load.address) && is_assumed_steady(&load)).then_some(0),
-                        None => linear.computed_step(function, inst, result),
+                    let step = match ir.dfg.insts[inst] {
+                        InstructionData::Load { arg, .. } => {
+                            (linear.is_steady(arg) && is_assumed_steady(inst)).then_some(0)
+                        }
+                        _ => linear.computed_step(function, inst, result),
                     };
                     linear.steps.insert(result, step);
                 }
@@ -85,7 +87,7 @@ impl Linear {
             return first;
         }
         let inst = builder.ir().dfg.value_def(value).unwrap_inst();
-        assert!(builder.function.access(inst).is_none(), "the first value of a load is given");
+        assert!(builder.ir().dfg.insts[inst].opcode() != Opcode::Load, "the first value of a load is given");
         let operands = Values::from_slice(builder.ir().dfg.inst_args(inst));
         let operands: Values = operands.into_iter().map(|operand| self.first(builder, operand)).collect();
         let first = builder.repeat(inst, &operands);

@@ -3,6 +3,7 @@
 //! | Module | Question |
 //! |---|---|
 //! | `alias` | May these accesses overlap? May this one be made early? What may this call touch? |
+//! | `provenance` | Which slot's address is this value made from? Does that address escape? |
 //! | `reaching` | Where do the bytes that this load reads come from? |
 //! | `loops` | Which loops are there, and how are they entered and continued? |
 //! | `induction`, `ranges` | How does this value change in a loop, and between which bounds? |
@@ -27,6 +28,7 @@ pub mod guess;
 pub mod induction;
 pub mod linear;
 pub mod loops;
+pub mod provenance;
 pub mod ranges;
 pub mod reaching;
 pub mod residue;

@@ -29,6 +29,7 @@ mod precheck;
 mod promote;
 mod prove;
 mod quieten;
+mod reduce;
 mod rotate;
 mod select;
 mod separate;
@@ -51,6 +52,7 @@ mod widen;
 use super::Change;
 use super::analysis::Facts;
 use crate::ir::Function;
+use lower::modes;
 
 /// A pass over one function.
 pub(super) struct Pass {
@@ -93,8 +95,10 @@ passes! {
     SEPARATE = separate,
     ROTATE = rotate,
     PEEL = peel,
+    REDUCE = reduce,
     UNROLL = unroll,
     DIVIDE = divide,
+    MODES = modes,
     DETACH = detach,
     PIN = pin,
     HOIST = hoist,

@@ -3,17 +3,26 @@
 //!
 //! Each copy keeps its test, so this pass only copies code, which `duplicate` shows to be sound.
 
-use crate::ir::{Function, graph};
+use crate::ir::{Function, Region, graph};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
+use crate::optimise::analysis::linear::Linear;
 use crate::optimise::analysis::loops::Loop;
+use crate::optimise::analysis::provenance::Provenance;
 use crate::optimise::analysis::ranges::Ranges;
 use crate::optimise::duplicate::Duplicator;
 use cranelift_codegen::ir::Block;
+use std::cell::LazyCell;
 
 /// The most times that the header may be run, and the most instructions in all the copies.
-const MAX_ROUNDS: i64 = 5;
+const MAX_ROUNDS: i64 = 6;
 const MAX_SIZE: usize = 200;
+/// The same for a loop whose copies would load constants, or access fixed places of a slot that may then
+/// become values.
+const MAX_REWARDED_ROUNDS: i64 = 17;
+const MAX_REWARDED_SIZE: usize = 900;
+/// The most instructions in all the copies that one function gets at a time.
+const MAX_GROWTH: usize = 4000;
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let loops = facts.loops(function);
@@ -22,10 +31,17 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         return Change::Nothing;
     }
     let ranges = Ranges::new(function, facts);
+    let provenance = LazyCell::new(|| Provenance::new(function, facts));
+    let mut room = MAX_GROWTH;
     let plan = |it: Loop| -> Option<(Loop, i64, Vec<Block>)> {
-        let rounds = ranges.fixed_rounds(function, facts, it).filter(|&rounds| rounds <= MAX_ROUNDS)?;
-        let blocks = loops.blocks(&function.ir, it, MAX_SIZE / rounds as usize)?;
-        (!function.ir.layout.is_cold(blocks[0])).then_some((it, rounds, blocks))
+        let rounds = ranges.fixed_rounds(function, facts, it).filter(|&rounds| rounds <= MAX_REWARDED_ROUNDS)?;
+        let blocks = loops.blocks(&function.ir, it, MAX_REWARDED_SIZE.min(room) / rounds as usize)?;
+        let size = graph::size_of(&function.ir, &blocks) * rounds as usize;
+        let pays = (rounds <= MAX_ROUNDS && size <= MAX_SIZE) || is_rewarded(function, facts, &provenance, it);
+        (pays && !function.ir.layout.is_cold(blocks[0])).then(|| {
+            room -= size;
+            (it, rounds, blocks)
+        })
     };
     let plans: Vec<_> = innermost.filter_map(plan).collect();
 
@@ -41,4 +57,17 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         way_in.retarget(&mut function.ir, blocks[0]);
     }
     duplicator.finish(function)
+}
+
+fn is_rewarded(function: &Function, facts: &Facts, provenance: &Provenance, it: Loop) -> bool {
+    let loops = facts.loops(function);
+    let linear = Linear::new(function, loops, it, |_| false);
+    let insts = loops.shape(it).own_blocks.iter().flat_map(|&block| function.ir.layout.block_insts(block));
+    let accesses = insts.filter_map(|inst| function.access(inst));
+    let mut indexed = accesses.filter(|access| linear.step(access.address).is_some_and(|step| step != 0));
+    indexed.any(|access| match access.region {
+        Region::Data(bytes) | Region::Code(bytes) => facts.memory.known.bytes(bytes).is_some(),
+        Region::Slot(slot, _) => function.slots[slot].is_private && !provenance.has_escaped(slot),
+        _ => false,
+    })
 }

@@ -1,23 +1,24 @@
-//! Turns a private slot into SSA values, when its address is used only to access fixed places in it.
+//! Turns the parts of a private slot that are only accessed at fixed places into SSA values.
 //!
-//! Nothing reaches a private slot but through its own `stack_addr`. If every use of that is such an
-//! access, then no other instruction can see or change the slot.
+//! Nothing reaches a private slot but through its own `stack_addr`. Unless that escapes, all accesses to it
+//! are at hand, and their regions say which bytes an index may lead to. No other instruction can see or change
+//! the rest.
 
-use crate::ir::graph::{self, Values};
-use crate::ir::pattern::{Node, Patterns};
-use crate::ir::{Builder, Function, Region, Slots, budget};
+use crate::ir::graph;
+use crate::ir::{Access, Builder, Function, Region, Slots, Span, budget};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
-use cranelift_codegen::ir::{Inst, StackSlot, Value};
-use std::collections::{BTreeMap, BTreeSet};
+use crate::optimise::analysis::provenance::Provenance;
+use cranelift_codegen::ir::{Inst, StackSlot};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
-/// Keeps the number of values that may be live across each block small.
+/// The most of one slot. It keeps the number of values that may be live across each block small.
 const MAX_BYTES: i64 = 1024;
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
-    // Each slot gets a range of offsets of its own.
-    let starts: BTreeMap<_, _> = promotable(function).into_iter().zip((0..).step_by(MAX_BYTES as usize)).collect();
-    if starts.is_empty() {
+    let offsets = promotable(function, facts);
+    if offsets.is_empty() {
         return Change::Nothing;
     }
     let order = facts.order(function);
@@ -27,11 +28,8 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     for &block in order {
         slots.enter(block, predecessors[block].len());
         for inst in builder.ir().layout.block_insts(block).collect::<Vec<_>>() {
-            let Some(access) = builder.function.access(inst) else { continue };
-            let Region::Slot(slot, bytes) = access.region else { continue };
-            let Some(start) = starts.get(&slot) else { continue };
-            assert!(access.is_fixed(), "an index would have let the slot escape");
-            let offset = start + bytes.start as i32;
+            let Some(&offset) = offsets.get(&inst) else { continue };
+            let access = builder.function.access(inst).expect("it is an access");
             if access.is_store {
                 slots.write(&builder, offset, access.value);
                 builder.ir().layout.remove_inst(inst);
@@ -47,42 +45,65 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     Change::Instructions
 }
 
-fn promotable(function: &Function) -> BTreeSet<StackSlot> {
-    if function.slots.is_empty() {
-        return BTreeSet::new();
+/// Accesses whose bytes overlap, directly or through others.
+struct Cluster {
+    bytes: Span,
+    accesses: Vec<(Span, Access)>,
+}
+
+/// The accesses that become values, each with an offset. Those of different clusters do not overlap.
+fn promotable(function: &Function, facts: &Facts) -> FxHashMap<Inst, i32> {
+    let mut offsets = FxHashMap::default();
+    if !function.used_slots().into_iter().any(|slot| function.slots[slot].is_private) {
+        return offsets;
     }
-    let mut slots = function.used_slots();
-    slots.retain(|&slot| function.slots[slot].is_private && function.slots[slot].bytes.len() <= MAX_BYTES);
     let edges = function.ir.layout.blocks().flat_map(|block| graph::edges(&function.ir, block)).count();
-    slots.retain(|&slot| budget::is_affordable(function.slots[slot].bytes.len() as usize / 4, edges));
-    for inst in function.insts() {
-        for slot in escaping(function, inst).into_iter().filter_map(|value| slot_of(function, value)) {
-            slots.remove(&slot);
+    let mut end = 0;
+    for accesses in accesses_by_slot(function, facts).into_values() {
+        let mut clusters = clusters(accesses);
+        clusters
+            .retain(|cluster| cluster.accesses.iter().all(|(_, access)| access.is_fixed() && !access.ty.is_vector()));
+        let size: i64 = clusters.iter().map(|cluster| cluster.bytes.len()).sum();
+        if size > MAX_BYTES || !budget::is_affordable(size as usize / 4, edges) {
+            continue;
+        }
+        for Cluster { bytes: whole, accesses } in clusters {
+            let origin = (end as u64).next_multiple_of(8) as i64 - (whole.start & !7);
+            offsets.extend(accesses.iter().map(|(bytes, access)| (access.inst, (origin + bytes.start) as i32)));
+            end = origin + whole.end;
         }
     }
-    slots
+    offsets
 }
 
-/// The slot of a value that is its address, or that plus a constant.
-fn slot_of(function: &Function, value: Value) -> Option<StackSlot> {
-    let dfg = &function.ir.dfg;
-    match dfg.node(dfg.sum(value).base?) {
-        Node::Slot(slot) => Some(slot),
-        _ => None,
+/// For each private slot that has not escaped: its accesses, with the bytes that each may touch.
+fn accesses_by_slot(function: &Function, facts: &Facts) -> BTreeMap<StackSlot, Vec<(Span, Access)>> {
+    let provenance = Provenance::new(function, facts);
+    let mut by_slot = BTreeMap::<_, Vec<_>>::new();
+    for access in function.insts().filter_map(|inst| function.access(inst)) {
+        let (slot, bytes) = match (access.region, provenance.slot_of(access.address)) {
+            (Region::Slot(slot, bytes), _) => (slot, bytes),
+            (_, Some(slot)) => (slot, Span { start: 0, end: function.slots[slot].bytes.len() }),
+            (_, None) => continue,
+        };
+        if function.slots[slot].is_private && !provenance.has_escaped(slot) {
+            by_slot.entry(slot).or_default().push((bytes, access));
+        }
     }
+    by_slot
 }
 
-/// The operands that `inst` uses in some way that this pass does not follow.
-fn escaping(function: &Function, inst: Inst) -> Values {
-    let dfg = &function.ir.dfg;
-    if let [result] = *dfg.inst_results(inst)
-        && slot_of(function, result).is_some()
-    {
-        return Values::new();
+fn clusters(mut accesses: Vec<(Span, Access)>) -> Vec<Cluster> {
+    accesses.sort_by_key(|(bytes, _)| bytes.start);
+    let mut clusters = Vec::<Cluster>::new();
+    for (bytes, access) in accesses {
+        match clusters.last_mut().filter(|last| last.bytes.overlaps(bytes)) {
+            Some(last) => {
+                last.bytes = last.bytes.hull(bytes);
+                last.accesses.push((bytes, access));
+            }
+            None => clusters.push(Cluster { bytes, accesses: vec![(bytes, access)] }),
+        }
     }
-    match function.access(inst) {
-        Some(access) if access.is_fixed() && access.is_store => Values::from_slice(&[access.value]),
-        Some(access) if access.is_fixed() => Values::new(),
-        _ => dfg.inst_values(inst).collect(),
-    }
+    clusters
 }

@@ -1,4 +1,5 @@
-//! Turns each guest address into a host address: the base of guest memory, plus the address.
+//! Turns each guest address into a host address: the base of guest memory, plus the address. Where that
+//! base is 0, it takes no register.
 //!
 //! No access needs a check, because every 32-bit offset from the base is reserved, and traps unless
 //! the guest may use it. A small constant is added after widening, where the guest's sum would have
@@ -6,7 +7,7 @@
 
 use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Access, Builder, Function, Region};
-use crate::runtime::memory::GRANULE;
+use crate::runtime::memory::{GRANULE, Placement};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Endianness, InstBuilder, MemFlagsData, Opcode, TrapCode, Value};
 use std::ops::RangeInclusive;
@@ -20,15 +21,15 @@ pub const ACCESS_TRAPS: RangeInclusive<u8> = 2..=240;
 /// A larger constant is rounded to a multiple of this, and only the rest is a displacement. A guard is
 /// one granule, so it holds the whole access.
 const ROUNDING: i64 = GRANULE as i64;
-const MAX_DISPLACEMENT: i64 = ROUNDING / 2;
+pub const MAX_DISPLACEMENT: i64 = ROUNDING / 2;
 
-pub fn to_host(function: &mut Function) {
+pub fn to_host(function: &mut Function, placement: Placement) {
     let accesses = function.insts().filter_map(|inst| function.access(inst));
     let accesses: Vec<_> = accesses.filter(|access| access.region != Region::Host).collect();
     if accesses.is_empty() {
         return;
     }
-    let memory = load_memory_base(function);
+    let memory = (placement == Placement::Anywhere).then(|| load_memory_base(function));
     let mut builder = Builder::editing(function);
     for (access, code) in accesses.into_iter().zip(ACCESS_TRAPS.cycle()) {
         rebase(builder.before(access.inst), &access, memory, TrapCode::unwrap_user(code));
@@ -42,14 +43,12 @@ fn load_memory_base(function: &mut Function) -> Value {
     builder.ins().load(I64, MemFlagsData::trusted().with_readonly().with_can_move(), address, 0)
 }
 
-fn rebase(builder: &mut Builder, access: &Access, memory: Value, code: TrapCode) {
+fn rebase(builder: &mut Builder, access: &Access, memory: Option<Value>, code: TrapCode) {
     let (variable, displacement) = displace(builder, access.address);
-    let host = match variable {
-        Some(variable) => {
-            let offset = builder.ins().uextend(I64, variable);
-            builder.ins().iadd(memory, offset)
-        }
-        None => memory,
+    let offset = variable.map(|variable| builder.ins().uextend(I64, variable));
+    let host = match (memory, offset) {
+        (Some(memory), Some(offset)) => builder.ins().iadd(memory, offset),
+        _ => memory.or(offset).unwrap_or_else(|| builder.int(I64, 0)),
     };
     let mut flags = MemFlagsData::new().with_trap_code(access.may_trap.then_some(code));
     if access.is_store && access.may_trap {

@@ -102,8 +102,9 @@ impl Body {
         let blocks = &loops.shape(it).own_blocks;
         let insts = blocks.iter().flat_map(|&block| function.ir.layout.block_insts(block));
         let stores: Vec<_> = insts.filter_map(|inst| function.access(inst)).filter(|access| access.is_store).collect();
+        let is_stored_to = |load| function.access(load).is_some_and(|load| stores.iter().any(|it| it.sum == load.sum));
         let body = Self {
-            linear: Linear::new(function, loops, it, |load| stores.iter().all(|store| store.sum != load.sum)),
+            linear: Linear::new(function, loops, it, |load| !is_stored_to(load)),
             terms: Terms::default(),
             streams: Vec::new(),
             limits: Vec::new(),
