@@ -9,6 +9,7 @@
 //! | `CKAOT_FLAGS="..."` | Gives more flags to each translation |
 
 mod harness;
+mod kernels;
 mod pascal;
 mod random;
 mod samples;
@@ -35,6 +36,11 @@ fn pascal_on_puck() {
 #[test]
 fn pascal_on_qkbc() {
     check_seeds(15, samples::qkbc);
+}
+
+#[test]
+fn kernels_on_ckpmvm() {
+    check_seeds(30, samples::kernels);
 }
 
 /// No pass may depend on another for being right.

@@ -3,6 +3,7 @@
 //! A seed gives the same Pascal program on every machine.
 
 use crate::harness::{Expected, Sample, TIME_LIMIT};
+use crate::kernels;
 use crate::pascal::evaluate::Fault;
 use crate::pascal::heap::{c0, qkbc};
 use crate::pascal::{ckpm, puck};
@@ -106,6 +107,20 @@ pub fn qkbc(seed: u64) -> Sample {
         expected,
         translations: DEFAULT,
         conventions: format!("{conventions:?}"),
+    }
+}
+
+pub fn kernels(seed: u64) -> Sample {
+    let program = random::kernels::generate(seed);
+    let (stdout, ending) = kernels::evaluate::run(&program);
+    let fault = ending.is_err().then_some(UNMAPPED);
+    Sample {
+        file_name: format!("seed-{seed}-kernels.ckasm"),
+        contents: kernels::compile::compile(&program).into(),
+        input: Vec::new(),
+        expected: Expected { stdout, status: fault.map_or(0, |_| FAULT_STATUS), fault },
+        translations: if seed.is_multiple_of(8) { DEFAULT_AND_EXACT } else { &[&[], &["--target-cpu=native"]] },
+        conventions: "one cell, and dec_fp at entry".into(),
     }
 }
 

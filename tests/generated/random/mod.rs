@@ -3,6 +3,7 @@
 pub mod c;
 pub mod conventions;
 mod dice;
+pub mod kernels;
 pub mod pascal;
 
 /// One program in so many ends in a fault.
