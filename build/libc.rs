@@ -13,6 +13,24 @@ use std::process::Command;
 const HEADERS: &str = "src/cc/include";
 const SOURCES: &str = "src/cc/libc";
 
+/// The functions that compute what a processor has an instruction for, and the translator's name for that.
+const OPERATIONS: [(&str, &str); 14] = [
+    ("__sqrt", "sqrt"),
+    ("__sqrtf", "sqrt"),
+    ("fabs", "abs"),
+    ("fabsf", "abs"),
+    ("__builtin_clz", "clz"),
+    ("__builtin_clzll", "clz"),
+    ("__builtin_ctz", "ctz"),
+    ("__builtin_ctzll", "ctz"),
+    ("__builtin_popcount", "popcount"),
+    ("__builtin_popcountll", "popcount"),
+    ("__builtin_bswap32", "bswap"),
+    ("__builtin_bswap64", "bswap"),
+    ("__unsigned_div", "udiv"),
+    ("__unsigned_rem", "urem"),
+];
+
 pub fn build(out: &Path) -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={HEADERS}");
     println!("cargo::rerun-if-changed={SOURCES}");
@@ -76,15 +94,17 @@ fn items(path: &Path) -> Result<Vec<Item>, Box<dyn Error>> {
     match path.extension().and_then(|extension| extension.to_str()) {
         // The one function that C cannot spell. It needs nothing but the pointer cell.
         Some("ckasm") => {
-            assert_eq!(stem, "longjmp");
-            let item = Item::new(stem.into(), true, fs::read_to_string(path)?, Default::default());
+            assert_eq!(stem, "long_jump");
+            let item = Item::new("__long_jump".into(), true, fs::read_to_string(path)?, Default::default());
             Ok(vec![Item { usage: Usage { takes: Some(8), gives: Some(0) }, ..item }])
         }
         Some("c") => {
             let text = preprocess(path, &[])?.replace(SOURCES, "<ckaot>");
             let options = compiler::Options { library_name: Some(&stem), ..Default::default() };
             let complaint = match compiler::compile(&text, options) {
-                Ok(output) if output.warnings.is_empty() => return Ok(output.items),
+                Ok(output) if output.warnings.is_empty() => {
+                    return Ok(output.items.into_iter().map(with_promise).collect());
+                }
                 Ok(mut output) => output.warnings.remove(0),
                 Err(error) => error,
             };
@@ -93,4 +113,11 @@ fn items(path: &Path) -> Result<Vec<Item>, Box<dyn Error>> {
         }
         _ => Ok(Vec::new()),
     }
+}
+
+fn with_promise(mut item: Item) -> Item {
+    if let Some((name, operation)) = OPERATIONS.iter().find(|(name, _)| *name == item.name) {
+        item.text.insert_str(0, &format!("        .code\nckaot.computes.{operation}.{name}:\n"));
+    }
+    item
 }

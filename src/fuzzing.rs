@@ -6,7 +6,6 @@ use crate::input::Input;
 use crate::machines::Machines;
 use crate::program::Purpose;
 use crate::runtime::Limits;
-use crate::runtime::memory::Placement;
 use crate::translate::{Settings, Translation};
 
 /// Takes a file through `dis`, `check`, `link` and `--emit obj`. Whatever loads must translate.
@@ -28,7 +27,7 @@ pub fn exercise(name: &str, bytes: &[u8]) {
     program.save();
     let target = Target::new(None, false).unwrap();
     let limits = Limits { stack_size: 1 << 20, heap_size: 1 << 20, files: false };
-    let settings = Settings { limits, exact: false, placement: Placement::AtZero, passes: Default::default(), target };
+    let settings = Settings { limits, exact: false, relocatable_memory: false, passes: Default::default(), target };
     let progress = indicatif::ProgressBar::hidden();
     Translation::new(&*program, &settings, program.places(), &progress).unwrap().object().unwrap();
 }

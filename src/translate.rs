@@ -14,16 +14,26 @@ use indicatif::ProgressBar;
 pub struct Settings {
     pub limits: Limits,
     pub exact: bool,
-    /// Where guest memory should lie.
-    pub placement: Placement,
+    /// Whether guest memory must be able to lie at any address.
+    pub relocatable_memory: bool,
     pub passes: optimise::Options,
     pub target: Target,
+}
+
+impl Settings {
+    /// Where guest memory lies in an executable. If address 0 is taken when that is run, it is interpreted.
+    fn placement(&self, program: &dyn Program) -> Placement {
+        // An emulator may have the low addresses for itself.
+        let is_at_zero = !self.relocatable_memory && self.target.is_host() && program.executables_can_interpret();
+        if is_at_zero { Placement::AtZero } else { Placement::Anywhere }
+    }
 }
 
 /// A program whose functions have been compiled.
 pub struct Translation<'a> {
     program: &'a dyn Program,
     settings: &'a Settings,
+    placement: Placement,
     places: Places,
     names: SecondaryMap<FuncIndex, String>,
     code: Code,
@@ -40,13 +50,22 @@ impl<'a> Translation<'a> {
         places: Places,
         progress: &ProgressBar,
     ) -> Result<Self> {
+        Self::placed(program, settings, settings.placement(program), places, progress)
+    }
+
+    fn placed(
+        program: &'a dyn Program,
+        settings: &'a Settings,
+        placement: Placement,
+        places: Places,
+        progress: &ProgressBar,
+    ) -> Result<Self> {
         progress.set_message("lifting");
         let Lifted { mut module, program: data, report, warnings } = program.lift(&settings.limits, settings.exact)?;
         let names = names_of(&module);
 
         progress.set_message("optimising");
         let legend = Legend { describe: &|offset| describe(program, &places, offset), names: &names };
-        let placement = if program.executables_can_interpret() { settings.placement } else { Placement::Anywhere };
         let optimiser = Optimiser::new(&module, &settings.passes, settings.target.traits(placement), legend)?;
         optimiser.run(&mut module)?;
 
@@ -57,17 +76,24 @@ impl<'a> Translation<'a> {
         let guest_stack = settings.limits.stack_size;
         let code = backend::compile(module, &optimiser, &settings.target, guest_stack, &|| progress.inc(1))?;
         progress.set_message("linking");
-        Ok(Self { program, settings, places, names: all_names, code, data, report, warnings })
+        Ok(Self { program, settings, placement, places, names: all_names, code, data, report, warnings })
     }
 
     pub fn object(self) -> Result<Vec<u8>> {
         backend::write_object(&self.code, &self.settings.target, self.settings.limits, self.data, self.places)
     }
 
-    pub fn executable(self) -> Result<Vec<u8>> {
-        let target = &self.settings.target;
-        let runtime = linker::runtime(self.program.runtime(), target)?;
-        linker::link(&self.object()?, runtime, target)
+    /// A linker may put the executable itself at a low address. The program is then translated again.
+    pub fn executable(self, progress: &ProgressBar) -> Result<Vec<u8>> {
+        let Self { program, settings, placement, .. } = self;
+        let places = self.places.clone();
+        let runtime = linker::runtime(program.runtime(), &settings.target)?;
+        let executable = linker::link(&self.object()?, runtime, &settings.target)?;
+        if placement == Placement::Anywhere || linker::is_position_independent(&executable) {
+            return Ok(executable);
+        }
+        progress.reset();
+        Self::placed(program, settings, Placement::Anywhere, places, progress)?.executable(progress)
     }
 
     fn with_legend<T>(&self, write: impl FnOnce(&Legend) -> T) -> T {

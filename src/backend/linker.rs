@@ -3,6 +3,7 @@
 use super::target::Target;
 use crate::host::{self, Scratch};
 use anyhow::{Context, Result, anyhow};
+use object::{Object, ObjectKind};
 
 /// The variant, target and object file of each runtime that `build.rs` made.
 const RUNTIMES: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/runtimes.rs"));
@@ -26,7 +27,16 @@ pub fn link(object: &[u8], runtime: &[u8], target: &Target) -> Result<Vec<u8>> {
     let output = scratch.path().join("program");
     let cross = format!("{}-linux-gnu-gcc", target.triple.architecture).replace("64gc", "64");
     let mut command = host::c_compiler(if target.is_host() { "cc" } else { &cross });
+    // Not every compiler does so by default. A user's own flags may not go with it.
+    if command.get_args().len() == 0 {
+        command.arg("-pie");
+    }
     command.args(inputs).arg("-o").arg(&output).args(["-pthread", "-Wl,--wrap=main,--gc-sections"]);
     host::run_c_compiler(command.env("TMPDIR", scratch.path()), "link")?;
     std::fs::read(&output).context("the linker made no executable")
+}
+
+/// Whether the system will load an executable at a high address.
+pub fn is_position_independent(executable: &[u8]) -> bool {
+    object::File::parse(executable).is_ok_and(|file| file.kind() == ObjectKind::Dynamic)
 }

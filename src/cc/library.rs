@@ -33,11 +33,6 @@ impl Stored {
     }
 }
 
-/// The assembly of the library's square root.
-pub fn square_root() -> &'static str {
-    ITEMS.iter().find(|item| item.name == "__sqrt").expect("the library has it").text
-}
-
 /// What the linker knows of a program's own objects.
 #[derive(Default)]
 pub struct Needs {

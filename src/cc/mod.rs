@@ -15,7 +15,7 @@ mod preprocess;
 pub use compiler::names::{CELL, function_behind};
 pub use compiler::{Dialect, Laxity, Usage};
 pub use flags::{Flags, Standard};
-pub use library::{Needs, square_root, support};
+pub use library::{Needs, support};
 pub use preprocess::preprocess;
 
 use crate::diagnostic::Diagnostics;

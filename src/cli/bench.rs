@@ -31,7 +31,8 @@ pub fn run(args: &args::Bench) -> Result<()> {
     let progress = terminal::progress();
     let places = Places { lines: Default::default(), ..program.places() };
     let executable = Output::new(scratch.path().join("native"), &[])?;
-    executable.write(&Translation::new(&*program, &settings, places, &progress)?.executable()?, Kind::Executable)?;
+    let translation = Translation::new(&*program, &settings, places, &progress)?;
+    executable.write(&translation.executable(&progress)?, Kind::Executable)?;
     // The interpreter is timed on bytecode, even if the input was source.
     let saved = program.save();
     let bytecode = scratch.write(&format!("program.{}", saved.extension), &saved.bytes)?;

@@ -48,8 +48,4 @@ impl Compiler for CFront {
     fn needed_by<'a>(&self, import: &'a [u8]) -> &'a [u8] {
         str::from_utf8(import).ok().and_then(cc::function_behind).map_or(import, str::as_bytes)
     }
-
-    fn square_root(&self) -> &'static str {
-        cc::square_root()
-    }
 }

@@ -6,23 +6,20 @@ use crate::backend::{Target, linker};
 use crate::host::{self, Kind, Output};
 use crate::input::{display, is_standard_stream};
 use crate::program::{Purpose, Verdict};
-use crate::runtime::memory::Placement;
 use crate::translate::{Settings, Translation};
 use anyhow::Result;
 
 pub fn settings(code: &Code, limits: &LimitArgs, target: Option<&str>) -> Result<Settings> {
     let target = Target::new(target, code.target_cpu == Cpu::Native)?;
-    let placement = if code.relocatable_memory { Placement::Anywhere } else { Placement::AtZero };
-    Ok(Settings { limits: limits.get(), exact: code.exact, placement, passes: Default::default(), target })
+    let Code { exact, relocatable_memory, .. } = *code;
+    Ok(Settings { limits: limits.get(), exact, relocatable_memory, passes: Default::default(), target })
 }
 
 pub fn run(args: &Translate) -> Result<()> {
     let mut settings = settings(&args.code, &args.limits, args.target.as_deref())?;
     settings.passes = args.passes.get();
     // An object may be linked in any way.
-    if args.emit == Emit::Obj {
-        settings.placement = Placement::Anywhere;
-    }
+    settings.relocatable_memory |= args.emit == Emit::Obj;
     let program = super::load(&args.files, &args.load, Purpose::Run)?;
     let path = args.output.clone().unwrap_or_else(|| match args.emit {
         Emit::Exe => super::default_output(&args.files[0], ""),
@@ -58,7 +55,7 @@ pub fn run(args: &Translate) -> Result<()> {
     let mut translation = Translation::new(&*program, &settings, places, &progress)?;
     let (report, warnings) = (std::mem::take(&mut translation.report), std::mem::take(&mut translation.warnings));
     let (bytes, kind) = match args.emit {
-        Emit::Exe => (translation.executable()?, Kind::Executable),
+        Emit::Exe => (translation.executable(&progress)?, Kind::Executable),
         Emit::Obj | Emit::Runtime => (translation.object()?, Kind::Data),
         Emit::Clif => (translation.clif().into(), Kind::Data),
         Emit::Asm => (translation.assembly()?.into(), Kind::Data),

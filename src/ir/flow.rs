@@ -11,6 +11,11 @@ pub trait Walker<'f> {
     /// How many edges lead to an instruction, counting the entry.
     fn predecessors(&self, position: u32) -> usize;
 
+    /// Whether an instruction is known to be seldom run.
+    fn is_rare(&self, _position: u32) -> bool {
+        false
+    }
+
     /// Lifts one instruction. Gives the position of the next, unless it has ended the block.
     fn instruction(&mut self, position: u32) -> Option<u32>;
 }
@@ -21,9 +26,13 @@ pub fn walk<'f>(walker: &mut impl Walker<'f>, entry: u32) {
     flow.jump(builder, entry);
     while let Some(start) = walker.parts().1.empty.pop() {
         let predecessors = walker.predecessors(start);
+        let is_rare = walker.is_rare(start);
         let (builder, flow) = walker.parts();
         let block = flow.blocks[&start];
         builder.switch_to(block);
+        if is_rare {
+            builder.ir().layout.set_cold(block);
+        }
         flow.slots.enter(block, predecessors);
 
         let mut position = start;

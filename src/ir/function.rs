@@ -41,6 +41,19 @@ pub struct Frame {
     /// The bytes that the function and all that is inlined into it use, from the frame's address.
     pub extent: Span,
     pub overflow: Overflow,
+    /// Offsets in the first slot. An address that is made by adding a constant to that of the slot itself has been
+    /// promised to lead no further than to the nearest of these on either side. `split` takes them.
+    pub cuts: Vec<i64>,
+}
+
+/// What a function's author has asked for.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Inlining {
+    Never,
+    #[default]
+    Unstated,
+    Preferred,
+    Always,
 }
 
 /// What happens when a frame does not fit on the stack.
@@ -81,6 +94,7 @@ pub struct Function {
     pub frame: Frame,
     /// Whether calls must stay calls: in it, and to it.
     pub opaque: bool,
+    pub inlining: Inlining,
     /// Whether the IR is plain Cranelift IR, without slots. Regions then only tell the host's accesses from the guest's.
     pub is_lowered: bool,
     /// Whether [`Builder::note`](super::Builder::note) emits anything.
@@ -115,7 +129,8 @@ impl Function {
         Self {
             name,
             origin: None,
-            frame: Frame { extent: Span { start: 0, end: 0 }, overflow: Overflow::Faults },
+            frame: Frame { extent: Span { start: 0, end: 0 }, overflow: Overflow::Faults, cuts: Vec::new() },
+            inlining: Inlining::Unstated,
             opaque: false,
             is_lowered: false,
             notes_slow_paths: true,

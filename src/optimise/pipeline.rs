@@ -54,6 +54,10 @@ impl<'a> Optimiser<'a> {
             if !self.options.notes_slow_paths {
                 runner.run(&QUIETEN)?;
             }
+            if !runner.function.frame.cuts.is_empty() {
+                runner.run(&SWEEP)?;
+                runner.run(&SPLIT)?;
+            }
             clean(runner)
         })?;
 

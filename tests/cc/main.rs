@@ -34,7 +34,7 @@ fn portable_programs_agree_with_the_system_compiler() {
         assert_eq!(format!("{}\n", outcome.status), expected.stderr);
 
         let report = folder.ckaot(&["p.cklf", "--report"]).ok().text();
-        assert!(report.lines().all(|line| line.contains(" lifted ") || line.starts_with("longjmp ")), "{report}");
+        assert!(report.lines().all(|line| line.contains(" lifted ") || line.starts_with("__long_jump ")), "{report}");
         assert_eq!(folder.ckaot(&["check", "p.cklf"]).status, 0);
     }
 }

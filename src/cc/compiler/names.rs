@@ -23,6 +23,11 @@ pub const ALIGN: &str = "ckaot.align.";
 /// a long jump. Any compiler may make that promise; see `docs/ckpmvm.md`.
 pub const LONG_JUMP: &str = "ckaot.long_jump";
 
+/// `ckaot.frame.OFFSET....NAME` promises that no pointer into the frame crosses any of these offsets from FP.
+pub const FRAME: &str = "ckaot.frame";
+/// Local labels that start so enclose code that is seldom run.
+pub const RARE: [&str; 2] = [".ckaot.rare", ".ckaot.end_rare"];
+
 /// These two enclose the data that no pointer reaches, unless another file takes its address.
 pub const UNREACHED: [&str; 2] = ["ckaot.unreached", "ckaot.end_unreached"];
 /// These enclose the constant objects in the code, and those in the data.

@@ -114,6 +114,9 @@ pub enum Statement {
         default: Label,
     },
     Return(Option<Expr>),
+    /// What follows is seldom run, up to the matching `EndRare`.
+    Rare,
+    EndRare,
 }
 
 /// A range of values, and where they lead.
@@ -128,6 +131,8 @@ pub struct Local {
     pub ty: Type,
     /// Whether it needs an address.
     pub in_memory: bool,
+    /// Whether it is the buffer for a call's variable arguments.
+    pub holds_arguments: bool,
 }
 
 pub struct Function {
@@ -181,12 +186,21 @@ pub enum Literal {
     Compound,
 }
 
+/// What is asked for a function. Of two wishes, the later here counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Inlining {
+    Preferred,
+    Always,
+    Never,
+}
+
 pub struct Symbol {
     pub name: String,
     pub ty: Type,
     pub knowledge: Knowledge,
     /// What its declarations ask for.
     pub align: Option<u32>,
+    pub inlining: Option<Inlining>,
     /// Whether other units see its definition.
     pub global: bool,
     /// Whether it is `static`, or has no linkage.
@@ -245,6 +259,7 @@ impl Symbol {
             ty,
             knowledge: Knowledge::Declared,
             align: None,
+            inlining: None,
             global: false,
             is_internal,
             is_tentative: false,

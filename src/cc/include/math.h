@@ -50,7 +50,7 @@ int __unordered(double, double), __lessgreater(double, double);
 #define __MATH_UNARY(X)                                                                                                \
     X(acos)                                                                                                            \
     X(asin) X(atan) X(cos) X(sin) X(tan) X(acosh) X(asinh) X(atanh) X(cosh) X(sinh) X(tanh) X(exp) X(exp2) X(expm1)    \
-        X(log) X(log10) X(log1p) X(log2) X(logb) X(cbrt) X(fabs) X(sqrt) X(erf) X(erfc) X(lgamma) X(tgamma) X(ceil)    \
+        X(log) X(log10) X(log1p) X(log2) X(logb) X(cbrt) X(erf) X(erfc) X(lgamma) X(tgamma) X(ceil)                    \
             X(floor) X(nearbyint) X(rint) X(round) X(trunc)
 #define __MATH_BINARY(X) X(atan2) X(hypot) X(pow) X(fmod) X(remainder) X(copysign) X(fdim) X(fmax) X(fmin)
 
@@ -63,6 +63,8 @@ int __unordered(double, double), __lessgreater(double, double);
     float name##f(float, float);                                                                                       \
     long double name##l(long double, long double);
 __MATH_UNARY(__DECLARE_UNARY)
+__DECLARE_UNARY(fabs)
+__DECLARE_UNARY(sqrt)
 __MATH_BINARY(__DECLARE_BINARY)
 #define __DECLARE_OTHERS(T, s)                                                                                         \
     T frexp##s(T, int *), ldexp##s(T, int), scalbn##s(T, int), scalbln##s(T, long), modf##s(T, T *);                   \

@@ -2,6 +2,7 @@
 #include "blocks.h"
 #include "internal.h"
 #include <limits.h>
+#include <setjmp.h>
 #include <stdlib.h>
 
 void __initialise_data(void);
@@ -16,6 +17,14 @@ void __enter_main(void) {
 int __leave_main(int status) {
     if (--depth == 0) exit(status);
     return status;
+}
+
+void __long_jump(jmp_buf, int);
+
+/* With this around it, the translator sees that no call of it returns. */
+void longjmp(jmp_buf buffer, int value) {
+    __long_jump(buffer, value);
+    __builtin_ckpm_halt(0);
 }
 
 /* An operator's left operand is pushed first, which makes it the last parameter. */

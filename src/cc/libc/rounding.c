@@ -124,8 +124,7 @@ double fma(double x, double y, double z) {
 
 float fmaf(float x, float y, float z) { return odd_sum((double)x * y, z); }
 
-/* IEEE 754's square root, for which the machine has no instruction. It calls nothing and touches no
- * data, so the lifter can know this code by its instructions, and use the processor's own. */
+/* IEEE 754's square root, for which the machine has no instruction. */
 double __sqrt(double x) {
     if (x < 0) return NAN;
     if (!(x > 0 && x < HUGE_VAL)) return x;
@@ -153,7 +152,22 @@ double __sqrt(double x) {
     return from_bits(mantissa + ((long long)(1022 + (exponent >> 1) - shift) << 52));
 }
 
-double sqrt(double x) { return x < 0 ? outside_domain() : __sqrt(x); }
+/* A double has enough bits that rounding twice does no harm. */
+float __sqrtf(float x) { return __sqrt(x); }
+
+double sqrt(double x) {
+    if (__builtin_expect(x < 0, 0)) return outside_domain();
+    return __sqrt(x);
+}
+
+float sqrtf(float x) {
+    if (__builtin_expect(x < 0, 0)) return outside_domain();
+    return __sqrtf(x);
+}
+
+long double sqrtl(long double x) { return sqrt(x); }
+float fabsf(float x) { return fabs(x); }
+long double fabsl(long double x) { return fabs(x); }
 
 #define DEFINE_UNARY(name)                                                                                             \
     float name##f(float x) { return name(x); }                                                                         \

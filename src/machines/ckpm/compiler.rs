@@ -15,9 +15,6 @@ pub trait Compiler: Sync {
 
     /// The name that the program must define for an import. It differs if the library is to define the import.
     fn needed_by<'a>(&self, import: &'a [u8]) -> &'a [u8];
-
-    /// The assembly of a subroutine that gives the IEEE 754 square root of every double.
-    fn square_root(&self) -> &'static str;
 }
 
 /// The names that some objects share with other files.

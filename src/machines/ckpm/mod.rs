@@ -31,6 +31,7 @@ use analysis::data::PromisedData;
 use analysis::{Analysis, Entry, Survey};
 use anyhow::{Result, ensure};
 use object::{Kind, Object, Symbol};
+use promises::Remarks;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -68,7 +69,7 @@ impl Machine for Ckpm {
             Purpose::Run => Some(link::find_main(&object)?),
             Purpose::Link | Purpose::Inspect => link::find_main(&object).ok(),
         };
-        Ok(Box::new(Linked::new(object, main, self.compiler.as_ref().map(|compiler| compiler.square_root()))))
+        Ok(Box::new(Linked::new(object, main)))
     }
 
     fn assemble(&self, input: &Input) -> Result<File> {
@@ -123,18 +124,16 @@ struct Linked {
     main: Option<u32>,
     /// The index of the symbol that each chained operand names.
     referents: FxHashMap<u32, usize>,
-    /// See [`Compiler::square_root`].
-    square_root: Option<&'static str>,
 }
 
 impl Linked {
-    fn new(object: Object, main: Option<u32>, square_root: Option<&'static str>) -> Self {
+    fn new(object: Object, main: Option<u32>) -> Self {
         let uses = object
             .symbols
             .iter()
             .enumerate()
             .flat_map(|(index, symbol)| symbol.uses.iter().map(move |&at| (at, index)));
-        Self { image: link::to_image(&object, main.unwrap_or(0)), main, referents: uses.collect(), object, square_root }
+        Self { image: link::to_image(&object, main.unwrap_or(0)), main, referents: uses.collect(), object }
     }
 
     fn code_symbols(&self) -> impl Iterator<Item = &Symbol> {
@@ -170,7 +169,8 @@ impl Program for Linked {
         let rank = |symbol: &Symbol| {
             (!symbol.name.contains(&b'.'), !symbol.name.starts_with(b"."), symbol.name == b"main", symbol.global)
         };
-        let is_name = |symbol: &&Symbol| !symbol.name.is_empty() && !symbol.name.starts_with(promises::LONG_JUMP);
+        let is_name =
+            |symbol: &&Symbol| !symbol.name.is_empty() && !symbol.name.starts_with(promises::RESERVED.as_bytes());
         for symbol in self.code_symbols().filter(is_name) {
             if let Some(best) =
                 best.get_mut(&symbol.offset).filter(|best| best.is_none_or(|best| rank(symbol) > rank(best)))
@@ -226,12 +226,13 @@ impl Program for Linked {
         let places = self.places();
         let unpromised = exact.then(|| Image { tables: Vec::new(), ..self.image.clone() });
         let mut survey = Survey::new(unpromised.as_ref().unwrap_or(&self.image), &self.object.symbols, self.analyse());
+        let mut remarks = Remarks::new(&self.object.symbols);
         if exact {
             survey.data = PromisedData::default();
+            remarks = Remarks::default();
         }
         let plans = analysis::plan::plan(&survey, exact);
-        let square_root = self.square_root.map(lift::SquareRoot::new);
-        let (module, translated) = lift::lift(&survey, &plans, &places, limits, square_root);
+        let (module, translated) = lift::lift(&survey, &plans, &places, limits, &remarks);
         Ok(Lifted {
             module,
             program: translated.to_wire(),

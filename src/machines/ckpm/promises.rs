@@ -3,7 +3,13 @@
 //! Their names are part of the file format, so the C compiler spells them out as any other would.
 
 use super::object::{Kind, Symbol};
+use crate::ir::Inlining;
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 use std::ops::Range;
+
+/// Starts the name of every symbol that is reserved, unless it is a local label.
+pub const RESERVED: &str = "ckaot.";
 
 /// Starts the name of a subroutine whose FP and SP as it pushes them, and whose computed returns, serve
 /// only for long jumps.
@@ -15,6 +21,82 @@ pub const TABLE: Brackets = Brackets { kind: Kind::Code, start: b"ckaot.table", 
 pub const UNREACHED: Brackets = Brackets { kind: Kind::Data, start: b"ckaot.unreached", end: b"ckaot.end_unreached" };
 /// Data that keeps its first value.
 pub const CONSTANT: Brackets = Brackets { kind: Kind::Data, start: b"ckaot.constant", end: b"ckaot.end_constant" };
+/// Code that is seldom run. These names suit labels within a subroutine.
+const RARE: Brackets = Brackets { kind: Kind::Code, start: b".ckaot.rare", end: b".ckaot.end_rare" };
+
+/// What the processor has an instruction for, and the machine does not.
+#[derive(Clone, Copy)]
+pub enum Operation {
+    SquareRoot,
+    Magnitude,
+    LeadingZeroes,
+    TrailingZeroes,
+    Ones,
+    SwapBytes,
+    UnsignedQuotient,
+    UnsignedRemainder,
+}
+
+impl Operation {
+    fn named(name: &str) -> Option<Self> {
+        Some(match name {
+            "sqrt" => Self::SquareRoot,
+            "abs" => Self::Magnitude,
+            "clz" => Self::LeadingZeroes,
+            "ctz" => Self::TrailingZeroes,
+            "popcount" => Self::Ones,
+            "bswap" => Self::SwapBytes,
+            "udiv" => Self::UnsignedQuotient,
+            "urem" => Self::UnsignedRemainder,
+            _ => return None,
+        })
+    }
+}
+
+/// What the labels at a subroutine's entry say of it.
+#[derive(Default)]
+pub struct Labelled {
+    pub computes: Option<Operation>,
+    /// The offsets from FP that no pointer into its frame crosses.
+    pub frame_cuts: Vec<u32>,
+    pub inlining: Inlining,
+}
+
+/// The promises and hints that only the lifter needs.
+#[derive(Default)]
+pub struct Remarks {
+    /// By their entries.
+    pub subroutines: FxHashMap<u32, Labelled>,
+    rare: Vec<Range<u32>>,
+}
+
+impl Remarks {
+    /// A name that is not understood says nothing, so that a later release may add others.
+    pub fn new(symbols: &[Symbol]) -> Self {
+        let mut subroutines = FxHashMap::<_, Labelled>::default();
+        for symbol in symbols.iter().filter(|symbol| symbol.kind == Kind::Code) {
+            let Some(name) = str::from_utf8(&symbol.name).ok().and_then(|name| name.strip_prefix(RESERVED)) else {
+                continue;
+            };
+            let labelled = subroutines.entry(symbol.offset).or_default();
+            let mut words = name.split('.');
+            match words.next() {
+                Some("computes") => labelled.computes = words.next().and_then(Operation::named),
+                Some("frame") => labelled.frame_cuts = words.map_while(|word| word.parse().ok()).collect(),
+                Some("inline") => labelled.inlining = Inlining::Preferred,
+                Some("always_inline") => labelled.inlining = Inlining::Always,
+                Some("no_inline") => labelled.inlining = Inlining::Never,
+                _ => {}
+            }
+        }
+        Self { subroutines, rare: RARE.enclosed(symbols) }
+    }
+
+    pub fn is_rare(&self, offset: u32) -> bool {
+        let before = &self.rare[..self.rare.partition_point(|range| range.start <= offset)];
+        before.last().is_some_and(|range| range.contains(&offset))
+    }
+}
 
 /// How the names start of two symbols that enclose some bytes.
 pub struct Brackets {
@@ -26,13 +108,20 @@ pub struct Brackets {
 impl Brackets {
     /// The offsets that are enclosed, in order.
     pub fn enclosed(&self, symbols: &[Symbol]) -> Vec<Range<u32>> {
-        let opens = |symbol: &Symbol| symbol.name.starts_with(self.start);
-        let is_bracket =
-            |symbol: &&Symbol| symbol.kind == self.kind && (opens(symbol) || symbol.name.starts_with(self.end));
-        let mut brackets: Vec<_> = symbols.iter().filter(is_bracket).collect();
-        // One file's may end where the next one's starts.
-        brackets.sort_by_key(|symbol| (symbol.offset, opens(symbol)));
-        let pairs = brackets.windows(2).filter(|pair| opens(pair[0]) && !opens(pair[1]));
-        pairs.map(|pair| pair[0].offset..pair[1].offset).collect()
+        let mut counts = BTreeMap::<u32, [usize; 2]>::new();
+        for symbol in symbols.iter().filter(|symbol| symbol.kind == self.kind) {
+            if let Some(side) = [self.start, self.end].iter().position(|name| symbol.name.starts_with(name)) {
+                counts.entry(symbol.offset).or_default()[side] += 1;
+            }
+        }
+        // One pair may end where the next starts, and any number may enclose nothing.
+        let mut ranges = Vec::new();
+        let mut open = None;
+        for (offset, [starts, ends]) in counts {
+            let closed = open.filter(|_| ends > 0);
+            ranges.extend(closed.map(|start| start..offset));
+            open = (starts + usize::from(closed.is_some()) > ends).then_some(offset);
+        }
+        ranges
     }
 }

@@ -7,7 +7,7 @@
 use super::base_case;
 use crate::ir::graph::{self, Values};
 use crate::ir::pattern::{Node, Patterns};
-use crate::ir::{Builder, Callee, FuncIndex, Function, MemoryMap, Module, Overflow, Region};
+use crate::ir::{Builder, Callee, FuncIndex, Function, Inlining, MemoryMap, Module, Overflow, Region};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::calls::CallGraph;
@@ -23,6 +23,10 @@ use std::ops::RangeInclusive;
 
 /// No larger than a call with its set-up, so always worth inlining.
 const TINY: usize = 16;
+/// No larger than any call, so inlined in cold code too.
+const NEGLIGIBLE: usize = 4;
+/// The limit for a function that asks to be inlined.
+const PREFERRED: usize = 60;
 /// The limit for a call that only an earlier round's inlining has made small.
 const SMALL: usize = 40;
 /// The instructions that a call takes, besides two for each argument. One that is given a stack slot counts
@@ -91,7 +95,8 @@ pub type Summaries = SecondaryMap<FuncIndex, Option<Summary>>;
 impl Summary {
     pub fn new(function: &Function, facts: &Facts, index: FuncIndex, graph: &CallGraph) -> Option<Self> {
         let calls_itself = function.calls().any(|(_, callee)| callee == index);
-        if function.opaque || calls_itself || size(function) > MAX_SIZE || nesting(function) >= MAX_NESTING {
+        let is_refused = function.opaque || function.inlining == Inlining::Never;
+        if is_refused || calls_itself || size(function) > MAX_SIZE || nesting(function) >= MAX_NESTING {
             return None;
         }
         let outline = Outline::new(function, facts);
@@ -187,8 +192,15 @@ pub fn inline_calls(
         };
         let size = weight.size;
         let limit = size_limit(function, facts, call, summary).max(worth(function, call, weight, frequencies[block]));
+        let is_cold = function.ir.layout.is_cold(block);
+        let limit = match module.functions[callee].inlining {
+            Inlining::Always => MAX_SIZE,
+            _ if is_cold && passes_slot(function, call) => PREFERRED,
+            _ if is_cold => NEGLIGIBLE,
+            Inlining::Preferred => limit.max(PREFERRED),
+            Inlining::Unstated | Inlining::Never => limit,
+        };
         if size <= limit
-            && !function.ir.layout.is_cold(block)
             && (round == Round::First || (size <= SMALL && size < summary.whole.size / 2))
             && frame_fits(function, call, &module.functions[callee], summary.slots_end, facts.memory)
         {
@@ -228,13 +240,16 @@ fn size_limit(function: &Function, facts: &Facts, call: Inst, callee: &Summary) 
     }
 }
 
+fn passes_slot(function: &Function, call: Inst) -> bool {
+    let dfg = &function.ir.dfg;
+    dfg.inst_args(call).iter().filter_map(|&arg| dfg.sum(arg).base).any(|base| matches!(dfg.node(base), Node::Slot(_)))
+}
+
 /// The size that it is worth to be rid of a call.
 fn worth(function: &Function, call: Inst, callee: Weight, frequency: f64) -> usize {
-    let dfg = &function.ir.dfg;
-    let is_slot = |&arg| dfg.sum(arg).base.is_some_and(|base| matches!(dfg.node(base), Node::Slot(_)));
-    let args = dfg.inst_args(call);
+    let args = function.ir.dfg.inst_args(call);
     let overhead = (CALL_OVERHEAD + 2.0 * args.len() as f64) * (BRIEF / callee.cost).min(1.0);
-    let gain = overhead + callee.saving.min(SLOT_GAIN) + if args.iter().any(is_slot) { SLOT_GAIN } else { 0.0 };
+    let gain = overhead + callee.saving.min(SLOT_GAIN) + if passes_slot(function, call) { SLOT_GAIN } else { 0.0 };
     (SIZE_PER_GAIN * gain * frequency.clamp(*FREQUENCIES.start(), *FREQUENCIES.end())).min(LARGE) as usize
 }
 
@@ -244,7 +259,7 @@ pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex
         function.calls().filter(|&(_, callee)| callee == index).map(|(call, _)| call).collect()
     };
     let count = own_calls(function).len();
-    if count == 0 || function.is_too_much_work() {
+    if count == 0 || function.inlining == Inlining::Never || function.is_too_much_work() {
         return Change::Nothing;
     }
     let original = without_stack_check(function.clone());

@@ -37,6 +37,7 @@ mod simplify;
 mod sink;
 pub(super) mod specialise;
 pub(super) mod spill;
+mod split;
 mod straighten;
 mod sweep;
 mod switch;
@@ -72,6 +73,7 @@ macro_rules! passes {
 passes! {
     SWEEP = sweep,
     STRAIGHTEN = straighten,
+    SPLIT = split,
     SIMPLIFY = simplify,
     UNMASK = unmask,
     MERGE = merge,

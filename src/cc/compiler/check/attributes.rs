@@ -2,6 +2,7 @@
 
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Attribute, AttributeKind, TypeOrExpression};
+use super::super::tree::Inlining;
 use super::super::types::{Kind, Rank, Type};
 use super::Checker;
 
@@ -25,6 +26,7 @@ pub struct Attributes {
     pub align: Option<u32>,
     pub mode: Option<(Mode, Span)>,
     pub is_gnu_inline: bool,
+    pub inlining: Option<Inlining>,
 }
 
 impl Checker {
@@ -36,6 +38,8 @@ impl Checker {
                 AttributeKind::Aligned(operand) => all.align = all.align.max(self.alignment(operand.as_ref())?),
                 AttributeKind::Mode(name) => all.mode = Some((mode(name, span)?, span)),
                 AttributeKind::GnuInline => all.is_gnu_inline = true,
+                AttributeKind::AlwaysInline => all.inlining = all.inlining.max(Some(Inlining::Always)),
+                AttributeKind::NoInline => all.inlining = Some(Inlining::Never),
             }
         }
         Ok(all)

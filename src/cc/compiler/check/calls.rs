@@ -137,7 +137,8 @@ impl Checker {
         }
         // A buffer that is too large is refused with the function's other variables.
         let mut offset = values.iter().map(|value| slot_size(&value.ty)).fold(0, u32::saturating_add);
-        let (_, buffer) = self.new_local(&Type::of_size(1).array(Length::Fixed(offset)));
+        let (id, buffer) = self.new_local(&Type::of_size(1).array(Length::Fixed(offset)));
+        self.function.locals[id.0].holds_arguments = true;
         let store = |value: Expr| {
             offset = offset.saturating_sub(slot_size(&value.ty));
             self.store(Place::plain(build::part(buffer.clone(), offset, &value.ty)), value)

@@ -5,7 +5,7 @@
 
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Name, Specifiers, Storage};
-use super::super::tree::{Data, Definition, Knowledge, Symbol, SymbolId};
+use super::super::tree::{Data, Definition, Inlining, Knowledge, Symbol, SymbolId};
 use super::super::types::{Class, Kind, Length, Signature, Type};
 use super::declaration::require_complete;
 use super::specifiers::Declared;
@@ -71,6 +71,8 @@ impl Checker {
         symbol.is_tentative |= is_object && !is_extern;
 
         let is_inline = specifiers.is_inline;
+        symbol.inlining =
+            symbol.inlining.max(declared.attributes.inlining).max(is_inline.then_some(Inlining::Preferred));
         linkage.is_stand_in |= role == Role::Definition && linkage.is_gnu_inline && is_inline && is_extern;
         symbol.global = match role {
             _ if symbol.is_internal => false,

@@ -249,8 +249,7 @@ impl Checker {
                 pointee.qualified(x.qualifiers.and(y.qualifiers)).pointer()
             }
             _ if a.ty.is_record() && a.ty.is_like(&b.ty) => {
-                let ty = a.ty.unqualified();
-                return Ok(build::deref(build::conditional(condition, self.address(a), self.address(b)), &ty));
+                return Ok(self.choose_record(condition, a, b));
             }
             _ => return mismatch(span, &a, &b),
         };

@@ -164,6 +164,18 @@ impl Checker {
         build::deref(source.around(destination.around(pointer)), &ty)
     }
 
+    /// A small struct is copied. A choice of addresses would keep both operands in memory.
+    pub(super) fn choose_record(&mut self, condition: Expr, a: Expr, b: Expr) -> Expr {
+        let ty = a.ty.unqualified();
+        let is_small = ty.size().is_some() && pieces(&ty).is_some();
+        if !is_small || self.function.result.is_none() || build::truth(&condition).is_some() {
+            return build::deref(build::conditional(condition, self.address(a), self.address(b)), &ty);
+        }
+        let chosen = self.unnamed_variable(&ty);
+        let [a, b] = [a, b].map(|value| build::cast(self.copy(chosen.clone(), value), &Type::void()));
+        self.by_address(chosen, |address| build::sequence(vec![build::conditional(condition, a, b)], address))
+    }
+
     /// Sets an lvalue to zero. Evaluating it must have no effects.
     pub(super) fn clear(&mut self, lvalue: Expr) -> Expr {
         let ty = lvalue.ty.clone();

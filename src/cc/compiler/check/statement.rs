@@ -4,6 +4,7 @@ use super::super::dialect::Laxity;
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{self, BlockItem, Expression, StatementKind};
 use super::super::tree::{Expr, ExprKind, Label, Statement};
+use super::builtins::expected_truth;
 use super::labels::Cases;
 use super::places::Place;
 use super::{Checker, build};
@@ -128,7 +129,8 @@ impl Checker {
     ) -> Result<()> {
         let after_then = self.function.labels.fresh();
         self.unless(condition, after_then)?;
-        self.body(then)?;
+        let expected = expected_truth(condition);
+        self.arm(then, expected == Some(false))?;
         let Some(otherwise) = otherwise else {
             self.push(Statement::Label(after_then));
             return Ok(());
@@ -136,8 +138,19 @@ impl Checker {
         let end = self.function.labels.fresh();
         self.push(Statement::Goto(end));
         self.push(Statement::Label(after_then));
-        self.body(otherwise)?;
+        self.arm(otherwise, expected == Some(true))?;
         self.push(Statement::Label(end));
+        Ok(())
+    }
+
+    /// A loop whose only way out is rare would make all that follows it look so.
+    fn arm(&mut self, statement: &ast::Statement, is_rare: bool) -> Result<()> {
+        if !is_rare || matches!(*statement.kind, StatementKind::Break) {
+            return self.body(statement);
+        }
+        self.push(Statement::Rare);
+        self.body(statement)?;
+        self.push(Statement::EndRare);
         Ok(())
     }
 

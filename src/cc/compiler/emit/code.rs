@@ -82,6 +82,10 @@ pub struct Code {
     pub addressed: BTreeSet<SymbolId>,
     /// Whether it calls `setjmp`.
     pub sets_jump: bool,
+    /// The offsets from FP that no pointer crosses.
+    pub frame_cuts: Vec<u32>,
+    /// How many stretches of rare code are open.
+    rare_depth: usize,
 }
 
 /// Moves SP between two heights. Growing pushes zeroes: `inc_sp` would tell the lifter that a
@@ -116,6 +120,8 @@ impl Code {
             names: BTreeSet::new(),
             addressed: BTreeSet::new(),
             sets_jump: false,
+            frame_cuts: Vec::new(),
+            rare_depth: 0,
         }
     }
 
@@ -228,6 +234,24 @@ impl Code {
         self.reachable = true;
         self.heights.insert(label, self.height);
         self.pieces.push(Piece::Label(label));
+    }
+
+    pub fn start_rare(&mut self) {
+        self.bracket(names::RARE[0]);
+        self.rare_depth += 1;
+    }
+
+    pub fn end_rare(&mut self) {
+        self.rare_depth -= 1;
+        self.bracket(names::RARE[1]);
+    }
+
+    /// Brackets do not nest, so only the outermost are written.
+    fn bracket(&mut self, name: &str) {
+        if self.rare_depth == 0 {
+            let Label(number) = self.new_label();
+            self.directive(&format!("{name}{number}:"));
+        }
     }
 
     pub fn branch(&mut self, condition: Condition, label: Label) {

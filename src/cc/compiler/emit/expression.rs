@@ -1,13 +1,13 @@
 //! Expressions, each in one of three ways: for its value, for its effects, or to branch on it.
 
 use super::super::names;
-use super::super::tree::{Callee, Expr, ExprKind, Label, Relation, SymbolId};
+use super::super::tree::{Callee, Expr, ExprKind, Label, LocalId, Relation, SymbolId};
 use super::super::types::{Class, Type, shape};
 use super::function::Emitter;
 
 /// Where an lvalue is.
 enum Place<'e> {
-    Frame(u32),
+    Frame(LocalId, u32),
     Static(SymbolId, u32),
     Pointer(&'e Expr, u32),
 }
@@ -15,7 +15,7 @@ enum Place<'e> {
 impl Emitter<'_> {
     fn place<'e>(&self, lvalue: &'e Expr, offset: u32) -> Place<'e> {
         match &*lvalue.kind {
-            ExprKind::Local(local) => Place::Frame(self.positions[local.0] + offset),
+            ExprKind::Local(local) => Place::Frame(*local, offset),
             ExprKind::Global(symbol) => Place::Static(*symbol, offset),
             ExprKind::Part(whole, inner) => self.place(whole, offset.wrapping_add(*inner)),
             ExprKind::Deref(pointer) => Place::Pointer(pointer, offset),
@@ -25,10 +25,13 @@ impl Emitter<'_> {
 
     fn address(&mut self, place: &Place) {
         let offset = match *place {
-            Place::Frame(position) => {
+            Place::Frame(local, offset) => {
                 let operand = self.near_operand(self.frame_pointer);
                 self.code.op(0, 4, format!("ld_i {operand}"));
-                position
+                // The first constant that is added to FP tells the translator which variable is meant.
+                let inside = if offset < self.size_of(local) { offset } else { 0 };
+                self.add_offset(self.positions[local.0] + inside);
+                offset - inside
             }
             Place::Static(symbol, offset) => {
                 self.code.address(symbol);
@@ -39,6 +42,10 @@ impl Emitter<'_> {
                 offset
             }
         };
+        self.add_offset(offset);
+    }
+
+    fn add_offset(&mut self, offset: u32) {
         if offset != 0 {
             self.code.int(offset as i32);
             self.code.op(4, 0, "add_i");
@@ -49,7 +56,7 @@ impl Emitter<'_> {
     fn operand(&mut self, lvalue: &Expr) -> String {
         let place = self.place(lvalue, 0);
         let direct = match place {
-            Place::Frame(position) => self.frame_operand(position),
+            Place::Frame(local, offset) => self.frame_operand(self.positions[local.0].wrapping_add(offset)),
             Place::Static(symbol, 0) => Some(self.symbol(symbol)),
             // Only a symbol of this file can have an addend.
             Place::Static(symbol, offset) => {

@@ -4,11 +4,16 @@
 //! that need an address; and a copy of FP. Only then come the other variables, pushed and dropped
 //! with their blocks. A pointer can reach only what was there when `push_fp` ran, so the lifter
 //! keeps those others in registers.
+//!
+//! A label promises that no pointer leads from one variable to the next. The arrays come last, and count as
+//! one: a program that overruns them then does the same natively as interpreted.
 
 use super::super::lines::Lines;
 use super::super::message::{Result, fail};
-use super::super::tree::{Block, Case, Expr, ExprKind, Function, Label, Local, LocalId, Relation, Statement, SymbolId};
-use super::super::types::{Class, Type};
+use super::super::tree::{
+    Block, Case, Expr, ExprKind, Function, Inlining, Label, Local, LocalId, Relation, Statement, SymbolId,
+};
+use super::super::types::{Class, Kind, Type};
 use super::super::{Item, names};
 use super::code::Code;
 use super::symbols::Symbols;
@@ -17,6 +22,10 @@ use crate::quote::quote_bytes;
 const LINK: u32 = 8;
 /// Beyond this many bytes of them, variables go to memory, so that 16 bits reach all the rest.
 const MAX_PUSHED: u32 = 8000;
+/// The most variables that are promised to lie apart.
+const MAX_CUTS: usize = 256;
+/// Room after the last array, so that an index that goes a little too far changes nothing else.
+const ARRAY_MARGIN: u32 = 16;
 
 pub struct Emitter<'a> {
     pub code: Code,
@@ -66,16 +75,28 @@ pub fn emit(function: &Function, symbols: Symbols, lines: &Lines) -> Result<Code
 pub fn item(symbols: Symbols, id: SymbolId, code: Code) -> Item {
     let name = symbols.name(id);
     let mut head = String::from("        .code\n");
-    if code.sets_jump {
-        head += &format!("{}:\n", names::quote(&format!("{}.{name}", names::LONG_JUMP)));
+    for remark in remarks(&code, symbols.get(id).inlining) {
+        head += &format!("{}:\n", names::quote(&format!("{remark}.{name}")));
     }
     let (body, references) = code.finish(symbols);
     let text = format!("{head}{}:\n{body}", names::quote(&name));
     Item { usage: symbols.usage(id), ..Item::new(name, symbols.get(id).global, text, references) }
 }
 
+/// The starts of the labels that tell the translator about a function.
+fn remarks(code: &Code, inlining: Option<Inlining>) -> impl Iterator<Item = String> {
+    let cuts: String = code.frame_cuts.iter().map(|cut| format!(".{cut}")).collect();
+    let frame = (!cuts.is_empty()).then(|| format!("{}{cuts}", names::FRAME));
+    let wish = inlining.map(|inlining| match inlining {
+        Inlining::Preferred => "ckaot.inline",
+        Inlining::Always => "ckaot.always_inline",
+        Inlining::Never => "ckaot.no_inline",
+    });
+    code.sets_jump.then_some(names::LONG_JUMP).into_iter().chain(wish).map(String::from).chain(frame)
+}
+
 impl Emitter<'_> {
-    fn size_of(&self, local: LocalId) -> u32 {
+    pub fn size_of(&self, local: LocalId) -> u32 {
         self.function.locals[local.0].ty.size().unwrap_or(0).next_multiple_of(4)
     }
 
@@ -119,13 +140,27 @@ impl Emitter<'_> {
         let locals = (0..function.locals.len()).map(LocalId);
         let mut reserved: Vec<_> = locals.filter(|local| function.locals[local.0].in_memory).collect();
         overflow(function, &function.body, 0, &mut reserved);
+        let is_array = |local: &Local| matches!(local.ty.kind, Kind::Array(..)) && !local.holds_arguments;
+        let (arrays, others): (Vec<_>, Vec<_>) =
+            reserved.into_iter().partition(|local| is_array(&function.locals[local.0]));
         let mut end = self.code.height;
-        for local in reserved {
-            self.is_reserved[local.0] = true;
-            self.positions[local.0] = end;
-            end += self.size_of(local).max(4);
+        for local in others {
+            self.code.frame_cuts.push(end);
+            end = self.reserve(local, end);
+        }
+        self.code.frame_cuts.truncate(MAX_CUTS);
+        if !arrays.is_empty() {
+            self.code.frame_cuts.push(end);
+            end = arrays.into_iter().fold(end, |end, local| self.reserve(local, end)) + ARRAY_MARGIN;
         }
         end
+    }
+
+    /// Gives the end of the variable.
+    fn reserve(&mut self, local: LocalId, position: u32) -> u32 {
+        self.is_reserved[local.0] = true;
+        self.positions[local.0] = position;
+        position + self.size_of(local).max(4)
     }
 
     /// Copies a parameter to its place among the variables. The address of an argument itself would
@@ -160,7 +195,7 @@ impl Emitter<'_> {
     /// address start as zero.
     pub fn block(&mut self, block: &Block, last: impl FnOnce(&mut Self)) {
         for &local in &block.locals {
-            let Local { ty, in_memory: false } = &self.function.locals[local.0] else { continue };
+            let Local { ty, in_memory: false, .. } = &self.function.locals[local.0] else { continue };
             let height = self.code.height;
             self.code.constant(ty.class(), 0);
             if self.is_reserved[local.0] {
@@ -187,6 +222,8 @@ impl Emitter<'_> {
                 self.search(&value.ty, cases, *default);
             }
             Statement::Return(value) => self.leave(value.as_ref()),
+            Statement::Rare => self.code.start_rare(),
+            Statement::EndRare => self.code.end_rare(),
         }
         self.code.height = height;
     }

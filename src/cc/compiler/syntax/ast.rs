@@ -119,6 +119,8 @@ pub enum AttributeKind {
     /// The size of a number, by GCC's name for it.
     Mode(Rc<str>),
     GnuInline,
+    AlwaysInline,
+    NoInline,
 }
 
 #[derive(Default)]
@@ -333,6 +335,12 @@ pub enum Binary {
     Or,
     /// With the operator of a compound assignment.
     Assign(Option<Operator>),
+}
+
+impl AttributeKind {
+    pub fn is_about_inlining(&self) -> bool {
+        matches!(self, Self::GnuInline | Self::AlwaysInline | Self::NoInline)
+    }
 }
 
 impl Initialiser {

@@ -6,18 +6,18 @@ use super::lexer::Kind;
 use super::parser::Parser;
 use super::pragma::meaningful_option;
 
-const HONOURED: &str = "aligned gnu_inline mode packed";
+const HONOURED: &str = "aligned always_inline gnu_inline mode noinline packed";
 
 /// Hints, promises and requests for warnings. The calling conventions are here because no program can
 /// tell them apart without assembly.
 const HARMLESS: &str = "\
-    _Noreturn access alloc_align alloc_size always_inline artificial assume assume_aligned cdecl cf_check cold const \
+    _Noreturn access alloc_align alloc_size artificial assume assume_aligned cdecl cf_check cold const \
     counted_by deprecated designated_init error externally_visible fallthrough fastcall fentry_name fentry_section \
     flag_enum flatten force_align_arg_pointer format format_arg function_return gcc_struct hot indirect_branch leaf \
     malloc may_alias maybe_unused ms_abi no_address_safety_analysis no_icf no_instrument_function \
     no_profile_instrument_function no_reorder no_sanitize no_sanitize_address no_sanitize_coverage \
     no_sanitize_thread no_sanitize_undefined no_split_stack no_stack_limit no_stack_protector nocf_check noclone \
-    nocommon nodiscard noinit noinline noipa nonnull nonstring noplt noreturn nothrow optimize \
+    nocommon nodiscard noinit noipa nonnull nonstring noplt noreturn nothrow optimize \
     patchable_function_entry pure regparm reproducible retain returns_nonnull returns_twice section sentinel simd \
     sseregparm stack_protect stdcall sysv_abi target target_clones thiscall tls_model unavailable uninitialized \
     unsequenced unused used visibility warn_if_not_aligned warn_unused warn_unused_result warning \
@@ -43,7 +43,12 @@ fn plain(word: &str) -> &str {
 }
 
 pub fn require_idle(attributes: &[Attribute]) -> Result<()> {
-    attributes.first().map_or(Ok(()), |attribute| fail(attribute.span, "this attribute has no meaning here"))
+    let is_hint =
+        |attribute: &&Attribute| matches!(attribute.kind, AttributeKind::AlwaysInline | AttributeKind::NoInline);
+    attributes
+        .iter()
+        .find(|attribute| !is_hint(attribute))
+        .map_or(Ok(()), |attribute| fail(attribute.span, "this attribute has no meaning here"))
 }
 
 impl<'a> Parser<'a> {
@@ -85,6 +90,8 @@ impl<'a> Parser<'a> {
             "aligned" => AttributeKind::Aligned(self.optional_argument()?.map(TypeOrExpression::Expression)),
             "mode" => AttributeKind::Mode(self.in_parentheses(Self::attribute_name)?.0.into()),
             "gnu_inline" => AttributeKind::GnuInline,
+            "always_inline" => AttributeKind::AlwaysInline,
+            "noinline" => AttributeKind::NoInline,
             "vector_size" => return fail(span, "vector types are not supported: this is the attribute `vector_size`"),
             _ if is_among(REFUSED, name) => return fail(span, format!("the attribute `{name}` is not supported")),
             _ => {

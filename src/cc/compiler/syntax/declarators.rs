@@ -87,10 +87,10 @@ impl Parser<'_> {
             }
             derivations.extend(suffixes.into_iter().rev());
             derivations.append(&mut inner.derivations);
-            // This one is about the function, wherever it stands.
+            // Some are about the function, wherever they stand.
             for derivation in &mut derivations {
                 if let Derivation::Attributes(list) = derivation {
-                    inner.attributes.extend(list.extract_if(.., |it| matches!(it.kind, AttributeKind::GnuInline)));
+                    inner.attributes.extend(list.extract_if(.., |it| it.kind.is_about_inlining()));
                 }
             }
             derivations.retain(|derivation| !matches!(derivation, Derivation::Attributes(list) if list.is_empty()));

@@ -2,10 +2,12 @@
 
 use super::drift::Checked;
 use super::frame::{FP, Frame, SPARE};
+use super::operations::Rest;
 use super::{Context, arith, ir_type, returns};
 use crate::ir::{self, Builder, Flow, Function, Place, Region, Span, Walker};
 use crate::machines::ckpm::analysis::plan::{Convention, Plan};
 use crate::machines::ckpm::analysis::{Entry, Located, Registers, Subroutine};
+use crate::machines::ckpm::promises::Labelled;
 use crate::runtime::ckpm::alu;
 use crate::runtime::ckpm::entry::calls as runtime;
 use crate::runtime::ckpm::isa::{Arith, Cond, Inst, Mode, Op, Service, Ty};
@@ -26,6 +28,7 @@ pub struct Lifter<'a> {
     /// The registers after each `ret` that is an inline jump, by its offset.
     pub inline_jumps: FxHashMap<u32, Registers>,
     pub checked: Option<Checked>,
+    rest: Rest,
     /// The operands of each result of `cmp`, so that a branch on it can compare them itself.
     comparisons: FxHashMap<Value, [Value; 2]>,
 }
@@ -51,12 +54,6 @@ pub fn lift(context: &Context, index: usize) -> Function {
 
     let (mut builder, params) = Builder::start(&mut function, context.image.big_endian);
     builder.at(subroutine.entry);
-    let is_square_root = || context.square_root.as_ref().is_some_and(|known| known.matches(context.image, subroutine));
-    if plan.convention == Convention::Registers && is_square_root() {
-        let root = builder.ins().sqrt(params[0]);
-        builder.ins().return_(&[root]);
-        return function;
-    }
     let frame = Frame::new(&mut builder, plan, subroutine.entry);
     let has_varying_fp = subroutine.has_varying_fp();
     let mut lifter = Lifter {
@@ -69,10 +66,16 @@ pub fn lift(context: &Context, index: usize) -> Function {
         has_varying_fp,
         inline_jumps: subroutine.inline_jumps().collect(),
         checked: None,
+        rest: Rest::All,
         comparisons: Default::default(),
     };
     lifter.receive(&params);
-    ir::walk(&mut lifter, subroutine.entry);
+    if let Some(labelled) = context.remarks.subroutines.get(&subroutine.entry) {
+        lifter.heed(labelled, &params);
+    }
+    if lifter.rest != Rest::Nothing {
+        ir::walk(&mut lifter, subroutine.entry);
+    }
     function
 }
 
@@ -83,6 +86,10 @@ impl<'a> Walker<'a> for Lifter<'a> {
 
     fn predecessors(&self, at: u32) -> usize {
         self.subroutine.states[&at].predecessors
+    }
+
+    fn is_rare(&self, at: u32) -> bool {
+        self.rest == Rest::Rarely || self.context.remarks.is_rare(at)
     }
 
     fn instruction(&mut self, at: u32) -> Option<u32> {
@@ -106,6 +113,28 @@ impl<'a> Walker<'a> for Lifter<'a> {
 }
 
 impl Lifter<'_> {
+    fn heed(&mut self, labelled: &Labelled, params: &[Value]) {
+        self.builder.function.inlining = labelled.inlining;
+        if self.plan.convention != Convention::Registers {
+            return;
+        }
+        // The cuts count from FP, which must then be the start of the slot wherever it is pushed.
+        let is_fp_at_start = |located: Located| match located.inst.op {
+            Op::PushFp => located.registers.fp == self.plan.frame.extent.start,
+            op => op != Op::PushSp,
+        };
+        if !labelled.frame_cuts.is_empty()
+            && !self.has_varying_fp
+            && self.subroutine.instructions(self.context.image).into_iter().all(is_fp_at_start)
+        {
+            self.builder.function.frame.cuts = labelled.frame_cuts.iter().map(|&cut| cut.into()).collect();
+        }
+        // A frame that is in memory is written as the subroutine's own code would.
+        if let Some(operation) = labelled.computes.filter(|_| self.plan.why.is_none()) {
+            self.rest = self.compute(operation, params);
+        }
+    }
+
     pub fn read(&mut self, position: i32, ty: Type) -> Value {
         self.frame.read(&mut self.builder, position, ty)
     }

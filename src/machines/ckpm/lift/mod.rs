@@ -4,7 +4,7 @@
 //! known position of the frame. `frame` maps positions to SSA values or to memory, `body` lifts the
 //! instructions, `arith` computes, and `drift` follows an SP that depends on the path. `signature`,
 //! `calls` and `returns` implement the two calling conventions, `expectations` lists the ways on
-//! after a call, and `glue` has the functions between subroutines and the runtime.
+//! after a call, `operations` stands in for some whole subroutines, and `glue` has the functions between subroutines and the runtime.
 
 mod arith;
 mod body;
@@ -13,13 +13,14 @@ mod drift;
 mod expectations;
 mod frame;
 mod glue;
+mod operations;
 mod returns;
 mod signature;
-mod square_root;
 
 use super::analysis::cells::Cells;
 use super::analysis::plan::{Convention, Plan, Plans};
 use super::analysis::{Analysis, Survey};
+use super::promises::Remarks;
 use crate::ir::{FuncIndex, Function, Known, MemoryMap, Module, Span, Unreached};
 use crate::runtime::Limits;
 use crate::runtime::ckpm::entry::{Translated, key};
@@ -31,7 +32,6 @@ use expectations::Expectations;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use signature::Signature;
-pub use square_root::SquareRoot;
 use std::ops::Range;
 
 /// What lifting one subroutine needs to know of the whole program.
@@ -47,7 +47,7 @@ struct Context<'a> {
     cell_positions: FxHashMap<u32, i32>,
     expectations: Expectations,
     stack: Range<u32>,
-    square_root: Option<SquareRoot>,
+    remarks: &'a Remarks,
 }
 
 impl Context<'_> {
@@ -108,7 +108,7 @@ pub fn lift(
     Plans { subroutines: plans, cells }: &Plans,
     places: &Places,
     limits: &Limits,
-    square_root: Option<SquareRoot>,
+    remarks: &Remarks,
 ) -> (Module, Translated) {
     let Survey { image, analysis, .. } = survey;
     let signatures = analysis.subroutines.iter().zip(plans).map(|(subroutine, plan)| Signature::new(subroutine, plan));
@@ -122,7 +122,7 @@ pub fn lift(
         cell_positions: cells.scratch.iter().copied().zip((frame::CELLS..).step_by(8)).collect(),
         expectations: Expectations::new(analysis, plans),
         stack: image.stack(limits),
-        square_root,
+        remarks,
     };
 
     let lift = |index: usize| match plans[index].convention {

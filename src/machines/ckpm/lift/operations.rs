@@ -1,40 +1,56 @@
-//! Recognising the square root that a library has to compute the long way.
-//!
-//! That routine gives the IEEE 754 result for every argument. So does any subroutine made of the
-//! same instructions, whatever it is called, and the processor can do that in one.
+//! Subroutines that are promised to compute what the processor has an instruction for.
 
-use crate::input::Source;
-use crate::machines::ckpm::analysis::{Analysis, Entry, Located, Subroutine};
-use crate::machines::ckpm::{asm, link};
-use crate::runtime::ckpm::image::Image;
-use crate::runtime::ckpm::isa::Inst;
+use super::body::Lifter;
+use crate::machines::ckpm::promises::Operation;
+use crate::runtime::fault::Fault;
+use cranelift_codegen::ir::{InstBuilder, Opcode, Value};
 
-/// Each instruction with its offset. That, and any target, count from the entry.
-fn fingerprint(image: &Image, subroutine: &Subroutine) -> Vec<(u32, Inst)> {
-    let relative = |Located { at, mut inst, .. }| {
-        if inst.op.is_transfer() {
-            inst.operand =
-                image.target(at, inst).map_or(-1, |target| target.wrapping_sub(subroutine.entry).cast_signed());
-        }
-        (at.wrapping_sub(subroutine.entry), inst)
-    };
-    subroutine.instructions(image).into_iter().map(relative).collect()
+/// What is left to lift of a subroutine.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rest {
+    All,
+    /// All of it, but only for the arguments that it may fault on.
+    Rarely,
+    Nothing,
 }
 
-/// The instructions of a routine that is known to be right.
-pub struct SquareRoot(Vec<(u32, Inst)>);
-
-impl SquareRoot {
-    pub fn new(assembly: &str) -> Self {
-        let source = Source { name: String::new(), text: assembly.into() };
-        let object = asm::assemble(&source, false).expect("the library assembles");
-        let image = link::to_image(&object, 0);
-        let analysis = Analysis::new(&image, [Entry::Called(0)]);
-        Self(fingerprint(&image, &analysis.subroutines[0]))
-    }
-
-    pub fn matches(&self, image: &Image, subroutine: &Subroutine) -> bool {
-        // The routine takes a double apart into words, whose order it must know.
-        !image.big_endian && subroutine.states.len() == self.0.len() && fingerprint(image, subroutine) == self.0
+impl Lifter<'_> {
+    /// Returns the result of the operation, if that suits what the subroutine takes and gives in registers.
+    pub fn compute(&mut self, operation: Operation, params: &[Value]) -> Rest {
+        let signature = &self.context.signatures[self.index];
+        let builder = &mut self.builder;
+        let (&[result], &[first, ..]) = (&signature.return_types()[..], params) else { return Rest::All };
+        let ty = builder.type_of(first);
+        let is_alike = params.iter().all(|&param| builder.type_of(param) == ty);
+        let opcode = match (operation, params.len()) {
+            _ if !is_alike || signature.may_unwind || signature.params.iter().any(|param| param.position >= 0) => {
+                return Rest::All;
+            }
+            (Operation::SquareRoot, 1) if ty.is_float() && result == ty => Opcode::Sqrt,
+            (Operation::Magnitude, 1) if ty.is_float() && result == ty => Opcode::Fabs,
+            _ if !ty.is_int() || !result.is_int() => return Rest::All,
+            (Operation::LeadingZeroes, 1) => Opcode::Clz,
+            (Operation::TrailingZeroes, 1) => Opcode::Ctz,
+            (Operation::Ones, 1) => Opcode::Popcnt,
+            (Operation::SwapBytes, 1) if result == ty => Opcode::Bswap,
+            (Operation::UnsignedQuotient, 2) if result == ty => Opcode::Udiv,
+            (Operation::UnsignedRemainder, 2) if result == ty => Opcode::Urem,
+            _ => return Rest::All,
+        };
+        let &[dividend, divisor] = params else {
+            let value = builder.unary(opcode, first);
+            let value = builder.resize(value, result, false);
+            builder.ins().return_(&[value]);
+            return Rest::Nothing;
+        };
+        let dividing = builder.block();
+        let by_zero = builder.cold_block();
+        builder.ins().brif(divisor, dividing, &[], by_zero, &[]);
+        builder.switch_to(dividing);
+        let (division, dfg) = builder.faulting(Fault::DivisionByZero).Binary(opcode, ty, dividend, divisor);
+        let value = dfg.first_result(division);
+        builder.ins().return_(&[value]);
+        builder.switch_to(by_zero);
+        Rest::Rarely
     }
 }

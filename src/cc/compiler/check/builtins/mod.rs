@@ -7,7 +7,8 @@ mod folding;
 mod overflow;
 
 use super::super::message::{Result, Span, fail};
-use super::super::syntax::ast::{Expression, ExpressionKind, Name};
+use super::super::syntax::ast::{Binary, Expression, ExpressionKind, Name, Unary};
+use super::super::syntax::literal::Number;
 use super::super::tree::{Expr, Relation, Symbol};
 use super::super::types::{Class, Kind, Type};
 use super::constant::Constant;
@@ -35,6 +36,25 @@ pub fn builtin_names(library: &str) -> BTreeSet<String> {
 
 fn void(value: Expr) -> Expr {
     build::cast(value, &Type::void())
+}
+
+/// What `__builtin_expect` says of a condition.
+pub(super) fn expected_truth(condition: &Expression) -> Option<bool> {
+    match &*condition.kind {
+        ExpressionKind::Call(callee, arguments) => match (&*callee.kind, &*arguments.get(1)?.kind) {
+            (ExpressionKind::Name(name), ExpressionKind::Number(Number::Integer { value, .. })) => {
+                (&*name.text == "__builtin_expect").then_some(*value != 0)
+            }
+            _ => None,
+        },
+        ExpressionKind::Unary(Unary::Not, operand) => expected_truth(operand).map(|truth| !truth),
+        ExpressionKind::Binary(operator @ (Binary::And | Binary::Or), _, a, b) => {
+            let decisive = matches!(operator, Binary::Or);
+            let truths = [a, b].map(expected_truth);
+            if truths.contains(&Some(decisive)) { Some(decisive) } else { truths[0].and(truths[1]) }
+        }
+        _ => None,
+    }
 }
 
 impl Checker {
