@@ -98,17 +98,16 @@ fn a_bad_computed_jump_and_an_array_without_room_stop_the_program() {
 }
 
 #[test]
-fn the_square_root_is_known_by_its_code_and_not_by_its_name() {
+fn the_square_root_is_known_by_its_promise_and_not_by_its_name() {
     let folder = Folder::with("p.c", "#include <math.h>\nint main(int n) { return sqrt(n + 48); }");
-    let uses_instruction = |edit: &str| {
-        folder
-            .shell(&format!("ckaot cc p.c && ckaot dis p.cklf | sed '{edit}' > q.ckasm && ckaot q.ckasm --emit clif"))
-            .ok()
-            .text()
-            .contains("= sqrt")
+    let uses_instruction = |edit: &str, flags: &str| {
+        let edited = format!("ckaot cc p.c && ckaot dis p.cklf | sed '{edit}' > q.ckasm");
+        assert_eq!(folder.shell(&format!("{edited} && ckaot q.ckasm {flags} && ./q")).status, 7);
+        folder.shell(&format!("ckaot q.ckasm {flags} --emit clif")).ok().text().contains("= sqrt")
     };
-    assert!(uses_instruction("s/__sqrt/other/"));
-    assert!(!uses_instruction("s/push_b 54/push_b 53/"));
+    assert!(uses_instruction("s/__sqrt/other/", ""));
+    assert!(!uses_instruction("s/ckaot.computes/other/", ""));
+    assert!(!uses_instruction("", "--exact"));
 }
 
 #[test]

@@ -8,8 +8,9 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// Starts the name of every symbol that is reserved, unless it is a local label.
+/// Start the name of every symbol that is reserved, and of every such label within a subroutine.
 pub const RESERVED: &str = "ckaot.";
+pub const RESERVED_LABEL: &[u8] = b".ckaot.";
 
 /// Starts the name of a subroutine whose FP and SP as it pushes them, and whose computed returns, serve
 /// only for long jumps.

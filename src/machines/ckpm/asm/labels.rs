@@ -1,5 +1,6 @@
 //! Labels, and the symbols and operands that they become.
 
+use crate::machines::ckpm::promises::RESERVED_LABEL;
 use super::lexer::Error;
 use super::operand::Name;
 use crate::diagnostic::{printable, suggestion};
@@ -126,7 +127,8 @@ impl Labels {
         let mut kept = vec![true; self.symbols.len()];
         for (_, &index) in self.indices.iter().filter(|((scope, _), _)| *scope != 0) {
             let symbol = &self.symbols[index];
-            kept[index] = symbol.kind != Kind::Code || symbol.global || !symbol.uses.is_empty();
+            let is_hint = symbol.name.starts_with(RESERVED_LABEL);
+            kept[index] = symbol.kind != Kind::Code || symbol.global || !symbol.uses.is_empty() || is_hint;
         }
         object.symbols =
             self.symbols.into_iter().zip(kept).filter_map(|(symbol, kept)| kept.then_some(symbol)).collect();
