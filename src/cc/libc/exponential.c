@@ -1,5 +1,5 @@
 /* Exponentials, logarithms, powers and hyperbolic functions, from Taylor series on reduced arguments. */
-#include "pair.h"
+#include "tables.h"
 #include <float.h>
 
 /* The first has 40 bits, so that its product with an exponent is exact. */
@@ -8,10 +8,12 @@
 #define LN2 ((Pair){0x1.62e42fefa39efp-1, 0x1.abc9e3b39803fp-56})
 #define LOG2_E ((Pair){0x1.71547652b82fep0, 0x1.777d0ffda0d24p-56})
 #define LOG10_E ((Pair){0x1.bcb7b1526e50ep-2, 0x1.95355baaafad3p-57})
-#define TWO_THIRDS ((Pair){0x1.5555555555555p-1, 0x1.5555555555555p-55})
+/* log(2) / STEPS. The first has 35 bits. */
+#define STEP_HIGH 0x1.62e42fefcp-8
+#define STEP_LOW -0x1.c610ca86c3899p-44
 
 Pair __exp_parts(Pair x, int *exponent) {
-    double whole = x.high * M_LOG2E + 0x1.8p52 - 0x1.8p52;
+    double whole = nearest(x.high * M_LOG2E, 1);
     Pair r = exact_sum(x.high - whole * LN2_HIGH, x.low - whole * LN2_LOW), square = exact_product(r.high, r.high);
     double t = r.high, z = square.high;
     double tail =
@@ -25,25 +27,56 @@ Pair __exp_parts(Pair x, int *exponent) {
     return quick_sum(sum.high, sum.low + (0.5 * square.low + r.low * (1 + sum.high) + z * t * tail));
 }
 
-double __exp(Pair x) {
+__attribute__((noinline)) static double extreme_exp(Pair x) {
+    if (!isfinite(x.high)) return x.high < 0 ? 0 : x.high;
     if (fabs(x.high) > 1000) return out_of_range(x.high > 0 ? HUGE_VAL : 0);
     int exponent;
     double fraction = add(single(1), __exp_parts(x, &exponent)).high;
     return exponent > -1000 && exponent < 1000 ? fraction * power_of_two(exponent) : scalbn(fraction, exponent);
 }
 
-/* With m near 1, log m is 2 atanh((m - 1) / (m + 1)). */
+/* To about 60 bits. */
+static inline double quick_exp(Pair x) {
+    if (!(fabs(x.high) < 700)) return extreme_exp(x);
+    double shifted = x.high * (STEPS * M_LOG2E) + 0x1.8p52, whole = shifted - 0x1.8p52;
+    int steps = bits_of(shifted);
+    double r = (x.high - whole * STEP_HIGH) + (x.low - whole * STEP_LOW), z = r * r;
+    double series = r + z * ((1.0 / 2 + r * (1.0 / 6)) + z * ((1.0 / 24 + r * (1.0 / 120)) + z * (1.0 / 720)));
+    Pair power = __powers_of_two[steps & (STEPS - 1)];
+    return (power.high + (power.low + power.high * series)) * power_of_two(steps >> 7);
+}
+
+double __exp(Pair x) { return quick_exp(x); }
+
+/* To about 68 bits, for a normal number that is to count as divided by two to the power `shift`. The result's low
+ * part may be as much as 2^-17 times its high one. */
+static inline Pair log_parts(double x, int shift) {
+    long long distance = bits_of(x) - bits_of(FIRST_ANCHORED), exponent = distance >> 52;
+    const struct anchor *anchor = &__anchors[(int)(distance >> 45) & (STEPS - 1)];
+    long long bits = bits_of(x) - (exponent << 52);
+    double m = from_bits(bits), m_high = from_bits((bits + (1LL << 31)) & -(1LL << 32));
+    /* Their sum is m * inverse - 1. The first has 24 bits, so both are exact, as are the two terms of `sum`. */
+    double high = m_high * anchor->inverse - 1, low = (m - m_high) * anchor->inverse;
+    double whole = (int)exponent - shift;
+    Pair sum = quick_sum(whole * LN2_HIGH + anchor->log.high + high, low - 0.5 * high * high);
+    double r = high + low, z = r * r;
+    double tail = (1.0 / 3 - r * (1.0 / 4)) + z * (1.0 / 5 - r * (1.0 / 6)) +
+                  z * z * ((1.0 / 7 - r * (1.0 / 8)) + z * (1.0 / 9));
+    sum.low += (whole * LN2_LOW + anchor->log.low) - low * (high + 0.5 * low);
+    sum.low += r * z * tail;
+    return sum;
+}
+
+static inline Pair log_of_single(double x) {
+    int is_small = x < DBL_MIN;
+    Pair parts = log_parts(is_small ? x * 0x1p64 : x, is_small ? 64 : 0);
+    return quick_sum(parts.high, parts.low);
+}
+
 Pair __log(Pair x) {
-    int shift = x.high < DBL_MIN ? 64 : 0;
-    long long bits = bits_of(x.high * power_of_two(shift));
-    int exponent = (bits - bits_of(M_SQRT1_2)) >> 52;
-    double m = from_bits(bits - ((long long)exponent << 52)), low = x.low == 0 ? 0 : x.low / x.high * m;
-    Pair sum = exact_sum(m, 1), s = over(exact_sum(m - 1, low), (Pair){sum.high, sum.low + low}), square = times(s, s);
-    double z = square.high, w = z * z, whole = exponent - shift;
-    double tail = (2.0 / 5 + w * (2.0 / 9 + w * (2.0 / 13 + w * (2.0 / 17 + w * (2.0 / 21 + w * 2.0 / 25))))) +
-                  z * (2.0 / 7 + w * (2.0 / 11 + w * (2.0 / 15 + w * (2.0 / 19 + w * (2.0 / 23 + w * 2.0 / 27)))));
-    Pair series = add((Pair){2 * s.high, 2 * s.low}, times(times(s, square), add(TWO_THIRDS, single(z * tail))));
-    return add((Pair){whole * LN2_HIGH, whole * LN2_LOW}, series);
+    if (x.low == 0) return log_of_single(x.high);
+    Pair rest = over(single(x.low), single(x.high));
+    return add(log_of_single(x.high), quick_sum(rest.high, rest.low - 0.5 * rest.high * rest.high));
 }
 
 /* e to a power of at most 700, less 1. */
@@ -54,13 +87,13 @@ static Pair exp_less_one(double x) {
     return add(exact_sum(scale, -1), (Pair){part.high * scale, part.low * scale});
 }
 
-double exp(double x) { return isfinite(x) ? __exp(single(x)) : x < 0 ? 0 : x; }
+double exp(double x) { return quick_exp(single(x)); }
 double exp2(double x) { return fabs(x) < 2000 ? __exp(times(single(x), LN2)) : exp(x); }
 double expm1(double x) { return fabs(x) < 0x1p-60 ? x : fabs(x) < 600 ? exp_less_one(x).high : x < 0 ? -1 : exp(x); }
 
 static int is_positive(double x) { return x > 0 && x < HUGE_VAL; }
 static double log_of_other(double x) { return x == 0 ? out_of_range(-HUGE_VAL) : x < 0 ? outside_domain() : x; }
-double log(double x) { return is_positive(x) ? __log(single(x)).high : log_of_other(x); }
+double log(double x) { return is_positive(x) ? log_of_single(x).high : log_of_other(x); }
 double log2(double x) { return is_positive(x) ? times(__log(single(x)), LOG2_E).high : log_of_other(x); }
 
 double log10(double x) {
@@ -72,9 +105,8 @@ double log1p(double x) {
     return fabs(x) < 0x1p-60 ? x : is_positive(1 + x) ? __log(exact_sum(1, x)).high : log_of_other(1 + x);
 }
 
-double pow(double x, double y) {
+__attribute__((noinline)) static double any_power(double x, double y) {
     if (y == 0 || x == 1) return 1;
-    if (y == 2 && fabs(x) < 0x1p500) return x * x;
     if (isunordered(x, y)) return x + y;
     double size = fabs(x);
     int is_whole = trunc(y) == y, is_negative = signbit(x) && is_whole && fabs(y) < 0x1p53 && (long long)y & 1;
@@ -86,6 +118,15 @@ double pow(double x, double y) {
         size = __exp(times(__log(single(size)), single(y)));
     }
     return is_negative ? -size : size;
+}
+
+double pow(double x, double y) {
+    if (y == 2 && fabs(x) < 0x1p500) return x * x;
+    if (!(x >= DBL_MIN && x < HUGE_VAL && fabs(y) < 0x1p64)) return any_power(x, y);
+    Pair log = log_parts(x, 0);
+    double log_high = first_half(log.high + log.low), log_low = (log.high - log_high) + log.low;
+    double y_high = first_half(y);
+    return quick_exp(quick_sum(y_high * log_high, (y - y_high) * log_high + y * log_low));
 }
 
 double cbrt(double x) { return is_positive(fabs(x)) ? copysign(__exp(over(__log(single(fabs(x))), single(3))), x) : x; }

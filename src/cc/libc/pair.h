@@ -29,6 +29,12 @@ static inline Pair exact_product(double a, double b) {
     return (Pair){high, ((a_high * b_high - high) + a_high * b_low + a_low * b_high) + a_low * b_low};
 }
 
+/* The nearest multiple of a power of two, which must be more than 2^-51 times the value. */
+static inline double nearest(double value, double unit) { return value + 0x1.8p52 * unit - 0x1.8p52 * unit; }
+
+/* The first 26 bits. The product of two such halves is exact. */
+static inline double first_half(double value) { return from_bits(bits_of(value) & -(1LL << 27)); }
+
 static inline Pair add(Pair a, Pair b) {
     Pair sum = exact_sum(a.high, b.high);
     return quick_sum(sum.high, sum.low + a.low + b.low);

@@ -1,5 +1,5 @@
 /* Circular functions and their inverses, from Taylor series on reduced arguments. */
-#include "pair.h"
+#include "tables.h"
 
 #define SIXTH ((Pair){0x1.5555555555555p-3, 0x1.5555555555555p-57})
 
@@ -43,7 +43,7 @@ static int reduce_large(double x, Pair *rest) {
  * 33 bits each, so their products are exact. */
 static int reduce(double x, Pair *rest) {
     if (fabs(x) >= 0x1p20) return reduce_large(x, rest);
-    double turns = x * M_2_PI + 0x1.8p52 - 0x1.8p52;
+    double turns = nearest(x * M_2_PI, 1);
     *rest = add(exact_sum(x - turns * 0x1.921fb544p0, -turns * 0x1.0b4611a6p-34),
                 (Pair){-turns * 0x1.3198a2ep-69, -turns * 0x1.b839a252049c1p-104});
     return turns;
@@ -68,11 +68,30 @@ static Pair sine(Pair r, int quarters) {
 
 static double of_non_finite(double x) { return x != x ? x : outside_domain(); }
 
-static double shifted_sine(double x, int shift) {
+__attribute__((noinline)) static double careful_sine(double x, int shift) {
     if (!isfinite(x)) return of_non_finite(x);
     Pair rest;
     int quarters = reduce(x, &rest);
     return sine(rest, quarters + shift).high;
+}
+
+/* Of x plus `shift` quarter turns. It has about 61 bits. */
+static double shifted_sine(double x, int shift) {
+    if (!(fabs(x) < 0x1p17)) return careful_sine(x, shift);
+    double shifted = x * (STEPS / 2 * M_1_PI) + 0x1.8p52, whole = shifted - 0x1.8p52;
+    int step = (int)bits_of(shifted) + shift * (STEPS / 4);
+    Pair s = __sines[step & (STEPS - 1)], c = __sines[(step + STEPS / 4) & (STEPS - 1)];
+    /* The first part of pi / 64 has 31 bits, and `high` has 26. So their products are exact. */
+    double rest = x - whole * 0x1.921fb544p-5, high = nearest(rest, 0x1p-31);
+    double low = (rest - high) - whole * 0x1.0b4611a626331p-39, r = high + low, z = r * r, w = z * z;
+    double cosine_tail = z * ((-1.0 / 2 + z * (1.0 / 24)) + w * (-1.0 / 720 + z * (1.0 / 40320)));
+    double sine_tail = r * z * ((-1.0 / 6 + z * (1.0 / 120)) + w * (-1.0 / 5040 + z * (1.0 / 362880)));
+    Pair sum = quick_sum(s.high, c.high * high);
+    sum.low += (s.low + c.low * r + c.high * low) + (c.high + c.low) * sine_tail;
+    sum.low += (s.high + s.low) * cosine_tail;
+    /* So near to a zero, the two parts of pi / 64 are not enough. */
+    if (fabs(sum.high) < fabs(x) * 0x1p-17) return careful_sine(x, shift);
+    return sum.high + sum.low;
 }
 
 double sin(double x) { return fabs(x) < 0x1p-30 ? x : shifted_sine(x, 0); }
@@ -96,22 +115,34 @@ static const Pair EIGHTHS[] = {{0, 0},
                                {0x1.700a7c5784634p-1, -0x1.8c34d25aadef6p-56},
                                {0x1.921fb54442d18p-1, 0x1.1a62633145c07p-55}};
 
-/* The angle of a point of moderate size in the upper half plane, other than the origin. */
-static Pair angle(Pair y, Pair x) {
-    int is_left = x.high<0, is_steep = y.high> fabs(x.high);
-    if (is_left) x = minus(x);
-    Pair slope = is_steep ? over(x, y) : over(y, x);
-    int k = slope.high * 8 + 0.5;
-    Pair t = over(add(slope, single(k * -0.125)), add(single(1), times(slope, single(k * 0.125))));
-    double z = t.high * t.high, w = z * z;
-    double tail =
-        (-1.0 / 3 + w * (-1.0 / 7 + w * (-1.0 / 11 + w * -1.0 / 15))) + z * (1.0 / 5 + w * (1.0 / 9 + w * 1.0 / 13));
-    Pair result = add(EIGHTHS[k], add(t, single(t.high * z * tail)));
-    if (is_steep) result = add(HALF_PI, minus(result));
-    return is_left ? add(PI, minus(result)) : result;
+/* The angle of a point that lies between the x axis and the diagonal. It is turned back by the nearest angle of
+ * the table, whose slope has so few bits that its products with the halves are exact. */
+static inline Pair flat_angle(Pair y, Pair x) {
+    int k = y.high / x.high * 8 + 0.5;
+    double slope = k * 0.125, x_high = first_half(x.high), y_high = first_half(y.high);
+    Pair rise = {y.high - slope * x_high, y.low - slope * (x.high - x_high) - slope * x.low};
+    double run = x.high + slope * y.high, run_high = first_half(run), inverse = 1 / run;
+    double run_low = (x.high - run_high + slope * y_high) + slope * (y.high - y_high) + (x.low + slope * y.low);
+    double high = first_half((rise.high + rise.low) * inverse);
+    double low = (rise.high - high * run_high + rise.low - high * run_low) * inverse;
+    double t = high + low, z = t * t, w = z * z;
+    double tail = (-1.0 / 3 + w * (-1.0 / 7 + w * (-1.0 / 11 + w * (-1.0 / 15)))) +
+                  z * (1.0 / 5 + w * (1.0 / 9 + w * (1.0 / 13)));
+    Pair sum = quick_sum(EIGHTHS[k].high, high);
+    return quick_sum(sum.high, (sum.low + EIGHTHS[k].low + low) + t * z * tail);
 }
 
-double atan2(double y, double x) {
+/* The angle of a point of moderate size in the upper half plane, other than the origin. */
+static inline Pair angle(Pair y, Pair x) {
+    int is_left = x.high < 0;
+    int is_steep = y.high > fabs(x.high);
+    if (is_left) x = minus(x);
+    Pair flat = flat_angle(is_steep ? x : y, is_steep ? y : x);
+    if (is_steep) return add(HALF_PI, is_left ? flat : minus(flat));
+    return is_left ? add(PI, minus(flat)) : flat;
+}
+
+__attribute__((noinline)) static double any_angle(double y, double x) {
     if (isunordered(x, y)) return x + y;
     double height = fabs(y), larger = fmax(height, fabs(x));
     if (isinf(larger)) height = isinf(y) != 0, x = copysign(isinf(x) != 0, x), larger = 1;
@@ -119,6 +150,13 @@ double atan2(double y, double x) {
     if (x > 0 && height / x < 0x1p-60) return y / x;
     double scale = larger > 0x1p400 ? 0x1p-600 : larger < 0x1p-400 ? 0x1p600 : 1;
     return copysign(angle(single(height * scale), single(x * scale)).high, y);
+}
+
+static int is_moderate(double x) { return fabs(x) > 0x1p-200 && fabs(x) < 0x1p200; }
+
+double atan2(double y, double x) {
+    if (!is_moderate(x) || !is_moderate(y)) return any_angle(y, x);
+    return copysign(angle(single(fabs(y)), single(x)).high, y);
 }
 
 double atan(double x) { return atan2(x, 1); }
