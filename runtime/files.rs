@@ -172,8 +172,16 @@ impl Files {
 
     #[inline]
     pub fn get(&mut self, handle: u32) -> Option<u8> {
-        let byte = *self.peek(handle)?.first()?;
-        self.file(handle)?.consumed += 1;
+        self.peek(handle)?;
+        self.get_waiting(handle)
+    }
+
+    /// The next byte, if it has been read ahead. This calls nothing.
+    #[inline(always)]
+    pub fn get_waiting(&mut self, handle: u32) -> Option<u8> {
+        let file = self.file(handle)?;
+        let byte = *file.input.get(file.consumed)?;
+        file.consumed += 1;
         Some(byte)
     }
 
@@ -204,16 +212,17 @@ impl Files {
 
     #[inline]
     pub fn put(&mut self, handle: u32, byte: u8) -> Option<()> {
-        if self.writer == Some(handle)
-            && let Some(file) = self.file(handle)
-            && file.output.len() < file.output.capacity()
-            && !file.terminal
-            && handle != STDERR
-        {
-            file.output.push(byte);
-            return Some(());
+        self.put_in_buffer(handle, byte).or_else(|| self.write(handle, &[byte]))
+    }
+
+    /// Adds a byte, if that is all there is to do. This calls nothing.
+    #[inline(always)]
+    pub fn put_in_buffer(&mut self, handle: u32, byte: u8) -> Option<()> {
+        if self.writer != Some(handle) || handle == STDERR {
+            return None;
         }
-        self.write(handle, &[byte])
+        let file = self.file(handle).filter(|file| !file.terminal)?;
+        (file.output.len() < file.output.capacity()).then(|| file.output.push(byte))
     }
 
     #[inline(never)]

@@ -307,8 +307,12 @@ exports! {
 
     fn ckaot_fopen(path: u32, flags: u32, mode: u32) -> u64 [Reads] { serve(MACHINE.get(), Service::Fopen, [path, flags, mode]) }
     fn ckaot_fclose(handle: u32) -> u64 [Nothing] { serve(MACHINE.get(), Service::Fclose, [handle, 0, 0]) }
-    fn ckaot_getc(handle: u32) -> u64 [Nothing] { serve(MACHINE.get(), Service::Getc, [handle, 0, 0]) }
-    fn ckaot_putc(handle: u32, byte: u32) -> u64 [Nothing] { serve(MACHINE.get(), Service::Putc, [handle, byte, 0]) }
+    fn ckaot_getc(handle: u32) -> u64 [Nothing] {
+        MACHINE.get().files.get_waiting(handle).map_or_else(|| serve_slowly(MACHINE.get(), Service::Getc, handle, 0), u64::from)
+    }
+    fn ckaot_putc(handle: u32, byte: u32) -> u64 [Nothing] {
+        MACHINE.get().files.put_in_buffer(handle, byte as u8).map_or_else(|| serve_slowly(MACHINE.get(), Service::Putc, handle, byte), |()| 0)
+    }
     fn ckaot_read(handle: u32, buffer: u32, len: u32) -> u64 [Writes] { serve(MACHINE.get(), Service::Read, [handle, buffer, len]) }
     fn ckaot_write(handle: u32, buffer: u32, len: u32) -> u64 [Reads] { serve(MACHINE.get(), Service::Write, [handle, buffer, len]) }
     fn ckaot_new(size: u32) -> u64 [Nothing] { serve(MACHINE.get(), Service::New, [size, 0, 0]) }
@@ -319,4 +323,11 @@ exports! {
 fn serve(machine: &mut Machine, service: Service, operands: [u32; 3]) -> u64 {
     native::need_stack();
     machine.serve(service, operands).map_or_else(Fault::as_result, u64::from)
+}
+
+/// For when a byte cannot just be moved to or from a buffer. That takes no stack, and so needs no check of it.
+#[cold]
+#[inline(never)]
+fn serve_slowly(machine: &mut Machine, service: Service, handle: u32, byte: u32) -> u64 {
+    serve(machine, service, [handle, byte, 0])
 }

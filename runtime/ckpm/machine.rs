@@ -38,7 +38,7 @@ pub struct Machine {
     pub(super) image: Image,
     pub(super) memory: Memory,
     heap: Heap,
-    files: Files,
+    pub(super) files: Files,
     pub(super) stack: Range<u32>,
     /// The offset of the instruction being run.
     pub(super) pc: u32,

@@ -30,7 +30,10 @@ static inline void *allocate(size_t size, size_t align) {
     return block;
 }
 
-void *malloc(size_t size) { return allocate(size, MACHINE_ALIGN); }
+/* A large block is likely to be an array, whose vectors should not straddle cache lines. */
+enum { LEAST_ARRAY = 512, VECTOR_ALIGN = 16 };
+
+void *malloc(size_t size) { return allocate(size, size < LEAST_ARRAY ? MACHINE_ALIGN : VECTOR_ALIGN); }
 
 void free(void *block) {
     if (block) __builtin_ckpm_del((char *)header_of(block) - header_of(block)->padding);
