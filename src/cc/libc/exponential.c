@@ -74,7 +74,8 @@ static inline Pair log_of_single(double x) {
 }
 
 Pair __log(Pair x) {
-    if (x.low == 0) return log_of_single(x.high);
+    /* The low part of a large number changes no bit that is kept, and `over` might overflow. */
+    if (x.low == 0 || x.high > 0x1p100) return log_of_single(x.high);
     Pair rest = over(single(x.low), single(x.high));
     return add(log_of_single(x.high), quick_sum(rest.high, rest.low - 0.5 * rest.high * rest.high));
 }

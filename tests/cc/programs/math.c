@@ -23,6 +23,11 @@ int main(void) {
         }
         putchar('\n');
     }
+    /* Each entry of each table is used. */
+    for (int i = 0; i < 128; i++) {
+        double x = i + 0.3;
+        printf("%.9a %.9a %.9a\n", exp(x * 0.6931471805599453 / 128), log(1 + x / 128), sin(x * 3.141592653589793 / 64));
+    }
     /* The interpreter computes these roots the long way, and native code with one instruction. */
     unsigned long long state = 1, sum = 0;
     for (int i = 0; i < 30000; i++) {
