@@ -68,11 +68,7 @@ size_t strnlen(const char *text, size_t most) {
     return end ? (size_t)(end - text) : most;
 }
 
-char *strcpy(char *to, const char *from) {
-    for (char *out = to; (*out++ = *from++);) {
-    }
-    return to;
-}
+char *strcpy(char *to, const char *from) { return memcpy(to, from, strlen(from) + 1); }
 
 char *strncpy(char *to, const char *from, size_t size) {
     size_t length = strnlen(from, size);
@@ -104,18 +100,22 @@ char *strchr(const char *text, int c) {
 }
 
 char *strrchr(const char *text, int c) {
-    const char *last = NULL;
-    do {
-        if (*text == (char)c) last = text;
-    } while (*text++);
-    return (char *)last;
+    if (!(char)c) return strchr(text, 0);
+    char *last = NULL;
+    for (char *next; (next = strchr(text, c)); text = next + 1) last = next;
+    return last;
 }
 
+/* Few places have the first two characters, and the search for those needs no branch for each. */
 char *strstr(const char *text, const char *part) {
-    size_t length = strlen(part);
-    for (; length && (text = strchr(text, *part)); text++)
-        if (!strncmp(text, part, length)) break;
-    return (char *)text;
+    char first = part[0];
+    if (!first || !part[1]) return first ? strchr(text, first) : (char *)text;
+    char second = part[1];
+    for (size_t length = strlen(part);; text++) {
+        while (*text && !((text[0] == first) & (text[1] == second))) text++;
+        if (!*text) return NULL;
+        if (!strncmp(text, part, length)) return (char *)text;
+    }
 }
 
 size_t strspn(const char *text, const char *set) {

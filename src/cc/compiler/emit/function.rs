@@ -103,6 +103,7 @@ impl Emitter<'_> {
     fn prologue(&mut self) {
         let passed = self.lay_out_arguments();
         self.code.op(0, self.arguments + LINK, format!("dec_fp {}", self.arguments));
+        passed.iter().for_each(|&(param, position)| self.confirm_range(param, position));
         let end = self.lay_out_memory();
         if end > self.code.height {
             self.code.reserve(end - self.code.height);
@@ -114,6 +115,16 @@ impl Emitter<'_> {
         }
         if self.is_main {
             self.call_library("__enter_main", 0, 0);
+        }
+    }
+
+    /// The caller has brought a narrow parameter into its range. To do so again tells the translator.
+    fn confirm_range(&mut self, param: LocalId, position: u32) {
+        let ty = &self.function.locals[param.0].ty;
+        if ty.is_integer() && ty.is_unsigned() && matches!(ty.bits(), 8 | 16) {
+            self.code.op(0, 4, format!("ld_i {position},fp"));
+            self.narrow(ty);
+            self.code.op(4, 0, format!("st_i {position},fp"));
         }
     }
 

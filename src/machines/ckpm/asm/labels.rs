@@ -1,10 +1,10 @@
 //! Labels, and the symbols and operands that they become.
 
-use crate::machines::ckpm::promises::RESERVED_LABEL;
 use super::lexer::Error;
 use super::operand::Name;
 use crate::diagnostic::{printable, suggestion};
 use crate::machines::ckpm::object::{self, Kind, Object, Symbol};
+use crate::machines::ckpm::promises::RESERVED_LABEL;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
