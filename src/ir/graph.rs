@@ -2,7 +2,9 @@
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
-use cranelift_codegen::ir::{self, Block, BlockArg, BlockCall, Inst, InstBuilder, Opcode, Value, ValueDef};
+use cranelift_codegen::ir::{
+    self, Block, BlockArg, BlockCall, Inst, InstBuilder, InstructionData, Opcode, Value, ValueDef,
+};
 use cranelift_codegen::traversals::Dfs;
 use smallvec::SmallVec;
 
@@ -51,6 +53,15 @@ pub fn jump_from(ir: &ir::Function, block: Block) -> Option<Edge> {
 pub fn way_through_table(ir: &ir::Function, branch: Inst, case: i64) -> Edge {
     let index = case as u32 as usize + 1;
     Edge { branch, index: if index < destinations(ir, branch).len() { index } else { 0 } }
+}
+
+/// The edge that a conditional branch takes, if `known` gives its operand.
+pub fn way_taken(ir: &ir::Function, branch: Inst, known: impl FnOnce(Value) -> Option<i64>) -> Option<Edge> {
+    match ir.dfg.insts[branch] {
+        InstructionData::Brif { arg, .. } => Some(Edge { branch, index: usize::from(known(arg)? == 0) }),
+        InstructionData::BranchTable { arg, .. } => Some(way_through_table(ir, branch, known(arg)?)),
+        _ => None,
+    }
 }
 
 /// Whether a block has no instruction but its terminator.
@@ -175,6 +186,19 @@ pub fn resolve_aliases(ir: &mut ir::Function) {
 pub fn move_before(ir: &mut ir::Function, inst: Inst, before: Inst) {
     ir.layout.remove_inst(inst);
     ir.layout.insert_inst(inst, before);
+}
+
+/// Ends an instruction's block just after it, and gives a new block with the rest. That takes the instruction's
+/// one result as its parameter. The old block is left without a terminator.
+pub fn split_after(ir: &mut ir::Function, inst: Inst) -> Block {
+    let result = ir.dfg.first_result(inst);
+    let ty = ir.dfg.value_type(result);
+    let rest = ir.dfg.make_block();
+    let next = ir.layout.next_inst(inst).expect("a terminator has no result");
+    ir.layout.split_block(rest, next);
+    ir.dfg.replace_result(result, ty);
+    ir.dfg.attach_block_param(rest, result);
+    rest
 }
 
 /// Gives the remaining blocks in reverse postorder.

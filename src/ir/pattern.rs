@@ -50,6 +50,23 @@ pub fn evaluate(opcode: Opcode, ty: Type, a: i64, b: i64) -> Option<i64> {
     })
 }
 
+/// The constant that an integer is, if `known` gives the operands that this takes.
+pub fn fold(dfg: &DataFlowGraph, value: Value, known: impl Fn(Value) -> Option<i64>) -> Option<i64> {
+    let ty = dfg.value_type(value);
+    let result = match dfg.node(value) {
+        _ if !ty.is_int() => return None,
+        Node::Const(constant) => constant,
+        Node::Unary(Opcode::Uextend, a) => unsigned(dfg.value_type(a), known(a)?) as i64,
+        Node::Unary(Opcode::Sextend | Opcode::Ireduce, a) => known(a)?,
+        Node::WithConst(opcode, a, b) => evaluate(opcode, ty, known(a)?, b)?,
+        Node::Binary(opcode, a, b) => evaluate(opcode, ty, known(a)?, known(b)?)?,
+        Node::Compare(cc, a, b) => holds(cc, dfg.value_type(a), known(a)?, known(b)?).into(),
+        Node::Select(condition, a, b) => known(if known(condition)? != 0 { a } else { b })?,
+        _ => return None,
+    };
+    Some(signed(ty, result))
+}
+
 /// An integer operation and its operands.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Node {

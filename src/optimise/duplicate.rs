@@ -5,7 +5,8 @@
 
 use super::Change;
 use super::copy::Copies;
-use crate::ir::{Builder, Function, Ssa, graph};
+use crate::ir::graph::{self, Edge};
+use crate::ir::{Builder, Function, Ssa};
 use cranelift_codegen::ir::{self, Block, Opcode, Value};
 use rustc_hash::FxHashMap;
 
@@ -27,6 +28,17 @@ impl Duplicator {
         }
         self.has_copied = true;
         copies
+    }
+
+    /// Has the first rounds of a loop in normal form made by copies of its blocks, which start with the header.
+    pub fn peel(&mut self, function: &mut Function, blocks: &[Block], entry: Edge, back_edge: Edge, rounds: i64) {
+        let mut way_in = entry;
+        for _ in 0..rounds {
+            let copies = self.copy(function, blocks);
+            way_in.retarget(&mut function.ir, copies.blocks[&blocks[0]]);
+            way_in = Edge { branch: copies.insts[&back_edge.branch], ..back_edge };
+        }
+        way_in.retarget(&mut function.ir, blocks[0]);
     }
 
     pub fn finish(self, function: &mut Function) -> Change {

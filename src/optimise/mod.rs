@@ -16,8 +16,8 @@ mod runner;
 
 pub use crate::runtime::memory::Placement;
 pub use options::{Options, Skip};
-pub use passes::CRANELIFT;
 pub use passes::lower::ACCESS_TRAPS;
+pub use passes::{CRANELIFT, POLISH};
 pub use pipeline::Optimiser;
 
 /// How many registers the target has for values, and how many of those a call preserves.

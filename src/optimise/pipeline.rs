@@ -28,6 +28,10 @@ const BRANCH_ROUNDS: usize = 3;
 const PEEL_ROUNDS: usize = 3;
 /// A diamond may be the arm of another.
 const SELECT_ROUNDS: usize = 2;
+/// A loop becomes at most four.
+const UNSWITCH_ROUNDS: usize = 2;
+/// The first may only turn selects into branches.
+const STATE_ROUNDS: usize = 2;
 
 pub struct Optimiser<'a> {
     pub options: &'a Options,
@@ -218,6 +222,7 @@ fn shape(runner: &mut Runner, vectors: Vectors) -> Result<()> {
     if runner.function.is_too_much_work() {
         return runner.run(&UNDISCARD).map(drop);
     }
+    improve_loops(runner, &TRIM)?;
     peel_loops(runner)?;
     keep_variables(runner)?;
     if improve_loops(runner, &GUARD)? {
@@ -234,14 +239,16 @@ fn shape(runner: &mut Runner, vectors: Vectors) -> Result<()> {
     improve_loops(runner, &PERIODIC)?;
     improve_loops(runner, &PROVE)?;
     peel_loops(runner)?;
+    repeat(runner, UNSWITCH_ROUNDS, |runner| run_on_loops(runner, &UNSWITCH))?;
     let vectorise =
         |runner: &mut Runner| runner.step(VECTORISE, |function, facts| vectorise::run(function, facts, vectors));
     repeat(runner, 1, |runner| with_normal_loops(runner, vectorise))?;
     improve_loops(runner, &ROTATE)?;
     improve_memory(runner, 1)?;
-    for pass in [&PROVE, &PRECHECK, &REDUCE, &UNROLL] {
+    for pass in [&PROVE, &PRECHECK, &CARRY, &REDUCE, &UNROLL] {
         improve_loops(runner, pass)?;
     }
+    repeat(runner, STATE_ROUNDS, |runner| run_on_loops(runner, &STATES))?;
     Ok(())
 }
 

@@ -43,6 +43,16 @@ fn kernels_on_ckpmvm() {
     check_seeds(30, samples::kernels);
 }
 
+#[test]
+fn every_target_compiles_kernels() {
+    for (seed, target) in (100..106).zip(["aarch64", "riscv64"].into_iter().cycle()) {
+        let folder = support::Folder::with("p.ckasm", samples::kernels(seed).contents);
+        let ir = folder.ckaot(&["p.ckasm", "--target", target, "--emit", "clif"]).ok().text();
+        let has_vectors = ["i8x16", "i16x8", "i32x4", "f32x4", "f64x2"].iter().any(|ty| ir.contains(ty));
+        assert_eq!(has_vectors, target == "aarch64", "seed {seed}");
+    }
+}
+
 /// No pass may depend on another for being right.
 #[test]
 fn any_pass_can_be_left_out() {

@@ -8,7 +8,9 @@
 //! between which it is not: whoever looks across a definition of [`variable_base`] must not ask.
 
 use super::Facts;
+use super::bits::evident_maximum;
 use super::effects::Footprint;
+use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Access, Callee, Function, Region, Span};
 use crate::runtime::exports::Effect;
 use cranelift_codegen::ir::{Inst, Opcode, Value};
@@ -38,7 +40,31 @@ pub fn may_overlap(function: &Function, a: &Access, b: &Access) -> bool {
     if let Some(distance) = distance(function, a, b) {
         return Span::of(0, a.ty).overlaps(Span::of(distance, b.ty));
     }
-    regions_may_overlap(function, a.region, b.region)
+    regions_may_overlap(function, a.region, b.region) && !are_apart_by_index(function, a, b)
+}
+
+/// Whether both count from one pointer, and an index is too small to lead from either to the other. That
+/// pointer is defined before each base that is made from it, so it means the same for both.
+fn are_apart_by_index(function: &Function, a: &Access, b: &Access) -> bool {
+    if a.region == Region::Host || b.region == Region::Host {
+        return false;
+    }
+    let (Some((pointer, a)), Some((same, b))) = (reach(function, a), reach(function, b)) else { return false };
+    // Neither goes so far as to wrap round to the other.
+    pointer == same && !a.overlaps(b) && a.hull(b).len() <= i32::MAX.into()
+}
+
+/// The pointer that an access counts from, and the bytes from there within which it lies.
+fn reach(function: &Function, access: &Access) -> Option<(Value, Span)> {
+    let dfg = &function.ir.dfg;
+    let base = variable_base(access)?;
+    let bytes = Span::of(access.sum.offset, access.ty);
+    let indexed = |pointer, index| Some((pointer, bytes.hull(bytes.shifted(evident_maximum(dfg, index)?.into()))));
+    let with_index = match dfg.node(base) {
+        Node::Binary(Opcode::Iadd, a, b) => indexed(a, b).or_else(|| indexed(b, a)),
+        _ => None,
+    };
+    with_index.or(Some((base, bytes)))
 }
 
 /// This answer holds for any two times at which the accesses are made.

@@ -21,8 +21,26 @@ pub fn all_of(ty: Type) -> u64 {
 }
 
 /// All bits up to the highest that a number has.
-fn up_to(number: u64) -> u64 {
+pub fn up_to(number: u64) -> u64 {
     u64::MAX.checked_shr(number.leading_zeros()).unwrap_or(0)
+}
+
+/// The most that an `i32` can be, if the last few operations that made it tell.
+pub fn evident_maximum(dfg: &DataFlowGraph, value: Value) -> Option<u32> {
+    const MAX_DEPTH: usize = 4;
+    fn maximum(dfg: &DataFlowGraph, value: Value, depth: usize) -> Option<u32> {
+        let of = |operand| maximum(dfg, operand, depth.checked_sub(1)?);
+        match dfg.node(value) {
+            Node::Unary(Opcode::Uextend, narrow) => all_of(dfg.value_type(narrow)).try_into().ok(),
+            Node::WithConst(Opcode::Band, _, mask) => mask.try_into().ok(),
+            Node::WithConst(Opcode::Ushr, _, count @ 1..32) => Some(u32::MAX >> count),
+            Node::WithConst(Opcode::Ishl, a, count @ 0..32) => of(a)?.checked_mul(1 << count),
+            Node::WithConst(Opcode::Imul, a, factor) => of(a)?.checked_mul(factor.try_into().ok()?),
+            Node::Binary(Opcode::Iadd | Opcode::Bor | Opcode::Bxor, a, b) => of(a)?.checked_add(of(b)?),
+            _ => None,
+        }
+    }
+    maximum(dfg, value, MAX_DEPTH)
 }
 
 impl Bits {
@@ -63,7 +81,7 @@ impl Bits {
         self.0[value]
     }
 
-    pub fn is_natural(&self, dfg: &DataFlowGraph, value: Value) -> bool {
+    fn is_natural(&self, dfg: &DataFlowGraph, value: Value) -> bool {
         self.of(value) >> (dfg.value_type(value).bits() - 1) == 0
     }
 
@@ -87,6 +105,7 @@ impl Bits {
             Node::Select(_, a, b) => return self.of(a) | self.of(b),
             Node::Unary(Uextend | Ireduce, a) => return self.of(a),
             Node::Unary(Sextend, a) if self.is_natural(dfg, a) => return self.of(a),
+            Node::Unary(Clz | Ctz | Popcnt, _) => return up_to(ty.bits().into()),
             Node::Binary(opcode, a, b) => (opcode, a, self.of(b), None),
             Node::WithConst(opcode, a, constant) => {
                 (opcode, a, unsigned(ty, constant), Some(constant as u32 % ty.bits()))

@@ -109,6 +109,14 @@ impl Loops {
         self.shapes[it].back_edges.iter().all(|edge| ir.layout.is_cold(edge.source(ir)))
     }
 
+    /// Whether a loop is innermost and hot, and makes no call but in cold code. Beside a call, an instruction
+    /// more or less hardly matters.
+    pub fn is_worth_tuning(&self, ir: &ir::Function, it: Loop) -> bool {
+        let Shape { own_blocks, inner_loops, .. } = &self.shapes[it];
+        let has_call = || own_blocks.iter().any(|&block| !ir.layout.is_cold(block) && graph::has_call(ir, block));
+        inner_loops.is_empty() && !ir.layout.is_cold(own_blocks[0]) && !self.seldom_repeats(ir, it) && !has_call()
+    }
+
     pub fn shape(&self, it: Loop) -> &Shape {
         &self.shapes[it]
     }

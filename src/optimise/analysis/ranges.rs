@@ -10,7 +10,7 @@ use super::loops::Loop;
 use crate::ir::Function;
 use crate::ir::pattern::{Node, Patterns, minimum};
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
-use cranelift_codegen::ir::{Block, InstructionData, Opcode, Type, Value};
+use cranelift_codegen::ir::{Block, InstructionData, Opcode, Type, Value, ValueDef};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -18,6 +18,8 @@ use smallvec::SmallVec;
 const FUEL: usize = 48;
 /// How many comparisons of one value are kept. A `switch` makes any number of them.
 const MAX_CONDITIONS: usize = 8;
+/// A parameter with more arguments would use up the fuel.
+const MAX_JOINED: usize = 3;
 
 /// Signed bounds, both included.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -210,8 +212,26 @@ impl<'a> Query<'a> {
             Node::Binary(Opcode::Isub, a, b) => self.range(a, block).plus(self.range(b, block).times(-1)),
             Node::WithConst(opcode, a, constant) if ty.is_int() => self.with_constant(opcode, a, constant, block)?,
             Node::Select(_, a, b) => self.range(a, block).hull(self.range(b, block)),
-            _ => self.counter(value, Induction::of(self.function, self.facts.loops(self.function), value)?)?,
+            Node::Unary(Opcode::Clz | Opcode::Ctz | Opcode::Popcnt, _) => Interval { min: 0, max: ty.bits().into() },
+            _ => match Induction::of(self.function, self.facts.loops(self.function), value) {
+                Some(induction) => self.counter(value, induction)?,
+                None => self.joined(value)?,
+            },
         })
+    }
+
+    /// The bounds of a parameter, from those of each argument.
+    fn joined(&mut self, value: Value) -> Option<Interval> {
+        let ir = &self.function.ir;
+        let ValueDef::Param(block, index) = ir.dfg.value_def(value) else { return None };
+        let edges = &self.facts.predecessors(self.function)[block];
+        if self.bounding.contains(&value) || edges.len() > MAX_JOINED {
+            return None;
+        }
+        self.bounding.push(value);
+        let range = edges.iter().map(|edge| self.range(edge.arg(ir, index), edge.source(ir))).reduce(Interval::hull);
+        self.bounding.pop();
+        range
     }
 
     fn with_constant(&mut self, opcode: Opcode, a: Value, constant: i64, block: Block) -> Option<Interval> {

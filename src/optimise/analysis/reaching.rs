@@ -11,6 +11,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// How many instructions and edges may be looked at for one load, which keeps passes linear.
 const BUDGET: usize = 300;
+/// The same for a load just before a jump table. An interpreter has few of those, and many cases to look through.
+const DISPATCH_BUDGET: usize = 3000;
 
 pub enum Reaching {
     /// An earlier access in the load's own block has the value.
@@ -43,8 +45,9 @@ struct Search<'a> {
 
 pub fn search(function: &Function, facts: &Facts, load: &Access, cross: impl Fn(Edge) -> Crossing) -> Option<Reaching> {
     let ir = &function.ir;
-    let mut search = Search { function, facts, load, budget: BUDGET };
     let start = graph::block_of(ir, load.inst);
+    let is_dispatch = graph::destinations(ir, graph::terminator(ir, start)).len() > 2;
+    let mut search = Search { function, facts, load, budget: if is_dispatch { DISPATCH_BUDGET } else { BUDGET } };
     if let Stretch::Defines(value) = search.scan(start, ir.layout.prev_inst(load.inst))? {
         return Some(Reaching::Local(value));
     }

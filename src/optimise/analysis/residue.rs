@@ -2,10 +2,10 @@
 
 use super::Facts;
 use super::frequency::{self, Frequencies};
-use crate::ir::pattern::{Node, Patterns, evaluate, holds, signed, unsigned};
+use crate::ir::pattern::{Patterns, fold, signed};
 use crate::ir::{FuncIndex, Function, Known, Region, graph};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
-use cranelift_codegen::ir::{self, Block, Inst, InstructionData, Opcode, Value};
+use cranelift_codegen::ir::{self, Block, Inst, Opcode, Value};
 use smallvec::SmallVec;
 
 /// So many instructions in cold blocks count as one: they take time to translate, but not to run.
@@ -89,9 +89,10 @@ impl Outline {
             let frequency = self.frequencies[block];
             for inst in ir.layout.block_insts(block) {
                 let opcode = ir.dfg.insts[inst].opcode();
-                let mut is_gone = opcode.is_branch() && decided_way(ir, &known, inst).is_some();
+                let mut is_gone = opcode.is_branch() && graph::way_taken(ir, inst, |tested| known[tested]).is_some();
                 if let &[result] = ir.dfg.inst_results(inst) {
-                    known[result] = self.loaded(function, &known, inst).or_else(|| fold(ir, &known, result));
+                    known[result] =
+                        self.loaded(function, &known, inst).or_else(|| fold(&ir.dfg, result, |operand| known[operand]));
                     is_gone = known[result].is_some();
                 }
                 let size = if ir.layout.is_cold(block) { &mut cold_size } else { &mut residue.size };
@@ -105,8 +106,8 @@ impl Outline {
                     residue.calls.push(Call { inst, callee, arguments, frequency });
                 }
             }
-            let way = decided_way(ir, &known, graph::terminator(ir, block));
-            for edge in graph::edges(ir, block).filter(|edge| way.is_none_or(|way| way == edge.index)) {
+            let way = graph::way_taken(ir, graph::terminator(ir, block), |tested| known[tested]);
+            for edge in graph::edges(ir, block).filter(|edge| way.is_none_or(|way| way == *edge)) {
                 let target = edge.target(ir);
                 let is_first = reached.insert(target);
                 for (&param, arg) in ir.dfg.block_params(target).iter().zip(edge.args(ir)) {
@@ -138,31 +139,6 @@ impl Outline {
 
     pub fn has_loop(&self, function: &Function) -> bool {
         !self.headers(&function.ir).is_empty()
-    }
-}
-
-fn fold(ir: &ir::Function, known: &Constants, value: Value) -> Option<i64> {
-    let ty = ir.dfg.value_type(value);
-    let result = match ir.dfg.node(value) {
-        _ if !ty.is_int() => return None,
-        Node::Const(constant) => constant,
-        Node::Unary(Opcode::Uextend, a) => unsigned(ir.dfg.value_type(a), known[a]?) as i64,
-        Node::Unary(Opcode::Sextend | Opcode::Ireduce, a) => known[a]?,
-        Node::WithConst(opcode, a, b) => evaluate(opcode, ty, known[a]?, b)?,
-        Node::Binary(opcode, a, b) => evaluate(opcode, ty, known[a]?, known[b]?)?,
-        Node::Compare(cc, a, b) => holds(cc, ir.dfg.value_type(a), known[a]?, known[b]?).into(),
-        Node::Select(condition, a, b) => known[if known[condition]? != 0 { a } else { b }]?,
-        _ => return None,
-    };
-    Some(signed(ty, result))
-}
-
-/// The index of the edge that a branch takes, if its operand is known.
-fn decided_way(ir: &ir::Function, known: &Constants, branch: Inst) -> Option<usize> {
-    match ir.dfg.insts[branch] {
-        InstructionData::Brif { arg, .. } => Some(usize::from(known[arg]? == 0)),
-        InstructionData::BranchTable { arg, .. } => Some(graph::way_through_table(ir, branch, known[arg]?).index),
-        _ => None,
     }
 }
 

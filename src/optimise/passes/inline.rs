@@ -25,6 +25,8 @@ use std::ops::RangeInclusive;
 const TINY: usize = 16;
 /// No larger than any call, so inlined in cold code too.
 const NEGLIGIBLE: usize = 4;
+/// The limit for any call in a loop. Each of an interpreter's many cases looks rare, but all together are not.
+const IN_LOOP: usize = 36;
 /// The limit for a function that asks to be inlined.
 const PREFERRED: usize = 60;
 /// The limit for a call that only an earlier round's inlining has made small.
@@ -235,6 +237,8 @@ fn size_limit(function: &Function, facts: &Facts, call: Inst, callee: &Summary) 
         NESTED
     } else if callee.has_one_call && (is_in_loop || !callee.has_loop) {
         ONLY_CALL
+    } else if is_in_loop {
+        IN_LOOP
     } else {
         TINY
     }

@@ -4,6 +4,7 @@
 //! in its order. It may assume that every block is reachable and that no operand is an alias.
 
 mod base_case;
+mod carry;
 mod cold;
 mod constants;
 mod dead_stores;
@@ -38,15 +39,18 @@ mod sink;
 pub(super) mod specialise;
 pub(super) mod spill;
 mod split;
+mod states;
 mod straighten;
 mod sweep;
 mod switch;
 mod thread;
+mod trim;
 mod undiscard;
 mod unfence;
 mod unmask;
 mod unroll;
 mod unswap;
+mod unswitch;
 pub(super) mod vectorise;
 mod widen;
 
@@ -66,7 +70,7 @@ macro_rules! passes {
         $(pub(super) const $constant: Pass = Pass { name: stringify!($module), run: $module::run };)*
 
         /// What `--skip-pass` can name.
-        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, VECTORISE, SPILL, CRANELIFT];
+        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, VECTORISE, SPILL, CRANELIFT, POLISH];
     };
 }
 
@@ -76,6 +80,7 @@ passes! {
     SPLIT = split,
     SIMPLIFY = simplify,
     UNMASK = unmask,
+    TRIM = trim,
     MERGE = merge,
     CONSTANTS = constants,
     PROMOTE = promote,
@@ -84,12 +89,15 @@ passes! {
     DEAD_STORES = dead_stores,
     SINK = sink,
     UNSWAP = unswap,
+    CARRY = carry,
     KEEP = keep,
     GUARD = guard,
     PROVE = prove,
     PRECHECK = precheck,
     SWITCH = switch,
     THREAD = thread,
+    STATES = states,
+    UNSWITCH = unswitch,
     SELECT = select,
     COLD = cold,
     PERIODIC = periodic,
@@ -123,3 +131,4 @@ pub(super) const VECTORISE: &str = "vectorise";
 pub(super) const SPILL: &str = "spill";
 pub(super) const LOWER: &str = "lower";
 pub const CRANELIFT: &str = "cranelift";
+pub const POLISH: &str = "polish";

@@ -15,7 +15,7 @@ use cranelift_codegen::ir::Block;
 use std::cell::LazyCell;
 
 /// The most times that the header may be run, and the most instructions in all the copies.
-const MAX_ROUNDS: i64 = 6;
+const MAX_ROUNDS: i64 = 9;
 const MAX_SIZE: usize = 200;
 /// The same for a loop whose copies would load constants, or access fixed places of a slot that may then
 /// become values.
@@ -47,14 +47,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
 
     let mut duplicator = Duplicator::default();
     for (it, rounds, blocks) in plans {
-        let latch = loops.back_edge(it).source(&function.ir);
-        let mut way_in = loops.entry(it);
-        for _ in 0..rounds {
-            let copies = duplicator.copy(function, &blocks);
-            way_in.retarget(&mut function.ir, copies.blocks[&blocks[0]]);
-            way_in = graph::jump_from(&function.ir, copies.blocks[&latch]).expect("a latch ends in a jump");
-        }
-        way_in.retarget(&mut function.ir, blocks[0]);
+        duplicator.peel(function, &blocks, loops.entry(it), loops.back_edge(it), rounds);
     }
     duplicator.finish(function)
 }

@@ -24,13 +24,8 @@ struct Growth {
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let loops = facts.loops(function);
     let mut has_changed = false;
-    for it in loops.all().filter(|&it| loops.shape(it).inner_loops.is_empty()) {
-        let ir = &function.ir;
-        let blocks = &loops.shape(it).own_blocks;
-        let has_call = blocks.iter().any(|&block| !ir.layout.is_cold(block) && graph::has_call(ir, block));
-        if !has_call && !ir.layout.is_cold(blocks[0]) && !loops.seldom_repeats(ir, it) {
-            has_changed |= reduce(function, facts, it);
-        }
+    for it in loops.all() {
+        has_changed |= loops.is_worth_tuning(&function.ir, it) && reduce(function, facts, it);
     }
     Change::instructions_if(has_changed)
 }

@@ -6,30 +6,47 @@ use crate::ir::{Function, graph};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::bits::{Bits, all_of};
-use cranelift_codegen::ir::{DataFlowGraph, InstructionData, Opcode, Value};
+use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode, Value};
+
+pub(super) enum Rewrite {
+    /// The instruction gives this operand.
+    Remove(Value),
+    Become(Opcode),
+}
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let Some(bits) = Bits::new(function, facts) else { return Change::Nothing };
-    let mut has_changed = false;
-    for inst in function.insts().collect::<Vec<_>>() {
-        let dfg = &mut function.ir.dfg;
-        let &[result] = dfg.inst_results(inst) else { continue };
-        if let Some(same) = unchanged_operand(dfg, &bits, result) {
-            graph::replace_with(&mut function.ir, inst, &[same]);
-            has_changed = true;
-        } else if let Some(unsigned) = unsigned_opcode(dfg, &bits, result) {
-            let (InstructionData::Unary { opcode, .. } | InstructionData::Binary { opcode, .. }) = &mut dfg.insts[inst]
-            else {
-                unreachable!("it has one or two operands")
-            };
-            *opcode = unsigned;
-            has_changed = true;
-        }
-    }
-    Change::instructions_if(has_changed)
+    let rewrites = find(function, |value, _| bits.of(value));
+    apply(function, rewrites)
 }
 
-fn unchanged_operand(dfg: &DataFlowGraph, bits: &Bits, value: Value) -> Option<Value> {
+/// `bits` gives those that an operand may have at an instruction.
+pub(super) fn find(function: &Function, bits: impl Fn(Value, Inst) -> u64) -> Vec<(Inst, Rewrite)> {
+    let dfg = &function.ir.dfg;
+    let rewrite = |inst| {
+        let &[result] = dfg.inst_results(inst) else { return None };
+        let bits = |operand| bits(operand, inst);
+        let removal = unchanged_operand(dfg, bits, result).map(Rewrite::Remove);
+        Some((inst, removal.or_else(|| cheaper_opcode(dfg, bits, result).map(Rewrite::Become))?))
+    };
+    function.insts().filter_map(rewrite).collect()
+}
+
+pub(super) fn apply(function: &mut Function, rewrites: Vec<(Inst, Rewrite)>) -> Change {
+    let change = Change::instructions_if(!rewrites.is_empty());
+    for (inst, rewrite) in rewrites {
+        match (rewrite, &mut function.ir.dfg.insts[inst]) {
+            (Rewrite::Remove(same), _) => graph::replace_with(&mut function.ir, inst, &[same]),
+            (Rewrite::Become(new), InstructionData::Unary { opcode, .. } | InstructionData::Binary { opcode, .. }) => {
+                *opcode = new;
+            }
+            (Rewrite::Become(_), _) => unreachable!("it has one or two operands"),
+        }
+    }
+    change
+}
+
+fn unchanged_operand(dfg: &DataFlowGraph, bits: impl Fn(Value) -> u64, value: Value) -> Option<Value> {
     let (operand, kept) = match dfg.node(value) {
         Node::WithConst(Opcode::Band, operand, mask) => (operand, mask as u64),
         Node::Unary(how @ (Opcode::Uextend | Opcode::Sextend), narrow) => {
@@ -38,15 +55,20 @@ fn unchanged_operand(dfg: &DataFlowGraph, bits: &Bits, value: Value) -> Option<V
         }
         _ => return None,
     };
-    (dfg.value_type(operand) == dfg.value_type(value) && bits.of(operand) & !kept == 0).then_some(operand)
+    (dfg.value_type(operand) == dfg.value_type(value) && bits(operand) & !kept == 0).then_some(operand)
 }
 
-fn unsigned_opcode(dfg: &DataFlowGraph, bits: &Bits, value: Value) -> Option<Opcode> {
-    let is_natural = |operand| bits.is_natural(dfg, dfg.resolve_aliases(operand));
+fn cheaper_opcode(dfg: &DataFlowGraph, bits: impl Fn(Value) -> u64, value: Value) -> Option<Opcode> {
+    let is_natural = |operand| bits(operand) >> (dfg.value_type(operand).bits() - 1) == 0;
+    let is_apart = |a, b| dfg.constant(b).is_some_and(|constant| bits(a) & constant as u64 == 0);
     match dfg.insts[dfg.value_def(value).unwrap_inst()] {
         _ if !dfg.value_type(value).is_int() => None,
         InstructionData::Unary { opcode: Opcode::Sextend, arg } if is_natural(arg) => Some(Opcode::Uextend),
         InstructionData::Binary { opcode, args: [a, b] } => match opcode {
+            // The two constants can then be joined.
+            Opcode::Bor if matches!(dfg.node(a), Node::WithConst(Opcode::Bxor, ..)) && is_apart(a, b) => {
+                Some(Opcode::Bxor)
+            }
             Opcode::Sshr if is_natural(a) => Some(Opcode::Ushr),
             Opcode::Sdiv if is_natural(a) && is_natural(b) => Some(Opcode::Udiv),
             Opcode::Srem if is_natural(a) && is_natural(b) => Some(Opcode::Urem),

@@ -106,7 +106,10 @@ impl Maker<'_> {
         let usual = any();
         let arrays = (0..dice.within(1..=3)).map(|_| if dice.percent(70) { usual } else { any() }).collect();
         let mut maker = Maker { dice, arrays, variables: Vec::new() };
-        let body = (0..dice.weighted(&[(5, 1), (3, 2), (1, 3)])).map(|_| maker.statement()).collect();
+        let mut body: Vec<_> = (0..dice.weighted(&[(5, 1), (3, 2), (1, 3)])).map(|_| maker.statement()).collect();
+        if dice.one_in(8) {
+            body.extend(maker.state_machine());
+        }
         Kernel {
             arrays: maker.arrays,
             variables: maker.variables,
@@ -120,7 +123,7 @@ impl Maker<'_> {
 
     fn statement(&mut self) -> Statement {
         let dice = self.dice;
-        let plain = match dice.within(1..=10) {
+        let plain = match dice.within(1..=12) {
             1 => {
                 let a = self.load();
                 let b = if dice.one_in(2) { self.leaf(a.ty) } else { typed(a.ty, Kind::Constant(dice.within(0..=1))) };
@@ -128,12 +131,39 @@ impl Maker<'_> {
                 return Statement::If(Test(relation, a, b), Box::new(Statement::Leave));
             }
             2..=4 => self.reduction(),
+            5 | 6 => self.recurrence(),
             _ => {
                 let element = self.element();
                 Statement::Store(element, self.expression(self.arrays[element.array].promoted(), dice.within(0..=3)))
             }
         };
         if dice.one_in(5) { Statement::If(self.test(1), Box::new(plain)) } else { plain }
+    }
+
+    /// A store that depends on its neighbour, or on its own place if that stays.
+    fn recurrence(&self) -> Statement {
+        let dice = self.dice;
+        let stored = Element { offset: 0, stays: dice.one_in(2), ..self.element() };
+        let read = Element { offset: if stored.stays { 0 } else { dice.pick([-1, -1, 1]) }, ..stored };
+        let ty = self.arrays[stored.array].promoted();
+        let operator = dice.pick([Operator::Add, Operator::Sub, Operator::Mul]);
+        Statement::Store(stored, typed(ty, Kind::Binary(operator, typed(ty, Kind::Load(read)), self.expression(ty, 1))))
+    }
+
+    /// Statements that each apply in one state, and some of which choose another.
+    fn state_machine(&mut self) -> Vec<Statement> {
+        let dice = self.dice;
+        let index = self.variables.len();
+        self.variables.push(Type::Int);
+        let any_state = || typed(Type::Int, Kind::Constant(dice.within(0..=3)));
+        let mut statements = Vec::new();
+        for _ in 0..dice.within(2..=4) {
+            let next = typed(Type::Int, Kind::Choose(self.test(0), any_state(), any_state()));
+            let action = if dice.one_in(3) { self.statement() } else { Statement::Set(index, next) };
+            let test = Test(self.relation(), typed(Type::Int, Kind::Variable(index)), any_state());
+            statements.push(Statement::If(test, Box::new(action)));
+        }
+        statements
     }
 
     fn reduction(&mut self) -> Statement {
@@ -192,6 +222,9 @@ impl Maker<'_> {
     }
 
     fn test(&self, depth: i32) -> Test {
+        if self.dice.one_in(8) {
+            return Test(self.relation(), typed(Type::Int, Kind::Argument), typed(Type::Int, Kind::Constant(0)));
+        }
         let ty = self.dice.pick(&self.arrays).promoted();
         let operands = [self.expression(ty, depth), self.leaf(ty)];
         // This is how a compiler compares without signs.

@@ -71,8 +71,8 @@ pub fn run(function: &mut Function, facts: &Facts) -> Change {
     let ranges = Ranges::new(function, facts);
     let loops = facts.loops(function);
     let mut done = EntitySet::new();
-    let innermost = loops.all().filter(|&it| loops.shape(it).inner_loops.is_empty());
-    let walks: Vec<_> = innermost.filter_map(|it| Walk::plan(function, facts, &ranges, it)).collect();
+    let tuned = loops.all().filter(|&it| loops.is_worth_tuning(&function.ir, it));
+    let walks: Vec<_> = tuned.filter_map(|it| Walk::plan(function, facts, &ranges, it)).collect();
     done.extend(walks.iter().flat_map(|walk| walk.followers.iter().flatten()).map(|access| access.inst));
     let others = function.insts().filter(|&inst| !done.contains(inst)).filter_map(|inst| Lowered::at(function, inst));
     let indexed: Vec<_> = others.filter_map(|access| Indexed::plan(function, facts, &ranges, access)).collect();
@@ -156,10 +156,6 @@ impl Walk {
         let ir = &function.ir;
         let loops = facts.loops(function);
         let blocks = &loops.shape(it).own_blocks;
-        let has_call = blocks.iter().any(|&block| !ir.layout.is_cold(block) && graph::has_call(ir, block));
-        if has_call || ir.layout.is_cold(blocks[0]) || loops.seldom_repeats(ir, it) {
-            return None;
-        }
         let linear = Linear::new(function, loops, it, |_| false);
         let mut by_address = BTreeMap::<Value, Vec<Lowered>>::new();
         for access in

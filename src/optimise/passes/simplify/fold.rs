@@ -110,6 +110,10 @@ impl Simplifier<'_> {
                 let scaled = self.with_const(opcode, x, c);
                 self.with_const(Iadd, scaled, evaluate(opcode, ty, k, c)?)
             }
+            (Ushr, WithConst(Bxor, x, k), _) if k > 0 => {
+                let shifted = self.with_const(Ushr, x, c);
+                self.with_const(Bxor, shifted, k >> c)
+            }
             (Sshr, _, _) if self.is_natural(a) => self.with_const(Ushr, a, c),
             (Band, WithConst(Sshr, x, k), _) if unsigned(ty, c) == unsigned(ty, -1) >> k => self.with_const(Ushr, x, k),
             (Band, Unary(Sextend | Uextend, x), _) if unsigned(ty, c) == unsigned(self.ty(x), -1) => {
@@ -131,6 +135,10 @@ impl Simplifier<'_> {
             (Band | Bor, Unary(Uextend, x), Unary(Uextend, y)) if self.is_flag(x) && self.is_flag(y) => {
                 let both = self.binary(opcode, x, y);
                 self.unary(Uextend, ty, both)
+            }
+            (Band | Bor | Bxor, WithConst(Band, x, k), WithConst(Band, y, l)) if k == l => {
+                let both = self.binary(opcode, x, y);
+                self.with_const(Band, both, k)
             }
             (Iadd | Isub, WithConst(Iadd, x, k), _) if ty == I32 => {
                 let sum = self.binary(opcode, x, b);
@@ -275,6 +283,9 @@ impl Simplifier<'_> {
             (WithConst(Bor, _, set), Const(c)) if is_equality && set & !c != 0 => {
                 self.int(I8, (cc == IntCC::NotEqual).into())
             }
+            (WithConst(Band, _, bit), Const(c)) if is_equality && c == bit && unsigned(ty, bit).is_power_of_two() => {
+                self.compare_with(cc.complement(), a, 0)
+            }
             (Unary(Bswap, x), Const(c)) if is_equality => self.compare_with(cc, x, c.swap_bytes() >> (64 - ty.bits())),
             (Unary(Bswap, x), Unary(Bswap, y)) if is_equality => self.compare(cc, x, y),
             (Binary(Isub | Bxor, x, y), Const(0)) if is_equality => self.compare(cc, x, y),
@@ -334,7 +345,7 @@ impl Simplifier<'_> {
         let ty = self.ty(a);
         match (self.node(condition), self.node(a), self.node(b)) {
             _ if a == b => Some(a),
-            (Const(c), ..) => Some(if c != 0 { a } else { b }),
+            _ if let Some(holds) = self.truth(condition) => Some(if holds { a } else { b }),
             (_, Const(x @ (0 | 1)), Const(y @ (0 | 1))) if x != y && self.is_flag(condition) && ty != I8 => {
                 let flag = self.flag(condition, signed(ty, x) == 1);
                 Some(self.unary(Uextend, ty, flag))
