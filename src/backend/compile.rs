@@ -1,25 +1,30 @@
 //! Machine code for each function, and the way back from it to guest instructions.
 
+use super::polish::{self, Polished, Source};
 use super::stack;
 use super::target::Target;
-use crate::ir::{Callee, FuncIndex, Function, Module};
+use super::unwind::Unwind;
+use crate::ir::{Callee, FuncIndex, Function, Module, graph};
 use crate::optimise::analysis::calls::CallGraph;
-use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser, Placement};
+use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser, POLISH, Placement};
 use anyhow::{Result, anyhow};
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::dominator_tree::DominatorTree;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{ExternalName, FuncRef, Inst, SourceLoc, TrapCode};
-use cranelift_codegen::isa::unwind::{UnwindInfo, systemv};
+use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
-use cranelift_codegen::{Context, FinalizedRelocTarget};
+use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+use target_lexicon::Architecture;
 
 /// The return address and the saved frame pointer, which lie above what Cranelift counts as a frame.
 const LINKAGE_BYTES: u32 = 16;
 
 /// What a relocation refers to.
+#[derive(Clone)]
 pub(super) enum Referent {
     Callee(Callee),
     /// One of the runtime's variables.
@@ -28,6 +33,7 @@ pub(super) enum Referent {
     Own(u32),
 }
 
+#[derive(Clone)]
 pub(super) struct Relocation {
     pub offset: u32,
     pub kind: Reloc,
@@ -44,7 +50,7 @@ pub(super) struct Compiled {
     /// The bytes of native stack that one call of it takes.
     pub frame_size: u32,
     pub relocations: Vec<Relocation>,
-    pub unwind: Option<systemv::UnwindInfo>,
+    pub unwind: Option<Unwind>,
     pub traps: Vec<(u32, u32)>,
     pub returns: Vec<(u32, u32)>,
     /// Where the code for each site starts.
@@ -79,7 +85,9 @@ pub fn compile(
         // The quick allocator gives every value a place of its own, which recursion multiplies.
         let is_quick = function.is_too_much_work() && !graph.is_recursive(index);
         let isa = if is_quick { &target.quick } else { &target.thorough };
-        Some(result.and_then(|()| compile_function(index, function, &**isa)))
+        let is_polished =
+            target.triple.architecture == Architecture::X86_64 && !optimiser.options.is_skipped(POLISH, &function.name);
+        Some(result.and_then(|()| compile_function(index, function, &**isa, is_polished)))
     };
     let functions: Vec<_> = module.functions.into_iter().collect();
     let functions = functions.into_par_iter().with_max_len(1).filter_map(compile).collect::<Result<Vec<_>>>()?;
@@ -106,7 +114,12 @@ fn optimise(function: &mut Function, optimiser: &Optimiser, target: &Target) -> 
     Ok(())
 }
 
-fn compile_function(index: FuncIndex, mut function: Function, isa: &dyn TargetIsa) -> Result<Compiled> {
+fn compile_function(
+    index: FuncIndex,
+    mut function: Function,
+    isa: &dyn TargetIsa,
+    is_polished: bool,
+) -> Result<Compiled> {
     let name = function.name.clone();
     let failed = |error| anyhow!("cannot compile `{name}`: {error:?}");
     let dominators = DominatorTree::with_function(&function.ir, &ControlFlowGraph::with_function(&function.ir));
@@ -124,12 +137,7 @@ fn compile_function(index: FuncIndex, mut function: Function, isa: &dyn TargetIs
         function.ir.set_srcloc(inst, site);
     }
 
-    let ranges = code.buffer.get_srclocs_sorted();
-    let inst_of = |location: SourceLoc| (!location.is_default()).then(|| Inst::from_u32(location.bits()));
-    let inst_at = |offset: u32| {
-        let range = ranges.get(ranges.partition_point(|range| range.end <= offset))?;
-        inst_of(range.loc).filter(|_| range.start <= offset)
-    };
+    let inst_at = |offset| inst_at(&code, offset);
     let traps = code.buffer.traps().iter().filter_map(|trap| {
         Some((trap.offset, function.site_index(culprit(&function, inst_at(trap.offset)?, trap.code))?))
     });
@@ -137,6 +145,7 @@ fn compile_function(index: FuncIndex, mut function: Function, isa: &dyn TargetIs
         .buffer
         .call_sites()
         .filter_map(|call| Some((call.ret_addr, function.site_index(inst_at(call.ret_addr - 1)?)?)));
+    let ranges = code.buffer.get_srclocs_sorted();
     let spans = ranges.iter().filter_map(|range| Some((range.start, function.site_index(inst_of(range.loc)?)?)));
     let relocations = code.buffer.relocs().iter().map(|reloc| {
         let referent = match reloc.target {
@@ -151,20 +160,85 @@ fn compile_function(index: FuncIndex, mut function: Function, isa: &dyn TargetIs
         };
         Ok(Relocation { offset: reloc.offset, kind: reloc.kind, referent, addend: reloc.addend })
     });
-    Ok(Compiled {
+    let mut compiled = Compiled {
         index,
         code: code.code_buffer().to_vec(),
         frame_size: code.buffer.frame_layout().expect("a function has a frame").frame_to_fp_offset + LINKAGE_BYTES,
         relocations: relocations.collect::<Result<_>>()?,
         unwind: match code.create_unwind_info(isa).map_err(failed)? {
-            Some(UnwindInfo::SystemV(info)) => Some(info),
+            Some(UnwindInfo::SystemV(info)) => Some(Unwind::Cranelift(info)),
             _ => None,
         },
         traps: traps.collect(),
         returns: returns.collect(),
         spans: spans.collect(),
         function,
-    })
+    };
+    if is_polished {
+        let outcome = compiled.polish(&code, isa);
+        debug_assert!(outcome.is_some(), "`{name}` has code that cannot be polished");
+    }
+    Ok(compiled)
+}
+
+fn inst_of(location: SourceLoc) -> Option<Inst> {
+    (!location.is_default()).then(|| Inst::from_u32(location.bits()))
+}
+
+/// The IR instruction that the code at an offset was emitted for.
+fn inst_at(code: &CompiledCode, offset: u32) -> Option<Inst> {
+    let ranges = code.buffer.get_srclocs_sorted();
+    let range = ranges.get(ranges.partition_point(|range| range.end <= offset))?;
+    inst_of(range.loc).filter(|_| range.start <= offset)
+}
+
+impl Compiled {
+    /// If it gives `None`, it has changed nothing.
+    fn polish(&mut self, code: &CompiledCode, isa: &dyn TargetIsa) -> Option<()> {
+        if self.relocations.iter().any(|relocation| matches!(relocation.referent, Referent::Own(_))) {
+            return None;
+        }
+        self.relocations.sort_by_key(|relocation| relocation.offset);
+        let ir = &self.function.ir;
+        let polished = polish::run(&Source {
+            code: &self.code,
+            relocations: &self.relocations.iter().map(|relocation| relocation.offset).collect::<Vec<_>>(),
+            table_len: &|offset| Some(graph::destinations(ir, inst_at(code, offset)?).len()),
+            signature: &ir.signature,
+            callee: &|offset| Some(&ir.dfg.signatures[ir.dfg.call_signature(inst_at(code, offset)?)?]),
+            is_cold: &|offset| Some(ir.layout.is_cold(graph::block_of(ir, inst_at(code, offset)?))),
+        })?;
+        self.unwind = Some(Unwind::of_polished(&code.buffer.unwind_info, &polished, isa)?);
+        self.follow(polished);
+        Some(())
+    }
+
+    /// Takes the new code, and moves each mark along with its instruction.
+    fn follow(&mut self, Polished { code, moved }: Polished) {
+        let traps: FxHashMap<_, _> = self.traps.drain(..).collect();
+        let returns: FxHashMap<_, _> = self.returns.drain(..).collect();
+        let spans = std::mem::take(&mut self.spans);
+        let relocations = std::mem::take(&mut self.relocations);
+        for it in moved {
+            if let Some(&(_, site)) = spans[..spans.partition_point(|&(start, _)| start <= it.old)].last()
+                && self.spans.last().is_none_or(|&(_, last)| last != site)
+            {
+                self.spans.push((it.new, site));
+            }
+            if !it.is_same {
+                continue;
+            }
+            let old_end = it.old + it.len;
+            self.traps.extend(traps.get(&it.old).map(|&site| (it.new, site)));
+            self.returns.extend(returns.get(&old_end).map(|&site| (it.new + it.len, site)));
+            let later = &relocations[relocations.partition_point(|relocation| relocation.offset < it.old)..];
+            for relocation in later.iter().take_while(|relocation| relocation.offset < old_end) {
+                self.relocations
+                    .push(Relocation { offset: it.new + (relocation.offset - it.old), ..relocation.clone() });
+            }
+        }
+        self.code = code;
+    }
 }
 
 /// The instruction that a trap belongs to. Cranelift may merge a load into a later instruction of

@@ -18,7 +18,7 @@ use cranelift_object::{ObjectBuilder, ObjectModule};
 use rustc_hash::FxHashMap;
 
 /// A cache line, so that a small function's speed does not depend on what comes before it.
-const FUNCTION_ALIGNMENT: u64 = 64;
+pub(super) const FUNCTION_ALIGNMENT: u64 = 64;
 
 /// Writes the object. `program` is the machine's own data. With any lines in `places`, the object
 /// gets debug information.

@@ -134,3 +134,10 @@ fn standard_input_says_that_it_cannot_go_back() {
     let source = "#include <stdio.h>\nint main(void) { printf(\"%d %ld\", fseek(stdin, 0, SEEK_CUR), ftell(stdin)); }";
     assert_eq!(Folder::with("p.c", source).run("p.c", &Options::default()).ok().text(), "-1 -1");
 }
+
+#[test]
+fn a_store_to_a_constant_object_faults() {
+    let source = "static const int table[] = {1, 2}; int main(int argc, char **argv) { ((int *)table)[argc] = 5; }";
+    let outcome = Folder::with("p.c", source).run("p.c", &Options::default());
+    assert!(outcome.status == 70 && outcome.stderr.contains("code"), "{outcome:?}");
+}

@@ -1,0 +1,81 @@
+//! What becomes of x86-64 code after Cranelift has emitted it.
+
+use crate::support::{Folder, Options};
+
+/// Each case does something else, and the last divides by what the others have left.
+const INTERPRETER: &str = "
+    __attribute__((noinline)) int f(const unsigned char *code, int a) {
+        for (;;) switch (*code++) {
+            case 0: a += 3; break;
+            case 1: a *= 5; break;
+            case 2: a ^= 9; break;
+            case 3: a <<= 1; break;
+            case 4: a >>= 1; break;
+            case 5: a = -a; break;
+            case 6: a &= 0xff; break;
+            case 7: a = 0; break;
+            case 8: code += a; break;
+            case 9: a = 100 / a; break;
+            default: return a;
+        }
+    }
+    int main(int argc, char **argv) {
+        for (char *at = argv[1]; *at; at++) *at -= '0';
+        return f((unsigned char *)argv[1], argc);
+    }";
+
+/// The instructions of `f`, each with its offset.
+fn listing(source: &str, flags: &[&str]) -> Vec<(u32, String)> {
+    let args = [&["p.c", "--target", "x86_64", "--emit", "asm"], flags].concat();
+    let text = Folder::with("p.c", source).ckaot(&args).ok().text();
+    let function = text.split("\n\n").find(|function| function.starts_with("; f\n")).unwrap();
+    let instruction = |line: &str| {
+        let (offset, text) = line.split_once(":  ")?;
+        Some((u32::from_str_radix(offset.trim(), 16).ok()?, text.to_owned()))
+    };
+    function.lines().filter_map(instruction).collect()
+}
+
+#[test]
+fn each_case_has_its_own_dispatch_without_a_clamp() {
+    let counts = |flags| {
+        let code = listing(INTERPRETER, flags);
+        ["jmp r", "cmovb"].map(|start| code.iter().filter(|(_, text)| text.starts_with(start)).count())
+    };
+    let [dispatches, clamps] = counts(&[]);
+    assert!(dispatches >= 8 && clamps == 0, "{dispatches} and {clamps}");
+    let [dispatches, clamps] = counts(&["--skip-pass", "polish"]);
+    assert!(dispatches <= 2 && clamps == dispatches, "{dispatches} and {clamps}");
+}
+
+#[test]
+fn copied_code_keeps_its_results_and_its_faults() {
+    let run =
+        |program| Folder::with("p.c", INTERPRETER).run("p.c", &Options { args: &[program], ..Options::default() });
+    // ((2 + 3) * 5 ^ 9) << 1 is 32, and 100 / 32 is 3.
+    assert_eq!(run("01239z").status, 3);
+    assert_eq!(run("56:").status, 254);
+    assert!(run("0179z").stderr.contains("division by zero"));
+    // This leads far from the program, so the fault is in the dispatch that follows.
+    assert!(run("1111111111118z").stderr.contains("unmapped"));
+}
+
+#[test]
+fn a_short_loop_lies_in_one_cache_line() {
+    for shift in 0..12 {
+        let before: String = (0..shift).map(|index| format!("b[{index}] = n;")).collect();
+        let source = format!(
+            "__attribute__((noinline)) int f(int n, int *b) {{ {before} do n = n * n + 1; while (n & 6); return n; }}
+             int main(int n, int *v) {{ return f(n, v); }}"
+        );
+        let code = listing(&source, &["--skip-pass", "unroll"]);
+        let back_edge = |pair: &[(u32, String)]| {
+            let target =
+                u32::from_str_radix(pair[0].1.strip_prefix('j')?.split_once(' ')?.1.trim_start_matches("0x"), 16)
+                    .ok()?;
+            (target < pair[0].0).then_some((target, pair[1].0))
+        };
+        let (start, end) = code.windows(2).find_map(back_edge).unwrap();
+        assert_eq!(start / 64, (end - 1) / 64, "{code:?}");
+    }
+}
