@@ -7,15 +7,14 @@
 use super::memory::{Access, GRANULE, Memory, TOP};
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::{boxed::Box, vec, vec::Vec};
-use core::ops::RangeInclusive;
 
 const ALIGN: u32 = 8;
 /// Up to this size, every multiple of `ALIGN` is a class; above it, four sizes per doubling are.
 const FINE_LIMIT: u32 = 256;
 const SMALL_LIMIT: u32 = GRANULE / 2;
 const CLASSES: usize = class_of(SMALL_LIMIT).0 + 1;
-/// The heap is doubled when it grows, in steps of this many granules. Only a large step can get large pages.
-const GROWTH: RangeInclusive<u32> = 16..=256;
+/// The heap is mapped in steps of at least this many granules.
+const GROWTH: u32 = 16;
 
 /// The class of a small size, and the size of that class's blocks.
 const fn class_of(size: u32) -> (usize, u32) {
@@ -175,10 +174,7 @@ impl Heap {
         if needed > room {
             return None;
         }
-        if mapped == 0 {
-            memory.prefer_large_pages(self.start, u32::MAX);
-        }
-        let added = needed.max(mapped.clamp(*GROWTH.start(), *GROWTH.end())).min(room);
+        let added = needed.max(GROWTH).min(room);
         memory.map(end, added * GRANULE, &[], Access::Write).ok()?;
         self.granules.resize_with((mapped + added) as usize, Granule::default);
         self.release(mapped, added);

@@ -235,16 +235,6 @@ impl Memory {
         Ok(())
     }
 
-    /// Asks the host for large pages in a heap or data that starts at an address, which spares a program with much
-    /// data most of its page faults. A small one never gets that far, and none pays for more than the window.
-    pub fn prefer_large_pages(&self, start: u32, len: u32) {
-        const WINDOW: Range<u32> = 1 << 20..128 << 20;
-        let end = start.saturating_add(len.min(WINDOW.end)).min(TOP);
-        let from = start.saturating_add(WINDOW.start).min(end);
-        // SAFETY: the range lies in our reservation, and the advice changes no byte of it. It may be ignored.
-        unsafe { libc::madvise(self.host(from).cast(), (end - from) as usize, libc::MADV_HUGEPAGE) };
-    }
-
     /// Maps the stack: the one range into which [`View::window`] looks.
     pub fn map_stack(&mut self, start: u32, len: u32) -> Result<(), NoAddressSpace> {
         self.map(start, len, &[], Access::Write)?;

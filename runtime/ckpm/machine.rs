@@ -65,7 +65,6 @@ impl Machine {
 
         let mut memory = Memory::new()?;
         memory.map(CODE, image.code_len(), &image.code, Access::Read)?;
-        memory.prefer_large_pages(image.data_address(), image.data_len);
         memory.map(image.data_address(), image.data_len, &image.data, Access::Write)?;
         memory.map(image.args_address(), table.len() as u32, &table, Access::Write)?;
         memory.map_stack(stack.start, limits.stack_size)?;
