@@ -22,7 +22,7 @@ const MAX_CONDITIONS: usize = 8;
 const MAX_JOINED: usize = 3;
 
 /// Signed bounds, both included.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Interval {
     pub min: i64,
     pub max: i64,

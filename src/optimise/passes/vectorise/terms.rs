@@ -58,7 +58,7 @@ impl Op {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Kind {
     Integer(Interval),
     Float(Type),
@@ -81,7 +81,8 @@ pub struct Entry {
 #[derive(Default)]
 pub struct Terms {
     pub entries: PrimaryMap<Term, Entry>,
-    known: FxHashMap<Op, Term>,
+    /// Only its kind tells what a conversion converts to.
+    known: FxHashMap<(Op, Kind), Term>,
 }
 
 const MASK: Interval = Interval { min: -1, max: 0 };
@@ -131,7 +132,7 @@ impl Terms {
 
     pub fn add(&mut self, op: Op, kind: Kind) -> Term {
         let is_carried = matches!(op, Op::Carried(_)) || op.operands().iter().any(|&it| self.entries[it].is_carried);
-        *self.known.entry(op).or_insert_with(|| self.entries.push(Entry { op, kind, is_carried }))
+        *self.known.entry((op, kind)).or_insert_with(|| self.entries.push(Entry { op, kind, is_carried }))
     }
 
     fn integer(&mut self, op: Op, range: Interval) -> Term {
