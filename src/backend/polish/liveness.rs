@@ -101,7 +101,8 @@ impl Liveness {
 }
 
 fn effect(factory: &mut InstructionInfoFactory, step: &Step, source: &Source) -> Effect {
-    let is_plain = |signature: &&Signature| signature.call_conv == CallConv::SystemV;
+    // More results would be returned through a hidden argument.
+    let is_plain = |it: &&Signature| it.call_conv == CallConv::SystemV && it.returns.len() <= RESULTS.len();
     let preserved = Halves::of_all(&PRESERVED);
     let reading = |reads| Effect { reads, kills: Halves::default() };
     match step.instruction.flow_control() {

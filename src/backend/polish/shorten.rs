@@ -1,5 +1,5 @@
-//! Replaces instructions by shorter or quicker ones. Each rule leaves every register, and every flag that may
-//! still be read, as it would have been. None changes an access to memory, which might trap.
+//! Replaces instructions by shorter or quicker ones. Each rule leaves every register and flag that may
+//! still be read as it would have been. None changes an access to memory, which might trap.
 
 use super::flow::{Block, Condition, End, Flow, Form, Label, Step};
 use iced_x86::{Code, Instruction, Mnemonic, OpKind, Register, RflagsBits};

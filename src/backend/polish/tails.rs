@@ -45,7 +45,8 @@ fn retarget(end: &mut End, old: Label, new: Label) {
     match end {
         End::Jump(to) | End::Branch { yes: to, .. } | End::Branch { no: to, .. } if *to == old => *to = new,
         // An earlier jump has been given a copy of its own, and this one is a copy of that jump.
-        _ => {}
+        End::Jump(_) => {}
+        _ => unreachable!("each block of a tail leads to the next"),
     }
 }
 

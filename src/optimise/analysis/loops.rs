@@ -11,6 +11,7 @@ use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{self, Block, Opcode, Value};
 use cranelift_codegen::loop_analysis::LoopAnalysis;
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 pub use cranelift_codegen::loop_analysis::Loop;
@@ -115,6 +116,16 @@ impl Loops {
         let Shape { own_blocks, inner_loops, .. } = &self.shapes[it];
         let has_call = || own_blocks.iter().any(|&block| !ir.layout.is_cold(block) && graph::has_call(ir, block));
         inner_loops.is_empty() && !ir.layout.is_cold(own_blocks[0]) && !self.seldom_repeats(ir, it) && !has_call()
+    }
+
+    /// Whether no block of an innermost loop can run twice in one round. A cycle with two entries is no loop.
+    pub fn has_plain_rounds(&self, ir: &ir::Function, it: Loop) -> bool {
+        let (_, others) = self.shapes[it].own_blocks.split_first().expect("a loop has a header");
+        let mut earlier = FxHashSet::default();
+        others.iter().all(|&block| {
+            earlier.insert(block);
+            graph::edges(ir, block).all(|edge| !earlier.contains(&edge.target(ir)))
+        })
     }
 
     pub fn shape(&self, it: Loop) -> &Shape {

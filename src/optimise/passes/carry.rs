@@ -1,7 +1,7 @@
 //! Carries a stored value to the load that reads it in the next round, as in `a[i] = a[i - 1] + b[i]` or
 //! `*sum += a[i]`. Each round then no longer waits for the last one's store to come back from memory.
 //!
-//! Both accesses are made in each round, and the store stays. Any other store that may come between them is
+//! Both accesses are made just once in each round, and the store stays. Any other store that may come between them is
 //! tested to miss those bytes, and if it does not, the load is made after all. Without the load nothing is lost:
 //! it cannot trap where a store has just been made. The first round has nothing carried to it, and is peeled.
 
@@ -57,9 +57,10 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     for it in loops.all() {
         let ir = &function.ir;
         let blocks = loops.blocks(ir, it, MAX_SIZE.min(room)).filter(|_| loops.is_worth_tuning(ir, it));
-        let Some(blocks) = blocks.filter(|blocks| !blocks.iter().any(|&block| graph::has_call(ir, block))) else {
+        let Some(blocks) = blocks else { continue };
+        if blocks.iter().any(|&block| graph::has_call(ir, block)) || !loops.has_plain_rounds(ir, it) {
             continue;
-        };
+        }
         let mut linear = Linear::new(function, loops, it, |_| false);
         let links = find_links(function, facts, it, &linear);
         if !links.is_empty() {
@@ -111,7 +112,7 @@ fn find_links(function: &Function, facts: &Facts, it: Loop, linear: &Linear) -> 
         }
         (hazards.len() <= MAX_TESTS).then_some(Link { load: *load, store, hazards })
     };
-    loads.iter().filter_map(link).take(MAX_LOADS).collect()
+    loads.iter().filter(|load| !load.ty.is_vector()).filter_map(link).take(MAX_LOADS).collect()
 }
 
 /// Whether one value is computed from another within a round. Only then does a round wait for the last.
@@ -140,6 +141,7 @@ fn add_variables(function: &mut Function, linear: &mut Linear, [entry, back_edge
     let header = entry.target(&function.ir);
     let mut builder = Builder::editing(function);
     let value = builder.param(header, link.load.ty);
+    // The first round is about to be peeled, and makes its load.
     let unused = builder.before(entry.branch).constant(link.load.ty, 0);
     entry.push_arg(builder.ir(), unused);
     back_edge.push_arg(builder.ir(), link.store.value);

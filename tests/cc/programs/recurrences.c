@@ -17,9 +17,15 @@ static void against(double *a, double *other, int n) {
     for (int i = n; i > 0; i--) other[n - i] = 3, a[i - 1] = a[i] * 0.75 - 1;
 }
 
+/* Far enough apart for vectors, which then read what the last ones stored. */
+static void in_pairs(double *a, double *other, int n) {
+    for (int i = 0; i < n + 8; i++) a[i + 2] = a[i] + 1;
+    *other = 0;
+}
+
 int main(void) {
-    void (*volatile loops[])(double *, double *, int) = {smooth, total, against};
-    for (int loop = 0; loop < 3; loop++)
+    void (*volatile loops[])(double *, double *, int) = {smooth, total, against, in_pairs};
+    for (int loop = 0; loop < 4; loop++)
         for (int distance = -12; distance <= 12; distance++) {
             for (int i = 0; i < SIZE; i++) data[i] = i * i;
             loops[loop](data + 14, data + 14 + distance, 4 + (distance & 7));

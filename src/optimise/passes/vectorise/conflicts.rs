@@ -54,7 +54,8 @@ fn constant_distance(first: &Stream, second: &Stream) -> Option<i64> {
     (a.base == b.base).then(|| ((b.offset - a.offset) as i32).into())
 }
 
-/// The distances at which two streams with one step would meet out of order.
+/// The distances at which two streams with one step would meet out of order. Streams that move have no gaps,
+/// so theirs have one size too.
 fn forbidden(body: &Body, lanes: u32, first: &Stream, second: &Stream) -> Interval {
     let [first_size, size] = [first, second].map(|stream| i64::from(stream.access.ty.bytes()));
     let vector = i64::from(lanes) * size;
