@@ -32,7 +32,8 @@ __attribute__((noinline)) static double extreme_exp(Pair x) {
     if (fabs(x.high) > 1000) return out_of_range(x.high > 0 ? HUGE_VAL : 0);
     int exponent;
     double fraction = add(single(1), __exp_parts(x, &exponent)).high;
-    return exponent > -1000 && exponent < 1000 ? fraction * power_of_two(exponent) : scalbn(fraction, exponent);
+    double result = scalbn(fraction, exponent);
+    return result == 0 ? out_of_range(0) : result;
 }
 
 /* To about 60 bits. */
@@ -122,7 +123,7 @@ __attribute__((noinline)) static double any_power(double x, double y) {
 }
 
 double pow(double x, double y) {
-    if (y == 2 && fabs(x) < 0x1p500) return x * x;
+    if (y == 2 && fabs(x) < 0x1p500 && fabs(x) > 0x1p-500) return x * x;
     if (!(x >= DBL_MIN && x < HUGE_VAL && fabs(y) < 0x1p64)) return any_power(x, y);
     Pair log = log_parts(x, 0);
     double log_high = first_half(log.high + log.low), log_low = (log.high - log_high) + log.low;
@@ -136,7 +137,8 @@ double hypot(double x, double y) {
     if (isinf(x) || isinf(y)) return HUGE_VAL;
     double larger = fmax(fabs(x), fabs(y)), scale = larger > 0x1p400 ? 0x1p-600 : larger < 0x1p-400 ? 0x1p600 : 1;
     x *= scale, y *= scale;
-    return root(add(exact_product(x, x), exact_product(y, y))).high / scale;
+    double length = root(add(exact_product(x, x), exact_product(y, y))).high / scale;
+    return isinf(length) ? out_of_range(length) : length;
 }
 
 /* Half of e to a large power, which may be finite although the power is not. */

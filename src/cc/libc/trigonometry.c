@@ -147,7 +147,7 @@ __attribute__((noinline)) static double any_angle(double y, double x) {
     double height = fabs(y), larger = fmax(height, fabs(x));
     if (isinf(larger)) height = isinf(y) != 0, x = copysign(isinf(x) != 0, x), larger = 1;
     if (height == 0) return copysign(signbit(x) ? M_PI : 0, y);
-    if (x > 0 && height / x < 0x1p-60) return y / x;
+    if (x > 0 && height / x < 0x1p-60) return y / x == 0 ? out_of_range(y / x) : y / x;
     double scale = larger > 0x1p400 ? 0x1p-600 : larger < 0x1p-400 ? 0x1p600 : 1;
     return copysign(angle(single(height * scale), single(x * scale)).high, y);
 }

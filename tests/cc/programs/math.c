@@ -1,4 +1,5 @@
 /* The math library. Functions that libraries may round differently are shown to 13 digits. */
+#include <errno.h>
 #include <float.h>
 #include <math.h>
 #include <stdio.h>
@@ -23,6 +24,11 @@ int main(void) {
         }
         putchar('\n');
     }
+    volatile double large = 1.7e308, small = 1e-200;
+    errno = 0, show(hypot(large, large), 17), show(errno == ERANGE, 1);
+    errno = 0, show(pow(small, 2 + small), 17), show(errno == ERANGE, 1);
+    errno = 0, show(exp(small - 745.2), 17), show(errno == ERANGE, 1);
+    errno = 0, show(atan2(small, large), 17), show(errno == ERANGE, 1);
     /* Each entry of each table is used. */
     for (int i = 0; i < 128; i++) {
         double x = i + 0.3;
