@@ -188,16 +188,17 @@ pub fn move_before(ir: &mut ir::Function, inst: Inst, before: Inst) {
     ir.layout.insert_inst(inst, before);
 }
 
-/// Ends an instruction's block just after it, and gives a new block with the rest. That takes the instruction's
-/// one result as its parameter. The old block is left without a terminator.
+/// Ends an instruction's block just after it, and gives a new block with the rest. That takes what were the
+/// instruction's results as its parameters. The old block is left without a terminator.
 pub fn split_after(ir: &mut ir::Function, inst: Inst) -> Block {
-    let result = ir.dfg.first_result(inst);
-    let ty = ir.dfg.value_type(result);
     let rest = ir.dfg.make_block();
-    let next = ir.layout.next_inst(inst).expect("a terminator has no result");
+    let next = ir.layout.next_inst(inst).expect("it does not end its block");
     ir.layout.split_block(rest, next);
-    ir.dfg.replace_result(result, ty);
-    ir.dfg.attach_block_param(rest, result);
+    for result in Values::from_slice(ir.dfg.inst_results(inst)) {
+        let ty = ir.dfg.value_type(result);
+        ir.dfg.replace_result(result, ty);
+        ir.dfg.attach_block_param(rest, result);
+    }
     rest
 }
 

@@ -67,6 +67,23 @@ pub fn fold(dfg: &DataFlowGraph, value: Value, known: impl Fn(Value) -> Option<i
     Some(signed(ty, result))
 }
 
+/// That an integer is a constant.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Assumption {
+    pub value: Value,
+    pub constant: i64,
+}
+
+impl Assumption {
+    /// The constant that another value then is, if it is computed from this one in so many operations.
+    pub fn fold(self, dfg: &DataFlowGraph, other: Value, depth: usize) -> Option<i64> {
+        if other == self.value {
+            return Some(self.constant);
+        }
+        fold(dfg, other, |operand| self.fold(dfg, operand, depth.checked_sub(1)?))
+    }
+}
+
 /// An integer operation and its operands.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Node {

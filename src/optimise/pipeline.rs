@@ -140,8 +140,7 @@ impl<'a> Optimiser<'a> {
             callers.retain(|&index| !self.options.is_skipped(SPECIALISE, &module.functions[index].name));
             let (changed, copies) = specialiser.lead_calls(module, &callers);
             for index in changed {
-                Runner::new(self, &effects, index, &mut module.functions[index])
-                    .record(SPECIALISE, Change::Instructions)?;
+                Runner::new(self, &effects, index, &mut module.functions[index]).record(SPECIALISE, Change::Edges)?;
             }
             let Some(&first) = copies.first() else { break };
             let made: Vec<_> = module.functions.iter_mut().filter(|&(index, _)| index >= first).collect();
@@ -211,6 +210,7 @@ fn clean(runner: &mut Runner) -> Result<()> {
     repeat(runner, PROMOTE_ROUNDS, |runner| runner.run(&PROMOTE))?;
     improve_memory(runner, MEMORY_ROUNDS)?;
     improve(runner, &PROMOTE)?;
+    improve(runner, &COUNT)?;
     improve(runner, &UNMASK)?;
     improve_branches(runner)?;
     runner.run(&COLD)?;

@@ -29,6 +29,9 @@ const NEGLIGIBLE: usize = 4;
 const IN_LOOP: usize = 36;
 /// The limit for a function that asks to be inlined.
 const PREFERRED: usize = 60;
+/// The same if it is called this often for each call of its caller, and works on the caller's variables.
+const HOT: f64 = 1.5;
+const PREFERRED_IF_HOT: usize = 900;
 /// The limit for a call that only an earlier round's inlining has made small.
 const SMALL: usize = 40;
 /// The instructions that a call takes, besides two for each argument. One that is given a stack slot counts
@@ -199,6 +202,9 @@ pub fn inline_calls(
             Inlining::Always => MAX_SIZE,
             _ if is_cold && passes_slot(function, call) => PREFERRED,
             _ if is_cold => NEGLIGIBLE,
+            Inlining::Preferred if frequencies[block] >= HOT && passes_slot(function, call) => {
+                limit.max(PREFERRED_IF_HOT)
+            }
             Inlining::Preferred => limit.max(PREFERRED),
             Inlining::Unstated | Inlining::Never => limit,
         };

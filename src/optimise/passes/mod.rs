@@ -7,6 +7,7 @@ mod base_case;
 mod carry;
 mod cold;
 mod constants;
+mod count;
 mod dead_stores;
 mod delay;
 mod detach;
@@ -81,6 +82,7 @@ passes! {
     SIMPLIFY = simplify,
     UNMASK = unmask,
     TRIM = trim,
+    COUNT = count,
     MERGE = merge,
     CONSTANTS = constants,
     PROMOTE = promote,

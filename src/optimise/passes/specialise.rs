@@ -3,18 +3,21 @@
 //! The copy keeps the name and the sites of its original, so faults read the same. It does what the original
 //! does when given those constants, and only calls that give them are led to it.
 
+use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Builder, Callee, FuncIndex, Function, Module, graph, signature};
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::calls::CallGraph;
 use crate::optimise::analysis::residue::{self, Arguments, Outline, Residue};
 use cranelift_codegen::entity::SecondaryMap;
-use cranelift_codegen::ir::{Inst, InstBuilder};
+use cranelift_codegen::ir::{Inst, InstBuilder, Value};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 /// A copy must save this many instructions in each call, and one more for so many that it has.
 const MIN_SAVING: f64 = 8.0;
 const SIZE_PER_SAVING: f64 = 12.0;
+/// What it costs to branch where a select did, in instructions.
+const BRANCH_COST: f64 = 12.0;
 /// All copies together may be as large as the program, and this much more.
 const EXTRA_GROWTH: usize = 3000;
 /// How many instructions may be looked at to judge calls, for each of the program's.
@@ -32,6 +35,53 @@ type Case = (FuncIndex, Arguments);
 struct Merit {
     size: usize,
     saving: f64,
+}
+
+impl Merit {
+    fn pays(self) -> bool {
+        self.saving >= MIN_SAVING + self.size as f64 / SIZE_PER_SAVING
+    }
+}
+
+/// An argument that a select makes of two constants.
+struct Choice {
+    index: usize,
+    condition: Value,
+    constants: [i64; 2],
+}
+
+impl Choice {
+    fn among_arguments(function: &Function, call: Inst) -> Option<Self> {
+        let dfg = &function.ir.dfg;
+        let is_cold = function.ir.layout.is_cold(graph::block_of(&function.ir, call));
+        let is_plain = matches!(function.called_by(call), Some(Callee::Function(_))) && !is_cold;
+        dfg.inst_args(call).iter().enumerate().filter(|_| is_plain).find_map(|(index, &argument)| {
+            let Node::Select(condition, yes, no) = dfg.node(argument) else { return None };
+            Some(Self { index, condition, constants: [dfg.constant(yes)?, dfg.constant(no)?] })
+        })
+    }
+
+    /// Branches on the condition, to a copy of the call for each constant.
+    fn fork(self, function: &mut Function, call: Inst) {
+        let rest = graph::split_after(&mut function.ir, call);
+        let mut builder = Builder::editing(function);
+        let ways = [builder.block(), builder.block()];
+        builder.before(call).ins().brif(self.condition, ways[0], &[], ways[1], &[]);
+        for (way, constant) in ways.into_iter().zip(self.constants) {
+            builder.switch_to(way);
+            let copy = builder.ir().dfg.clone_inst(call);
+            let results = graph::block_args(builder.ir().dfg.inst_results(copy));
+            let jump = builder.ins().jump(rest, &results);
+            let ty = builder.type_of(builder.function.ir.dfg.inst_args(call)[self.index]);
+            let argument = builder.before(jump).int(ty, constant);
+            let ir = builder.ir();
+            ir.dfg.inst_args_mut(copy)[self.index] = argument;
+            ir.layout.insert_inst(copy, jump);
+            let site = ir.srcloc(call);
+            ir.set_srcloc(copy, site);
+        }
+        function.ir.layout.remove_inst(call);
+    }
 }
 
 pub struct Specialiser {
@@ -100,7 +150,9 @@ impl Specialiser {
     /// which must be cleaned before their own calls are looked at.
     pub fn lead_calls(&mut self, module: &mut Module, callers: &[FuncIndex]) -> (Vec<FuncIndex>, Vec<FuncIndex>) {
         let mut requests = Vec::new();
+        let mut changed = Vec::new();
         for &caller in callers {
+            changed.extend(self.fork_calls(module, caller).then_some(caller));
             let function = &module.functions[caller];
             for (call, _) in function.calls().filter(|_| !function.opaque) {
                 requests.extend(self.request(module, caller, call));
@@ -108,7 +160,6 @@ impl Specialiser {
         }
         requests.sort_by(|a, b| b.priority.total_cmp(&a.priority));
 
-        let mut changed = Vec::new();
         let mut made = Vec::new();
         for Request { caller, call, case, size, .. } in requests {
             if !self.copies.contains_key(&case) && size <= self.room && self.copy_counts[case.0] < MAX_COPIES {
@@ -128,6 +179,26 @@ impl Specialiser {
         (changed, made)
     }
 
+    /// Makes two calls of one whose argument is either of two constants, if each would be worth a copy.
+    fn fork_calls(&mut self, module: &mut Module, caller: FuncIndex) -> bool {
+        let function = &module.functions[caller];
+        let mut forks = Vec::new();
+        for (call, callee) in function.calls().filter(|_| !function.opaque) {
+            let Some(choice) = Choice::among_arguments(function, call) else { continue };
+            let mut arguments = residue::constant_arguments(function, call);
+            let without = self.merit(module, &(callee, arguments.clone()), MAX_DEPTH).map_or(0.0, |merit| merit.saving);
+            let pays = choice.constants.into_iter().all(|constant| {
+                arguments[choice.index] = Some(constant);
+                let merit = self.merit(module, &(callee, arguments.clone()), MAX_DEPTH);
+                merit.is_some_and(|merit| Merit { saving: merit.saving - without - BRANCH_COST, ..merit }.pays())
+            });
+            forks.extend(pays.then_some((call, choice)));
+        }
+        let has_forked = !forks.is_empty();
+        forks.into_iter().for_each(|(call, choice)| choice.fork(&mut module.functions[caller], call));
+        has_forked
+    }
+
     fn request(&mut self, module: &Module, caller: FuncIndex, call: Inst) -> Option<Request> {
         let function = &module.functions[caller];
         let Callee::Function(callee) = function.called_by(call)? else { return None };
@@ -135,7 +206,7 @@ impl Specialiser {
         let is_cold = function.ir.layout.is_cold(graph::block_of(&function.ir, call));
         let case = (callee, arguments);
         let merit = if is_cold { None } else { self.merit(module, &case, MAX_DEPTH) };
-        if let Some(merit) = merit.filter(|merit| merit.saving >= MIN_SAVING + merit.size as f64 / SIZE_PER_SAVING) {
+        if let Some(merit) = merit.filter(|merit| merit.pays()) {
             return Some(Request { caller, call, case, size: merit.size, priority: merit.saving / merit.size as f64 });
         }
         // A copy that takes all the calls of its original costs no room.

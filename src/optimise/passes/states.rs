@@ -6,7 +6,7 @@
 //! leaves is seldom a natural loop, so it runs after the passes that need those.
 
 use crate::ir::graph::{self, Edge, Values};
-use crate::ir::pattern::{Node, Patterns, fold};
+use crate::ir::pattern::{Assumption, Node, Patterns};
 use crate::ir::{Builder, Function};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
@@ -26,11 +26,7 @@ const MAX_TRIED: usize = 24;
 const MAX_DEPTH: usize = 3;
 
 /// That one of the variable's values is a constant.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct State {
-    value: Value,
-    constant: i64,
-}
+type State = Assumption;
 
 /// A block, as it is run in some state. Without one, it is the original.
 type Visit = (Block, Option<State>);
@@ -131,7 +127,7 @@ impl<'a> Machine<'a> {
             if plan.size > room {
                 return None;
             }
-            let known = |tested| self.constant(tested, state?, MAX_DEPTH);
+            let known = |tested| state?.fold(&ir.dfg, tested, MAX_DEPTH);
             let taken = graph::way_taken(ir, graph::terminator(ir, block), known);
             is_tested |= taken.is_some() && state.is_some_and(|state| state.value == param);
             let mut next = Vec::new();
@@ -145,13 +141,6 @@ impl<'a> Machine<'a> {
             plan.visits.insert(visit, next);
         }
         is_tested.then_some(plan)
-    }
-
-    fn constant(&self, value: Value, state: State, depth: usize) -> Option<i64> {
-        if value == state.value {
-            return Some(state.constant);
-        }
-        fold(&self.ir.dfg, value, |operand| self.constant(operand, state, depth.checked_sub(1)?))
     }
 
     /// There is just one, unless the edge passes a select.
