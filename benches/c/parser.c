@@ -82,7 +82,9 @@ static char *write(char *out, int depth) {
         *out++ = '{';
         for (unsigned n = 2 + draw(5); n > 0; n--) out = write(out + sprintf(out, " field_%u: ", draw(99)), depth - 1), *out++ = ',';
         return out + sprintf(out, "}\n");
-    case 2: return out + sprintf(out, "%u.%u", draw(60000), draw(1000));
+    case 2:
+        out += sprintf(out, "%u.", draw(60000));
+        return out + sprintf(out, "%u", draw(1000));
     case 3: return out + sprintf(out, "\"some \\\"quoted\\\" text, number %u\"", draw(500));
     default: return out + sprintf(out, "null");
     }

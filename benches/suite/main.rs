@@ -18,6 +18,7 @@ mod styles;
 
 use anyhow::{Context, Result};
 use measure::Bench;
+use std::ops::Range;
 use std::path::Path;
 
 /// A Markdown table, and the name by which the docs mark its place.
@@ -40,17 +41,20 @@ impl Table {
         self.rows.push(row);
     }
 
-    /// Replaces what is between the table's two markers.
     fn write_into(&self, page: &mut String) -> Result<()> {
-        let (open, close) = (format!("<!-- {} -->\n", self.name), "<!-- end -->");
-        let start = page.find(&open).with_context(|| format!("the page has no {open}"))? + open.len();
-        let end = start + page[start..].find(close).context("the table is not closed")?;
         page.replace_range(
-            start..end,
+            place_of(self.name, page)?,
             &self.rows.iter().map(|row| format!("| {} |\n", row.join(" | "))).collect::<String>(),
         );
         Ok(())
     }
+}
+
+/// What lies between a table's two markers.
+pub fn place_of(table: &str, page: &str) -> Result<Range<usize>> {
+    let open = format!("<!-- {table} -->\n");
+    let start = page.find(&open).with_context(|| format!("the page has no {open}"))? + open.len();
+    Ok(start..start + page[start..].find("<!-- end -->").context("the table is not closed")?)
 }
 
 pub fn repository() -> &'static Path {
@@ -73,11 +77,7 @@ fn main() -> Result<()> {
     let bench = Bench { folder: folder.canonicalize()?, words, native_only, other_build };
     let mut tables = Vec::new();
     for suite in programs::SUITES {
-        let Some((table, results)) = programs::run(&bench, suite)? else { continue };
-        if writes && suite.name == "c" {
-            std::fs::write(repository().join("docs/performance.svg"), chart::draw(&results))?;
-        }
-        tables.push(table);
+        tables.extend(programs::run(&bench, suite)?);
     }
     tables.extend(styles::run(&bench)?);
     tables.extend(odd::run(&bench)?);
@@ -87,6 +87,7 @@ fn main() -> Result<()> {
         let path = repository().join("docs/performance.md");
         let mut page = std::fs::read_to_string(&path)?;
         tables.iter().try_for_each(|table| table.write_into(&mut page))?;
+        std::fs::write(repository().join("docs/performance.svg"), chart::draw(&page)?)?;
         std::fs::write(path, page)?;
     }
     Ok(())

@@ -21,16 +21,14 @@ pub const SUITES: &[Suite] = &[
     Suite { name: "qkbc", extension: "qkasm", support: None, has_exact: false },
 ];
 
-/// For each program and then their geometric mean: each way's time over that of `gcc -O2`.
-pub type Results = Vec<(String, Vec<(&'static str, f64)>)>;
-
-pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
+pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<Table>> {
     let folder = repository().join("benches").join(suite.name);
     let names = bench.programs(suite.name, suite.name, suite.extension)?;
     let is_c = suite.extension == "c" && !bench.native_only;
     let has_wasmtime = is_c && bench.run(&["wasmtime", "--version"]).is_ok();
 
-    let (mut table, mut results) = (None, Results::new());
+    let mut table = None;
+    let mut results = Vec::new();
     for name in &names {
         let path = |extension| folder.join(format!("{name}.{extension}")).display().to_string();
         let (source, twin) = (path(suite.extension), path("c"));
@@ -63,7 +61,8 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
         if is_c {
             add("gcc -O0", &[&["gcc", "-O0", &twin, "-lm", "-o", "O0"]], &["./O0"])?;
         }
-        if has_wasmtime {
+        // WASI has no `longjmp`.
+        if has_wasmtime && !std::fs::read_to_string(&twin)?.contains("<setjmp.h>") {
             let builds: [&[&str]; 2] =
                 [&["clang", "--target=wasm32-wasi", "-O2", &twin, "-o", "p.wasm"], &["wasmtime", "compile", "p.wasm"]];
             add("Wasmtime", &builds, &["wasmtime", "run", "--allow-precompiled", "--dir", ".", "p.cwasm"])?;
@@ -78,15 +77,17 @@ pub fn run(bench: &Bench, suite: &Suite) -> Result<Option<(Table, Results)>> {
             labels.iter().zip(&times).skip(1).map(|(&label, time)| (label, time.seconds / times[0].seconds)).collect();
         let table = table.get_or_insert_with(|| Table::new(suite.name, &[&["Program"], &labels[..]].concat()));
         table.push(row(name, format!("{:.2} s", times[0].seconds), &ratios));
-        results.push((name.clone(), ratios));
+        results.push(ratios);
     }
 
     let Some(mut table) = table else { return Ok(None) };
-    let mean = |way: usize| geometric_mean(&results.iter().map(|(_, ratios)| ratios[way].1).collect::<Vec<_>>());
-    let means: Vec<_> = results[0].1.iter().enumerate().map(|(way, &(label, _))| (label, mean(way))).collect();
+    let mean = |way| {
+        let all = results.iter().flatten().filter(|&&(label, _)| label == way);
+        geometric_mean(&all.map(|&(_, ratio)| ratio).collect::<Vec<_>>())
+    };
+    let means: Vec<_> = results[0].iter().map(|&(label, _)| (label, mean(label))).collect();
     table.push(row("**Geometric mean**", "1".into(), &means));
-    results.push(("geometric mean".into(), means));
-    Ok(Some((table, results)))
+    Ok(Some(table))
 }
 
 fn row(name: &str, first: String, ratios: &[(&str, f64)]) -> Vec<String> {
