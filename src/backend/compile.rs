@@ -1,10 +1,10 @@
 //! Machine code for each function, and the way back from it to guest instructions.
 
-use super::polish::{self, Polished, Source};
+use super::polish;
 use super::stack;
 use super::target::Target;
 use super::unwind::Unwind;
-use crate::ir::{Callee, FuncIndex, Function, Module, graph};
+use crate::ir::{Callee, FuncIndex, Function, Module};
 use crate::optimise::analysis::calls::CallGraph;
 use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser, POLISH, Placement};
 use anyhow::{Result, anyhow};
@@ -17,7 +17,6 @@ use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
 use target_lexicon::Architecture;
 
 /// The return address and the saved frame pointer, which lie above what Cranelift counts as a frame.
@@ -87,7 +86,8 @@ pub fn compile(
         let isa = if is_quick { &target.quick } else { &target.thorough };
         let is_polished =
             target.triple.architecture == Architecture::X86_64 && !optimiser.options.is_skipped(POLISH, &function.name);
-        Some(result.and_then(|()| compile_function(index, function, &**isa, is_polished)))
+        let polished_for = is_polished.then_some(optimiser.target.placement);
+        Some(result.and_then(|()| compile_function(index, function, &**isa, polished_for)))
     };
     let functions: Vec<_> = module.functions.into_iter().collect();
     let functions = functions.into_par_iter().with_max_len(1).filter_map(compile).collect::<Result<Vec<_>>>()?;
@@ -118,7 +118,7 @@ fn compile_function(
     index: FuncIndex,
     mut function: Function,
     isa: &dyn TargetIsa,
-    is_polished: bool,
+    polished_for: Option<Placement>,
 ) -> Result<Compiled> {
     let name = function.name.clone();
     let failed = |error| anyhow!("cannot compile `{name}`: {error:?}");
@@ -165,18 +165,20 @@ fn compile_function(
         code: code.code_buffer().to_vec(),
         frame_size: code.buffer.frame_layout().expect("a function has a frame").frame_to_fp_offset + LINKAGE_BYTES,
         relocations: relocations.collect::<Result<_>>()?,
-        unwind: match code.create_unwind_info(isa).map_err(failed)? {
-            Some(UnwindInfo::SystemV(info)) => Some(Unwind::Cranelift(info)),
-            _ => None,
-        },
+        unwind: None,
         traps: traps.collect(),
         returns: returns.collect(),
         spans: spans.collect(),
         function,
     };
-    if is_polished {
-        let outcome = compiled.polish(&code, isa);
+    if let Some(placement) = polished_for {
+        let outcome = polish::run(&mut compiled, &code, isa, placement);
         debug_assert!(outcome.is_some(), "`{name}` has code that cannot be polished");
+    }
+    if compiled.unwind.is_none()
+        && let Some(UnwindInfo::SystemV(info)) = code.create_unwind_info(isa).map_err(failed)?
+    {
+        compiled.unwind = Some(Unwind::Cranelift(info));
     }
     Ok(compiled)
 }
@@ -186,59 +188,10 @@ fn inst_of(location: SourceLoc) -> Option<Inst> {
 }
 
 /// The IR instruction that the code at an offset was emitted for.
-fn inst_at(code: &CompiledCode, offset: u32) -> Option<Inst> {
+pub(super) fn inst_at(code: &CompiledCode, offset: u32) -> Option<Inst> {
     let ranges = code.buffer.get_srclocs_sorted();
     let range = ranges.get(ranges.partition_point(|range| range.end <= offset))?;
     inst_of(range.loc).filter(|_| range.start <= offset)
-}
-
-impl Compiled {
-    /// If it gives `None`, it has changed nothing.
-    fn polish(&mut self, code: &CompiledCode, isa: &dyn TargetIsa) -> Option<()> {
-        if self.relocations.iter().any(|relocation| matches!(relocation.referent, Referent::Own(_))) {
-            return None;
-        }
-        self.relocations.sort_by_key(|relocation| relocation.offset);
-        let ir = &self.function.ir;
-        let polished = polish::run(&Source {
-            code: &self.code,
-            relocations: &self.relocations.iter().map(|relocation| relocation.offset).collect::<Vec<_>>(),
-            table_len: &|offset| Some(graph::destinations(ir, inst_at(code, offset)?).len()),
-            signature: &ir.signature,
-            callee: &|offset| Some(&ir.dfg.signatures[ir.dfg.call_signature(inst_at(code, offset)?)?]),
-            is_cold: &|offset| Some(ir.layout.is_cold(graph::block_of(ir, inst_at(code, offset)?))),
-        })?;
-        self.unwind = Some(Unwind::of_polished(&code.buffer.unwind_info, &polished, isa)?);
-        self.follow(polished);
-        Some(())
-    }
-
-    /// Takes the new code, and moves each mark along with its instruction.
-    fn follow(&mut self, Polished { code, moved }: Polished) {
-        let traps: FxHashMap<_, _> = self.traps.drain(..).collect();
-        let returns: FxHashMap<_, _> = self.returns.drain(..).collect();
-        let spans = std::mem::take(&mut self.spans);
-        let relocations = std::mem::take(&mut self.relocations);
-        for it in moved {
-            if let Some(&(_, site)) = spans[..spans.partition_point(|&(start, _)| start <= it.old)].last()
-                && self.spans.last().is_none_or(|&(_, last)| last != site)
-            {
-                self.spans.push((it.new, site));
-            }
-            if !it.is_same {
-                continue;
-            }
-            let old_end = it.old + it.len;
-            self.traps.extend(traps.get(&it.old).map(|&site| (it.new, site)));
-            self.returns.extend(returns.get(&old_end).map(|&site| (it.new + it.len, site)));
-            let later = &relocations[relocations.partition_point(|relocation| relocation.offset < it.old)..];
-            for relocation in later.iter().take_while(|relocation| relocation.offset < old_end) {
-                self.relocations
-                    .push(Relocation { offset: it.new + (relocation.offset - it.old), ..relocation.clone() });
-            }
-        }
-        self.code = code;
-    }
 }
 
 /// The instruction that a trap belongs to. Cranelift may merge a load into a later instruction of

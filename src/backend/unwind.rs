@@ -1,6 +1,6 @@
 //! How a debugger or profiler finds a function's caller.
 
-use super::polish::Polished;
+use super::polish::{Kept, Polished};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::isa::unwind::{UnwindInst, systemv};
 use gimli::write::{Address, CallFrameInstruction, FrameDescriptionEntry};
@@ -21,7 +21,8 @@ impl Unwind {
         let mut rules = Vec::new();
         let mut saved_at = 0;
         for (end, event) in events {
-            let moved = polished.moved.iter().find(|moved| moved.is_same && moved.old + moved.len == *end)?;
+            let moved =
+                polished.moved.iter().find(|moved| moved.kept == Kept::Bytes && moved.old + moved.len == *end)?;
             let mut add = |rule| rules.push((moved.new + moved.len, rule));
             match *event {
                 UnwindInst::PushFrameRegs { offset_upward_to_caller_sp: above } => {

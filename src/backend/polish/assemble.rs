@@ -34,8 +34,17 @@ pub struct Moved {
     pub old: u32,
     pub new: u32,
     pub len: u32,
-    /// Whether it has its old bytes, and so its old traps and relocations.
-    pub is_same: bool,
+    pub kept: Kept,
+}
+
+/// What an instruction still has of the old one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kept {
+    /// And so its length and its relocations.
+    Bytes,
+    Traps,
+    /// It is a jump, which may not have been there.
+    Nothing,
 }
 
 struct Jump {
@@ -72,6 +81,8 @@ impl Jump {
 struct Placed<'a> {
     label: Label,
     block: &'a Block,
+    /// The bytes of each step, and how many those are in all.
+    bodies: Vec<Bytes>,
     body_len: u32,
     jumps: SmallVec<[Jump; 2]>,
     /// If a loop starts here, the position of its last block.
@@ -84,17 +95,21 @@ impl Placed<'_> {
     }
 }
 
+type Bytes = SmallVec<[u8; 16]>;
 type Offsets = SecondaryMap<Label, u32>;
 
 pub fn write(flow: &Flow, layout: &Layout, original: &[u8]) -> Polished {
     let positions = positions(&layout.blocks);
+    let mut encoder = Encoder::new(64);
     let mut placed = Vec::new();
     for (position, &label) in layout.blocks.iter().enumerate() {
         let block = &flow.blocks[label];
+        let bodies: Vec<_> = block.body.iter().map(|step| bytes_of(step, original, &mut encoder)).collect();
         placed.push(Placed {
             label,
             block,
-            body_len: block.body.iter().map(|step| bytes_of(step, original).len() as u32).sum(),
+            body_len: bodies.iter().map(|bytes| bytes.len() as u32).sum(),
+            bodies,
             jumps: jumps(block.end, layout.blocks.get(position + 1).copied()),
             loop_end: layout.loop_ends[label].map(|last| positions[last]),
         });
@@ -117,7 +132,7 @@ pub fn write(flow: &Flow, layout: &Layout, original: &[u8]) -> Polished {
     let mut out = Polished { code: Vec::new(), moved: Vec::new() };
     for it in &placed {
         pad(&mut out.code, offsets[it.label]);
-        write_block(&mut out, it, original, &offsets, offset_of);
+        write_block(&mut out, it, &offsets, offset_of);
     }
     for (table, entries) in &flow.tables {
         out.code.resize(tables[table] as usize, FILLER);
@@ -212,29 +227,31 @@ fn pad(code: &mut Vec<u8>, offset: u32) {
     }
 }
 
-fn bytes_of(step: &Step, original: &[u8]) -> SmallVec<[u8; 16]> {
+fn bytes_of(step: &Step, original: &[u8], encoder: &mut Encoder) -> Bytes {
     if step.form != Form::Rewritten {
         return SmallVec::from_slice(&original[step.origin() as usize..][..step.instruction.len()]);
     }
-    let mut encoder = Encoder::new(64);
-    encoder.encode(&step.instruction, 0).expect("`shorten` makes only valid instructions");
-    encoder.take_buffer().into()
+    encoder.encode(&step.instruction, 0).expect("the rules make only valid instructions");
+    let mut buffer = encoder.take_buffer();
+    let bytes = buffer.drain(..).collect();
+    encoder.set_buffer(buffer);
+    bytes
 }
 
-fn write_block(out: &mut Polished, it: &Placed, original: &[u8], offsets: &Offsets, offset_of: impl Fn(Data) -> u32) {
-    for step in &it.block.body {
-        let mut bytes = bytes_of(step, original);
+fn write_block(out: &mut Polished, it: &Placed, offsets: &Offsets, offset_of: impl Fn(Data) -> u32) {
+    for (step, bytes) in it.block.body.iter().zip(&it.bodies) {
         let new = out.code.len() as u32;
         let len = bytes.len() as u32;
+        out.code.extend_from_slice(bytes);
         if let Form::Referring(data, at) = step.form {
-            bytes[at..at + 4].copy_from_slice(&distance(new + len, offset_of(data)).to_le_bytes());
+            out.code[new as usize + at..][..4].copy_from_slice(&distance(new + len, offset_of(data)).to_le_bytes());
         }
-        out.code.extend(bytes);
-        out.moved.push(Moved { old: step.origin(), new, len, is_same: step.form != Form::Rewritten });
+        let kept = if step.form == Form::Rewritten { Kept::Traps } else { Kept::Bytes };
+        out.moved.push(Moved { old: step.origin(), new, len, kept });
     }
     for jump in &it.jumps {
         let new = out.code.len() as u32;
         jump.write(distance(new + jump.len(), offsets[jump.to]), &mut out.code);
-        out.moved.push(Moved { old: it.block.end_origin, new, len: jump.len(), is_same: false });
+        out.moved.push(Moved { old: it.block.end_origin, new, len: jump.len(), kept: Kept::Nothing });
     }
 }

@@ -2,6 +2,7 @@
 //! and no constant is taken for code.
 
 use super::flow::{Block, Condition, Data, End, Flow, Form, Label, Step, Table};
+use crate::optimise::Placement;
 use cranelift_codegen::entity::{EntityRef, PrimaryMap};
 use cranelift_codegen::ir::Signature;
 use iced_x86::{Code, Decoder, DecoderOptions, FlowControl, Instruction};
@@ -15,6 +16,9 @@ pub struct Source<'a> {
     pub code: &'a [u8],
     /// The offsets that the linker fills in, in order.
     pub relocations: &'a [u32],
+    /// Those of the guest accesses that may fault, in order.
+    pub faulting_accesses: &'a [u32],
+    pub placement: Placement,
     /// For an indirect jump, the entries of the table that follows it, with the default.
     pub table_len: &'a dyn Fn(u32) -> Option<usize>,
     pub signature: &'a Signature,

@@ -1,7 +1,7 @@
 //! Machine code as blocks, whose jumps name blocks and not offsets.
 
 use cranelift_codegen::entity::{PrimaryMap, entity_impl};
-use iced_x86::Instruction;
+use iced_x86::{Instruction, Register};
 use std::ops::Range;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,7 +47,7 @@ pub enum Form {
     Relocated,
     /// They are copied, but for the distance to some data, which starts at this byte.
     Referring(Data, usize),
-    /// They are encoded anew.
+    /// They are encoded anew. If the old ones may trap, so may these.
     Rewritten,
 }
 
@@ -82,6 +82,11 @@ impl Condition {
     pub fn opposite(self) -> Self {
         Self(self.0 ^ 1)
     }
+}
+
+/// Whether the allocator hands out a register.
+pub fn is_general(register: Register) -> bool {
+    register.is_gpr() && !matches!(register.full_register(), Register::RSP | Register::RBP)
 }
 
 impl Step {

@@ -1,11 +1,11 @@
-//! Which halves of the general registers may still be read.
+//! Which halves of the general registers may still be read, and whether the flags may.
 
 use super::decode::Source;
-use super::flow::{Flow, Label, Step};
+use super::flow::{End, Flow, Label, Step};
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{AbiParam, Signature};
 use cranelift_codegen::isa::CallConv;
-use iced_x86::{FlowControl, InstructionInfoFactory, OpAccess, Register};
+use iced_x86::{FlowControl, Instruction, InstructionInfoFactory, OpAccess, Register, RflagsBits};
 
 const ARGUMENTS: [Register; 6] =
     [Register::RDI, Register::RSI, Register::RDX, Register::RCX, Register::R8, Register::R9];
@@ -13,15 +13,17 @@ const RESULTS: [Register; 2] = [Register::RAX, Register::RDX];
 /// What a function gives back as it found it. A trap's handler reads the first two.
 const PRESERVED: [Register; 7] =
     [Register::RSP, Register::RBP, Register::RBX, Register::R12, Register::R13, Register::R14, Register::R15];
+const STATUS_FLAGS: u32 = RflagsBits::OF | RflagsBits::SF | RflagsBits::ZF | RflagsBits::CF | RflagsBits::PF;
 /// Each round follows one more edge backwards. Past this many, nothing is claimed.
 const MAX_ROUNDS: usize = 30;
 
-/// A set of halves: the low ones are the first sixteen bits.
+/// A set of halves: the low ones are the first sixteen bits. The flags count as one more.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Halves(u32);
+pub struct Halves(u64);
 
 impl Halves {
-    const ALL: Self = Self(u32::MAX);
+    const ALL: Self = Self(u64::MAX);
+    const FLAGS: Self = Self(1 << 32);
 
     pub fn low(register: Register) -> Self {
         Self(1 << register.full_register().number())
@@ -39,7 +41,7 @@ impl Halves {
         registers.iter().copied().map(Self::both).fold(Self::default(), Self::with)
     }
 
-    fn with(self, other: Self) -> Self {
+    pub fn with(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
 
@@ -52,10 +54,11 @@ impl Halves {
     }
 }
 
-/// What some code may read, and what it is sure to overwrite.
+/// What some code may read before it overwrites it, what it may change, and what it is sure to overwrite.
 #[derive(Clone, Copy, Default)]
 pub struct Effect {
-    reads: Halves,
+    pub reads: Halves,
+    pub writes: Halves,
     kills: Halves,
 }
 
@@ -64,8 +67,12 @@ impl Effect {
         after.without(self.kills).with(self.reads)
     }
 
-    fn then(self, later: Self) -> Self {
-        Self { reads: self.live_before(later.reads), kills: self.kills.with(later.kills) }
+    pub fn then(self, later: Self) -> Self {
+        Self {
+            reads: self.live_before(later.reads),
+            writes: self.writes.with(later.writes),
+            kills: self.kills.with(later.kills),
+        }
     }
 }
 
@@ -76,12 +83,11 @@ pub struct Liveness {
 }
 
 impl Liveness {
-    pub fn new(flow: &Flow, source: &Source) -> Option<Self> {
-        let mut factory = InstructionInfoFactory::new();
+    pub fn new(flow: &Flow, finder: &mut Effects) -> Option<Self> {
         let mut effects = SecondaryMap::<_, Vec<_>>::new();
         let mut totals = SecondaryMap::<_, Effect>::new();
         for (label, block) in &flow.blocks {
-            effects[label] = block.body.iter().map(|step| effect(&mut factory, step, source)).collect();
+            effects[label] = block.body.iter().map(|step| finder.of(step)).collect();
             totals[label] = effects[label].iter().copied().fold(Effect::default(), Effect::then);
         }
         let mut at_end = SecondaryMap::<_, Halves>::new();
@@ -89,7 +95,8 @@ impl Liveness {
             let mut has_grown = false;
             for label in flow.blocks.keys().rev() {
                 let needed = flow.successors(label).map(|to| totals[to].live_before(at_end[to]));
-                let live = needed.fold(Halves::default(), Halves::with);
+                let tested = matches!(flow.blocks[label].end, End::Branch { .. }).then_some(Halves::FLAGS);
+                let live = needed.fold(tested.unwrap_or_default(), Halves::with);
                 has_grown |= std::mem::replace(&mut at_end[label], live) != live;
             }
             if !has_grown {
@@ -100,36 +107,64 @@ impl Liveness {
     }
 }
 
-fn effect(factory: &mut InstructionInfoFactory, step: &Step, source: &Source) -> Effect {
-    // More results would be returned through a hidden argument.
-    let is_plain = |it: &&Signature| it.call_conv == CallConv::SystemV && it.returns.len() <= RESULTS.len();
-    let preserved = Halves::of_all(&PRESERVED);
-    let reading = |reads| Effect { reads, kills: Halves::default() };
-    match step.instruction.flow_control() {
-        FlowControl::Call => match (source.callee)(step.origin()).filter(is_plain) {
-            Some(callee) => Effect { reads: passed(&callee.params, &ARGUMENTS), kills: Halves::ALL.without(preserved) },
-            None => reading(Halves::ALL),
-        },
-        FlowControl::Return => match Some(source.signature).filter(is_plain) {
-            Some(own) => reading(passed(&own.returns, &RESULTS).with(preserved)),
-            None => reading(Halves::ALL),
-        },
-        FlowControl::IndirectCall => reading(Halves::ALL),
-        _ => {
-            let mut effect = Effect::default();
-            for used in factory.info(&step.instruction).used_registers().iter().filter(|it| it.register().is_gpr()) {
-                let register = used.register();
-                let halves = if register.is_gpr64() { Halves::both(register) } else { Halves::low(register) };
-                match used.access() {
-                    // A write of 32 bits is listed as one of all 64. A narrower one keeps some of the old ones.
-                    OpAccess::Write if register.is_gpr64() => effect.kills = effect.kills.with(halves),
-                    OpAccess::Write | OpAccess::CondWrite => {}
-                    _ => effect.reads = effect.reads.with(halves),
-                }
+/// Finds the effects of steps.
+pub struct Effects<'a> {
+    factory: InstructionInfoFactory,
+    source: &'a Source<'a>,
+}
+
+impl<'a> Effects<'a> {
+    pub fn new(source: &'a Source<'a>) -> Self {
+        Self { factory: InstructionInfoFactory::new(), source }
+    }
+
+    pub fn of(&mut self, step: &Step) -> Effect {
+        // More results would be returned through a hidden argument.
+        let is_plain = |it: &&Signature| it.call_conv == CallConv::SystemV && it.returns.len() <= RESULTS.len();
+        let preserved = Halves::of_all(&PRESERVED);
+        let unknown = Effect { reads: Halves::ALL.without(Halves::FLAGS), writes: Halves::ALL, kills: Halves::FLAGS };
+        match step.instruction.flow_control() {
+            FlowControl::Call | FlowControl::IndirectCall => {
+                let Some(callee) = (self.source.callee)(step.origin()).filter(is_plain) else { return unknown };
+                let reads = passed(&callee.params, &ARGUMENTS).with(self.of_operands(&step.instruction).reads);
+                Effect { reads, writes: Halves::ALL, kills: Halves::ALL.without(preserved) }
             }
-            effect
+            FlowControl::Return => match Some(self.source.signature).filter(is_plain) {
+                Some(own) => Effect { reads: passed(&own.returns, &RESULTS).with(preserved), ..unknown },
+                None => unknown,
+            },
+            _ => self.of_operands(&step.instruction),
         }
     }
+
+    fn of_operands(&mut self, instruction: &Instruction) -> Effect {
+        let flags_if = |holds: bool| if holds { Halves::FLAGS } else { Halves::default() };
+        let mut effect = Effect {
+            reads: flags_if(instruction.rflags_read() != 0),
+            writes: flags_if(instruction.rflags_modified() != 0),
+            kills: flags_if(sets_all_flags(instruction)),
+        };
+        for used in self.factory.info(instruction).used_registers().iter().filter(|it| it.register().is_gpr()) {
+            let register = used.register();
+            let halves = if register.is_gpr64() { Halves::both(register) } else { Halves::low(register) };
+            match used.access() {
+                // A write of 32 bits is listed as one of all 64. A narrower one keeps some of the old ones.
+                OpAccess::Write if register.is_gpr64() => effect.kills = effect.kills.with(halves),
+                OpAccess::Write | OpAccess::CondWrite => {}
+                _ => effect.reads = effect.reads.with(halves),
+            }
+            if !matches!(used.access(), OpAccess::Read | OpAccess::CondRead) {
+                effect.writes = effect.writes.with(Halves::both(register));
+            }
+        }
+        effect
+    }
+}
+
+/// A shift by a register may set none.
+pub fn sets_all_flags(instruction: &Instruction) -> bool {
+    let is_by_register = instruction.op_count() == 2 && instruction.op1_register() == Register::CL;
+    instruction.rflags_modified() & STATUS_FLAGS == STATUS_FLAGS && !is_by_register
 }
 
 /// The halves that hold some arguments or results.

@@ -1,11 +1,10 @@
-//! Replaces each run of copies between registers by the fewest that leave the same in every live half.
-//!
-//! Most are left over from the copies that `spill` makes around calls, to keep the allocator's hands free.
+//! The rules for copies between registers. Most of those are left over from the copies that `spill` makes around
+//! calls, to keep the allocator's hands free.
 
-use super::decode::Source;
-use super::flow::{Flow, Form, Step};
-use super::liveness::{Halves, Liveness};
-use iced_x86::{Code, Instruction, OpKind, Register};
+use super::combine::{Replacement, Window};
+use super::flow::{Form, Step, is_general};
+use super::liveness::Halves;
+use iced_x86::{Code, Instruction, Mnemonic, OpKind, Register};
 
 /// It sets a register to another's value, or to the low half of that.
 #[derive(Clone, Copy)]
@@ -24,9 +23,8 @@ impl Move {
             Code::Lea_r64_m if has_only_base && it.memory_base().is_gpr64() => it.memory_base(),
             _ => return None,
         };
-        let is_free = |register: Register| register.is_gpr() && !matches!(register, Register::RSP | Register::RBP);
         let [to, from] = [it.op0_register(), from].map(Register::full_register);
-        let is_copy = it.op0_kind() == OpKind::Register && step.form != Form::Relocated && is_free(to) && is_free(from);
+        let is_copy = step.form != Form::Relocated && is_general(to) && is_general(from);
         is_copy.then(|| Self { to, from, is_narrow: it.op0_register().is_gpr32() })
     }
 
@@ -41,24 +39,42 @@ impl Move {
     }
 }
 
-pub fn run(flow: &mut Flow, source: &Source) {
-    let Some(liveness) = Liveness::new(flow, source) else { return };
-    for (label, block) in &mut flow.blocks {
-        // Each change leaves fewer halves live before it, so what was found for the old code is still enough.
-        let mut live = liveness.at_end[label];
-        let mut end = block.body.len();
-        while end > 0 {
-            let len = block.body[..end].iter().rev().take_while(|step| Move::of(step).is_some()).count();
-            let start = end - len.max(1);
-            let moves: Vec<_> = block.body[start..end].iter().filter_map(Move::of).collect();
-            if let Some(fewer) = in_order(needed(&moves, live)).filter(|fewer| fewer.len() < len) {
-                let first = block.body[start];
-                block.body.splice(start..end, fewer.into_iter().map(|it| first.replaced_by(it.instruction())));
-            }
-            live = liveness.effects[label][start..end].iter().rev().fold(live, |live, it| it.live_before(live));
-            end = start;
-        }
+/// Replaces the copies that a window ends in by the fewest that leave the same in every live half.
+pub fn shorten_run(window: &Window) -> Option<Replacement> {
+    let mut run: Vec<_> = window.steps.iter().rev().map_while(Move::of).collect();
+    run.reverse();
+    let fewer = in_order(needed(&run, window.live)).filter(|fewer| fewer.len() < run.len())?;
+    let start = window.steps.len() - run.len();
+    Some(Replacement {
+        start,
+        steps: fewer.iter().map(|it| window.steps[start].replaced_by(it.instruction())).collect(),
+    })
+}
+
+/// If a window ends in a copy of a value that nothing else needs, makes the value where it is wanted.
+pub fn set_directly(window: &Window) -> Option<Replacement> {
+    let Move { to, from, is_narrow } = Move::of(window.last())?;
+    let start = window.setter(from)?;
+    let setter = &window.steps[start];
+    let mut instruction = setter.instruction;
+    let result = instruction.op0_register();
+    let only_sets = matches!(
+        instruction.mnemonic(),
+        Mnemonic::Mov | Mnemonic::Movzx | Mnemonic::Movsx | Mnemonic::Movsxd | Mnemonic::Lea
+    );
+    let sets_all = instruction.op0_kind() == OpKind::Register && (result.is_gpr32() || result.is_gpr64());
+    if !only_sets || !sets_all || !matches!(setter.form, Form::Original | Form::Rewritten) {
+        return None;
     }
+    let between = window.between(start);
+    let is_source_needed = between.reads.with(window.live).meets(Halves::both(from));
+    let is_target_busy = between.reads.with(between.writes).meets(Halves::both(to));
+    let must_clear = is_narrow && result.is_gpr64() && window.live.meets(Halves::high(to));
+    if is_source_needed || is_target_busy || must_clear {
+        return None;
+    }
+    instruction.set_op0_register(if result.is_gpr32() { to.full_register32() } else { to });
+    Some(Replacement { start, steps: [&[setter.replaced_by(instruction)], window.steps_between(start)].concat() })
 }
 
 /// Moves that do as much as a run does, if all are made at once.

@@ -2,9 +2,9 @@
 //! still be read as it would have been. None changes an access to memory, which might trap.
 
 use super::flow::{Block, Condition, End, Flow, Form, Label, Step};
-use iced_x86::{Code, Instruction, Mnemonic, OpKind, Register, RflagsBits};
+use super::liveness::sets_all_flags;
+use iced_x86::{Code, Instruction, Mnemonic, OpKind, Register};
 
-const STATUS_FLAGS: u32 = RflagsBits::OF | RflagsBits::SF | RflagsBits::ZF | RflagsBits::CF | RflagsBits::PF;
 /// How many instructions are looked at for what becomes of the flags.
 const MAX_DISTANCE: usize = 12;
 
@@ -49,15 +49,13 @@ fn is_on_registers(instruction: &Instruction) -> bool {
     instruction.op_kinds().all(|kind| kind != OpKind::Memory)
 }
 
-/// Whether all flags are set again before any is read. A shift by a register may set none.
+/// Whether all flags are set again before any is read.
 fn are_flags_dead(later: &[Step]) -> bool {
     for Step { instruction, .. } in later.iter().take(MAX_DISTANCE) {
         if instruction.rflags_read() != 0 {
             return false;
         }
-        let is_by_register = instruction.op_count() == 2 && instruction.op1_register() == Register::CL;
-        let sets_all = instruction.rflags_modified() & STATUS_FLAGS == STATUS_FLAGS && !is_by_register;
-        if sets_all || matches!(instruction.mnemonic(), Mnemonic::Call | Mnemonic::Ret) {
+        if sets_all_flags(instruction) || matches!(instruction.mnemonic(), Mnemonic::Call | Mnemonic::Ret) {
             return true;
         }
     }
