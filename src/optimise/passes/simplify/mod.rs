@@ -9,7 +9,7 @@
 mod fold;
 
 use crate::ir::graph::{self, Edge, Values};
-use crate::ir::pattern::{Node, Patterns};
+use crate::ir::pattern::{self, Node, Patterns};
 use crate::ir::{Builder, Function, MemoryMap, Region};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
@@ -35,6 +35,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         depths: SecondaryMap::new(),
         known: FxHashMap::default(),
         settled: FxHashMap::default(),
+        equal: FxHashMap::default(),
         change: Change::Nothing,
     };
     let mut work = vec![entry];
@@ -68,6 +69,8 @@ struct Simplifier<'f> {
     known: FxHashMap<(InstructionData, Type), (Value, Block)>,
     /// Conditions that a branch or a check has settled, from that block down.
     settled: FxHashMap<Node, (bool, Block)>,
+    /// Likewise, values that have been found equal to a constant.
+    equal: FxHashMap<Value, (i64, Block)>,
     change: Change,
 }
 
@@ -82,11 +85,28 @@ impl Simplifier<'_> {
         {
             self.settled.insert(Node::Compare(cc, a, b), (holds, self.block));
             self.settled.insert(Node::Compare(cc.complement(), a, b), (!holds, self.block));
+            if cc == if holds { IntCC::Equal } else { IntCC::NotEqual }
+                && let Some(constant) = self.dfg().constant(b)
+            {
+                self.equal.insert(a, (constant, self.block));
+            }
         }
+    }
+
+    /// The constant that a value is, or has been found to be on the way here. That serves only to decide tests:
+    /// a counter that became a constant on one way round its loop would no longer be seen as a counter.
+    fn constant_here(&self, value: Value) -> Option<i64> {
+        let found = self.equal.get(&value).filter(|&&(_, block)| self.tree.block_dominates(block, self.block));
+        found.map(|&(constant, _)| constant).or_else(|| self.dfg().constant(value))
     }
 
     /// The outcome of a comparison, if it has been tested on the way here.
     fn outcome(&self, cc: IntCC, a: Value, b: Value) -> Option<bool> {
+        if let Some(a_is) = self.constant_here(a)
+            && let Some(b_is) = self.constant_here(b)
+        {
+            return Some(pattern::holds(cc, self.dfg().value_type(a), a_is, b_is));
+        }
         let &(holds, block) = self.settled.get(&Node::Compare(cc, a, b))?;
         self.tree.block_dominates(block, self.block).then_some(holds)
     }
@@ -115,7 +135,7 @@ impl Simplifier<'_> {
                 None => self.simplify_branch(inst, arg),
             },
             InstructionData::BranchTable { arg, .. } => {
-                if let Some(case) = dfg.constant(arg) {
+                if let Some(case) = self.constant_here(arg) {
                     graph::way_through_table(self.builder.ir(), inst, case).take_always(self.builder.ir());
                     self.note(Change::Edges);
                 }
