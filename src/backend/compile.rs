@@ -26,7 +26,7 @@ const LINKAGE_BYTES: u32 = 16;
 #[derive(Clone)]
 pub(super) enum Referent {
     Callee(Callee),
-    /// One of the runtime's variables.
+    /// One of the runtime's variables, or a table of functions.
     Variable(String),
     /// An offset in the same function.
     Own(u32),

@@ -3,7 +3,7 @@
 use super::compile::{Code, Compiled, Referent};
 use super::dwarf::{self, Placed};
 use super::target::Target;
-use crate::ir::{self, Callee, TRAP, signature};
+use crate::ir::{self, CallTable, Callee, TRAP, signature};
 use crate::runtime::Limits;
 use crate::runtime::bundle::{Bundle, CodeMap, Mark, Site};
 use crate::runtime::places::Places;
@@ -47,6 +47,13 @@ pub fn write_object(code: &Code, target: &Target, limits: Limits, program: Vec<u
             relocations.push(ModuleReloc { offset: reloc.offset, kind: reloc.kind, name, addend: reloc.addend });
         }
         object.define_function_bytes(own, FUNCTION_ALIGNMENT, &function.code, &relocations)?;
+    }
+
+    for function in compiled {
+        if let Some(table) = &function.function.table {
+            let targets: Vec<_> = table.targets.iter().map(|target| ids[target]).collect();
+            define_table(&mut object, &CallTable::symbol(function.index), &targets)?;
+        }
     }
 
     // Functions are laid out in order, so their offsets are known before the data is written.
@@ -103,6 +110,18 @@ fn add_to_map(map: &mut CodeMap, compiled: &Compiled, start: u32) {
     let first_site = (!sites.is_empty()).then(|| export(0, sites, &mut known, &mut map.sites));
     map.functions.push((start, first_site));
     map.code_len = start + compiled.code.len() as u32;
+}
+
+fn define_table(object: &mut ObjectModule, name: &str, targets: &[FuncId]) -> Result<()> {
+    let id = object.declare_data(name, Linkage::Local, false, false)?;
+    let mut data = DataDescription::new();
+    data.define(vec![0; 8 * targets.len()].into());
+    data.set_align(8);
+    for (offset, &target) in (0..).step_by(8).zip(targets) {
+        let target = object.declare_func_in_data(target, &mut data);
+        data.write_function_addr(offset, target);
+    }
+    Ok(object.define_data(id, &data)?)
 }
 
 /// Defines the runtime's `native::Program`.

@@ -14,6 +14,9 @@ pub(super) fn needed(functions: &[Compiled], graph: &CallGraph, guest_stack: u32
     // Glue takes no guest stack. A call may pass through two such functions: to find, and then to enter.
     let glue = functions.iter().filter(|it| it.function.origin.is_none() && graph.is_recursive(it.index));
     let for_glue = 2 * glue.map(|it| u64::from(it.frame_size)).max().unwrap_or(0);
+    // Nor does a selector, when it leaves a call to a case.
+    let selectors = functions.iter().filter(|it| it.function.table.is_some() && graph.is_recursive(it.index));
+    let for_glue = for_glue + selectors.map(|it| u64::from(it.frame_size)).max().unwrap_or(0);
     for Compiled { index, function, frame_size, .. } in functions {
         let recursive = function.calls().filter(|&(_, callee)| graph.is_recursive_call(*index, callee));
         // A call of no depth is on a machine whose functions watch the native stack themselves.

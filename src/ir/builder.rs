@@ -36,6 +36,8 @@ pub struct Builder<'f> {
 pub enum Place {
     /// At any guest address. The access causes this fault if that is not mapped.
     Pointer(Value, Fault),
+    /// At a guest address that is known to allow the access.
+    Mapped(Value),
     /// At an offset in a slot.
     Slot(StackSlot, i32),
     /// At an offset from an address. It has been checked to lie in the [stack](Region::Stack).
@@ -57,7 +59,9 @@ impl Place {
             Place::Slot(slot, offset) => Place::Slot(slot, offset + bytes),
             Place::Stack { base, offset, floor } => Place::Stack { base, offset: offset + bytes, floor },
             Place::Host(base, offset) => Place::Host(base, offset + bytes),
-            Place::Pointer(..) | Place::Data(_) | Place::Heap(_) | Place::Record(_) => unreachable!("it has no offset"),
+            Place::Pointer(..) | Place::Mapped(_) | Place::Data(_) | Place::Heap(_) | Place::Record(_) => {
+                unreachable!("it has no offset")
+            }
         }
     }
 }
@@ -98,7 +102,7 @@ impl<'a> InstBuilderBase<'a> for Insert<'a> {
 impl<'f> Builder<'f> {
     /// Starts the body of an empty function, and gives its parameters.
     pub fn start(function: &'f mut Function, big_endian: bool) -> (Self, Vec<Value>) {
-        let types: Vec<_> = function.ir.signature.params.iter().map(|param| param.value_type).collect();
+        let types = function.param_types();
         function.ir.params.ensure_base_srcloc(SourceLoc::new(0));
         let mut builder = Self { big_endian, ..Self::editing(function) };
         let entry = builder.block();
@@ -319,7 +323,7 @@ impl<'f> Builder<'f> {
         self.ir().dfg.first_result(copy)
     }
 
-    /// The host address of one of the runtime's variables.
+    /// The host address of one of the runtime's variables, or of other data in the executable.
     pub fn runtime_variable(&mut self, name: &str) -> Value {
         let name = ExternalName::testcase(name);
         let is_named =
@@ -368,9 +372,8 @@ impl<'f> Builder<'f> {
     }
 
     pub fn call_runtime(&mut self, export: &'static Export, args: &[Value]) -> SmallVec<[Value; 2]> {
-        let reference = self.function.reference(Callee::Runtime(export), || {
-            signature(&ir_types(&export.params.concat()), &ir_types(export.results))
-        });
+        let signature = signature(&ir_types(&export.params.concat()), &ir_types(export.results));
+        let reference = self.function.reference(Callee::Runtime(export), signature);
         let call = self.ins().call(reference, args);
         self.ir().dfg.inst_results(call).into()
     }
@@ -396,9 +399,15 @@ impl<'f> Builder<'f> {
         self.call_as(Callee::Function(callee), args, returns, depth)
     }
 
+    /// For a pass: a call at the site of the instruction that it is put before, or else at none.
+    pub fn call_here(&mut self, callee: FuncIndex, args: &[Value], returns: &[Type]) -> SmallVec<[Value; 2]> {
+        assert!(self.offset.is_none(), "a lifter says how deep its calls are");
+        self.call(callee, args, returns, 0)
+    }
+
     pub fn call_as(&mut self, callee: Callee, args: &[Value], returns: &[Type], depth: u32) -> SmallVec<[Value; 2]> {
         let params: Vec<_> = args.iter().map(|&arg| self.type_of(arg)).collect();
-        let reference = self.function.reference(callee, || signature(&params, returns));
+        let reference = self.function.reference(callee, signature(&params, returns));
         let call = match self.offset {
             Some(offset) => self.with_site(Site { depth, ..Site::at(offset) }).call(reference, args),
             None => {
@@ -422,7 +431,9 @@ impl<'f> Builder<'f> {
 
     pub fn address(&mut self, place: Place) -> Value {
         match place {
-            Place::Pointer(address, _) | Place::Heap(address) | Place::Record(address) => address,
+            Place::Pointer(address, _) | Place::Mapped(address) | Place::Heap(address) | Place::Record(address) => {
+                address
+            }
             Place::Data(address) => self.int(I32, address.into()),
             Place::Host(base, offset) | Place::Stack { base, offset, .. } => self.add(base, offset.into()),
             Place::Slot(slot, offset) => {
@@ -446,6 +457,7 @@ impl<'f> Builder<'f> {
         let address = self.address(place);
         let region = match place {
             Place::Pointer(_, fault) => return emit(self.faulting(fault), MemFlagsData::new(), address),
+            Place::Mapped(_) => Region::Unknown,
             Place::Slot(slot, offset) => Region::Slot(slot, Span::of(offset.into(), ty)),
             Place::Data(address) => Region::Data(Span::of(address.into(), ty)),
             Place::Stack { floor, .. } => Region::Stack(floor.into()),

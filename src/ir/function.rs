@@ -86,6 +86,22 @@ impl Site {
     }
 }
 
+/// The functions that may be called in place of one, by the value of one of its parameters.
+#[derive(Clone)]
+pub struct CallTable {
+    pub param: usize,
+    /// The value that the first target is for. A target may be the function itself.
+    pub first: i64,
+    pub targets: Vec<FuncIndex>,
+}
+
+impl CallTable {
+    /// The name of a function's table in the object file.
+    pub fn symbol(index: FuncIndex) -> String {
+        format!("ckaot_table_{index}")
+    }
+}
+
 #[derive(Clone)]
 pub struct Function {
     pub name: String,
@@ -94,6 +110,9 @@ pub struct Function {
     pub frame: Frame,
     /// Whether calls must stay calls: in it, and to it.
     pub opaque: bool,
+    /// Whether its last result says that a long jump has abandoned the call, by not being 0. Each subroutine with a
+    /// private slot is then abandoned too, up to the one that the jump leads to, which has none.
+    pub may_unwind: bool,
     pub inlining: Inlining,
     /// Whether the IR is plain Cranelift IR, without slots. Regions then only tell the host's accesses from the guest's.
     pub is_lowered: bool,
@@ -101,6 +120,7 @@ pub struct Function {
     pub notes_slow_paths: bool,
     /// That of its module.
     pub unreached: Unreached,
+    pub table: Option<CallTable>,
     pub ir: ir::Function,
     pub sites: Vec<Site>,
     pub regions: SecondaryMap<Inst, Region>,
@@ -132,15 +152,33 @@ impl Function {
             frame: Frame { extent: Span { start: 0, end: 0 }, overflow: Overflow::Faults, cuts: Vec::new() },
             inlining: Inlining::Unstated,
             opaque: false,
+            may_unwind: false,
             is_lowered: false,
             notes_slow_paths: true,
             unreached: Unreached::default(),
+            table: None,
             ir: ir::Function::with_name_signature(Default::default(), signature(params, returns)),
             sites: Vec::new(),
             regions: SecondaryMap::new(),
             slots: PrimaryMap::new(),
             callees: PrimaryMap::new(),
             references: FxHashMap::default(),
+        }
+    }
+
+    /// A function that is like this one to its callers and in a backtrace, and has no code yet.
+    pub fn without_body(&self) -> Self {
+        let mut ir = ir::Function::with_name_signature(Default::default(), self.ir.signature.clone());
+        ir.params.ensure_base_srcloc(SourceLoc::new(0));
+        Self {
+            name: self.name.clone(),
+            origin: self.origin,
+            frame: self.frame.clone(),
+            notes_slow_paths: self.notes_slow_paths,
+            unreached: self.unreached.clone(),
+            ir,
+            sites: self.sites.first().copied().into_iter().collect(),
+            ..Self::default()
         }
     }
 
@@ -156,6 +194,20 @@ impl Function {
         self.ir.layout.blocks().flat_map(|block| self.ir.layout.block_insts(block))
     }
 
+    pub fn param_types(&self) -> Vec<Type> {
+        self.ir.signature.params.iter().map(|param| param.value_type).collect()
+    }
+
+    pub fn return_types(&self) -> Vec<Type> {
+        self.ir.signature.returns.iter().map(|result| result.value_type).collect()
+    }
+
+    /// The instructions that return.
+    pub fn returns(&self) -> Vec<Inst> {
+        let ends = self.ir.layout.blocks().filter_map(|block| self.ir.layout.last_inst(block));
+        ends.filter(|&inst| self.ir.dfg.insts[inst].opcode().is_return()).collect()
+    }
+
     pub fn add_slot(&mut self, slot: Slot) -> StackSlot {
         let size = u32::try_from(slot.bytes.len()).expect("a slot is part of a frame");
         let index = self.ir.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, size, 0));
@@ -168,24 +220,31 @@ impl Function {
         self.insts().filter_map(|inst| self.ir.dfg.insts[inst].stack_slot()).collect()
     }
 
-    /// The reference by which this function calls `callee`.
-    pub fn reference(&mut self, callee: Callee, signature: impl FnOnce() -> Signature) -> FuncRef {
-        *self.references.entry(callee).or_insert_with(|| {
-            let index = self.callees.push(callee).as_u32();
-            let name = ExternalName::user(self.ir.declare_imported_user_function(UserExternalName::new(0, index)));
-            let signature = self.ir.import_signature(signature());
-            self.ir.import_function(ExtFuncData { name, signature, colocated: true, patchable: false })
-        })
+    /// The reference by which this function calls `callee`. All its calls of that must have this signature from now on.
+    pub fn reference(&mut self, callee: Callee, signature: Signature) -> FuncRef {
+        if let Some(&reference) = self.references.get(&callee) {
+            let dfg = &mut self.ir.dfg;
+            dfg.signatures[dfg.ext_funcs[reference].signature] = signature;
+            return reference;
+        }
+        let index = self.callees.push(callee).as_u32();
+        let name = ExternalName::user(self.ir.declare_imported_user_function(UserExternalName::new(0, index)));
+        let signature = self.ir.import_signature(signature);
+        assert_eq!(signature.as_u32(), index, "`called_by` tells a callee by its signature");
+        let reference = self.ir.import_function(ExtFuncData { name, signature, colocated: true, patchable: false });
+        self.references.insert(callee, reference);
+        reference
     }
 
     pub fn callee(&self, reference: FuncRef) -> Callee {
         self.callees[reference]
     }
 
-    /// What `inst` calls, if it is a call.
+    /// What `inst` calls, if it is a call. One through a [`CallTable`] counts as a call of the table's function.
     pub fn called_by(&self, inst: Inst) -> Option<Callee> {
         match self.ir.dfg.insts[inst] {
             InstructionData::Call { func_ref, .. } => Some(self.callees[func_ref]),
+            InstructionData::CallIndirect { sig_ref, .. } => Some(self.callees[FuncRef::from_u32(sig_ref.as_u32())]),
             _ => None,
         }
     }

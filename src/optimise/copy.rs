@@ -6,7 +6,7 @@
 use crate::ir::graph::{self, Edge, Values};
 use crate::ir::{Excluded, Function, Region, Site, Slot};
 use cranelift_codegen::ir::{
-    self, Block, Inst, InstructionData, JumpTableData, SourceLoc, StackSlot, Value, ValueList,
+    self, Block, Inst, InstructionData, JumpTableData, Opcode, SourceLoc, StackSlot, Value, ValueList,
 };
 use rustc_hash::FxHashMap;
 
@@ -50,9 +50,23 @@ impl Copies {
 
     /// Copies all of `from` to the end of `into`, as the callee of `call`.
     pub fn of_callee(into: &mut Function, from: &Function, call: Inst) -> Self {
-        let mut importer = Importer::new(into, from, call);
+        let depth = into.depth_of(call);
+        into.frame.extent = into.frame.extent.hull(from.frame.extent.shifted(depth));
+        let importer = Importer { call_site: into.site_index(call), depth, ..Importer::new(into, from) };
+        Self::import(importer, from.ir.layout.blocks())
+    }
+
+    /// Makes the body of an empty function from a way that starts at the entry of `from`, and the blocks that may
+    /// follow. The branches on the way become jumps.
+    pub fn of_way(into: &mut Function, from: &Function, way: &[Edge], following: &[Block]) -> Self {
+        let sources = way.iter().map(|edge| edge.source(&from.ir));
+        Self::import(Importer { way, ..Importer::new(into, from) }, sources.chain(following.iter().copied()))
+    }
+
+    fn import(mut importer: Importer, blocks: impl Iterator<Item = Block>) -> Self {
+        let from = importer.from;
         let mut copies = Self::default();
-        for block in from.ir.layout.blocks() {
+        for block in blocks {
             let ir = &mut importer.into.ir;
             let copy = ir.dfg.make_block();
             ir.layout.append_block(copy);
@@ -68,7 +82,7 @@ impl Copies {
                 copies.note(&from.ir, inst, &importer.into.ir, new);
             }
         }
-        copies.rename(&mut into.ir);
+        copies.rename(&mut importer.into.ir);
         copies
     }
 
@@ -105,22 +119,37 @@ fn unshare_table(ir: &mut ir::Function, inst: Inst) {
 struct Importer<'a> {
     into: &'a mut Function,
     from: &'a Function,
-    first_site: u32,
+    /// The edges that are always taken.
+    way: &'a [Edge],
+    call_site: Option<u32>,
+    sites: FxHashMap<u32, u32>,
     /// How far the callee's frame lies above the caller's.
     depth: i64,
     slots: FxHashMap<StackSlot, StackSlot>,
 }
 
 impl<'a> Importer<'a> {
-    fn new(into: &'a mut Function, from: &'a Function, call: Inst) -> Self {
-        let depth = into.depth_of(call);
-        into.frame.extent = into.frame.extent.hull(from.frame.extent.shifted(depth));
-        let first_site = into.sites.len() as u32;
-        let call_site = into.site_index(call);
-        for site in &from.sites {
-            into.sites.push(Site { caller: site.caller.map(|index| first_site + index).or(call_site), ..*site });
+    fn new(into: &'a mut Function, from: &'a Function) -> Self {
+        Self {
+            into,
+            from,
+            way: &[],
+            call_site: None,
+            sites: FxHashMap::default(),
+            depth: 0,
+            slots: FxHashMap::default(),
         }
-        Self { into, from, first_site, depth, slots: FxHashMap::default() }
+    }
+
+    fn site(&mut self, old: u32) -> u32 {
+        if let Some(&new) = self.sites.get(&old) {
+            return new;
+        }
+        let site = self.from.sites[old as usize];
+        let caller = site.caller.map(|caller| self.site(caller)).or(self.call_site);
+        let new = self.into.add_site(Site { caller, ..site }).bits();
+        self.sites.insert(old, new);
+        new
     }
 
     fn slot(&mut self, old: StackSlot) -> StackSlot {
@@ -138,7 +167,8 @@ impl<'a> Importer<'a> {
         ir.dfg.make_inst_results(new, self.from.ir.dfg.ctrl_typevar(inst));
         ir.layout.append_inst(new, block);
         if let Some(site) = self.from.site_index(inst) {
-            ir.set_srcloc(new, SourceLoc::new(self.first_site + site));
+            let location = SourceLoc::new(self.site(site));
+            self.into.ir.set_srcloc(new, location);
         }
         self.into.regions[new] = match self.from.regions[inst] {
             Region::Slot(slot, bytes) => Region::Slot(self.slot(slot), bytes),
@@ -154,12 +184,13 @@ impl<'a> Importer<'a> {
     fn data(&mut self, inst: Inst) -> InstructionData {
         let from = self.from;
         let dfg = &from.ir.dfg;
-        let mut destinations = Vec::new();
-        for index in 0..graph::destinations(&from.ir, inst).len() {
-            let edge = Edge { branch: inst, index };
-            let args = graph::block_args(&edge.args(&from.ir));
-            destinations.push(self.into.ir.dfg.block_call(edge.target(&from.ir), &args));
+        let mut destination =
+            |edge: Edge| self.into.ir.dfg.block_call(edge.target(&from.ir), &graph::block_args(&edge.args(&from.ir)));
+        if let Some(&edge) = self.way.iter().find(|edge| edge.branch == inst) {
+            return InstructionData::Jump { opcode: Opcode::Jump, destination: destination(edge) };
         }
+        let edges = (0..graph::destinations(&from.ir, inst).len()).map(|index| Edge { branch: inst, index });
+        let destinations: Vec<_> = edges.map(destination).collect();
         let mut data = dfg.insts[inst];
         match &mut data {
             InstructionData::Jump { destination, .. } => *destination = destinations[0],
@@ -173,7 +204,7 @@ impl<'a> Importer<'a> {
             InstructionData::Call { args, func_ref, .. } => {
                 *args = ValueList::from_slice(dfg.inst_args(inst), &mut self.into.ir.dfg.value_lists);
                 let signature = &dfg.signatures[dfg.ext_funcs[*func_ref].signature];
-                *func_ref = self.into.reference(from.callee(*func_ref), || signature.clone());
+                *func_ref = self.into.reference(from.callee(*func_ref), signature.clone());
             }
             InstructionData::StackAddr { stack_slot, .. } => *stack_slot = self.slot(*stack_slot),
             _ => {}

@@ -3,6 +3,7 @@
 use super::analysis::Facts;
 use super::analysis::calls::CallGraph;
 use super::analysis::effects::Effects;
+use super::analysis::selector::Selector;
 use super::dump::Dump;
 use super::passes::inline::{self, Round, Summaries, Summary};
 use super::passes::specialise::Specialiser;
@@ -10,8 +11,9 @@ use super::passes::*;
 use super::runner::Runner;
 use super::{Change, Options, Traits, Vectors};
 use crate::ir::print::Legend;
-use crate::ir::{FuncIndex, Function, MemoryMap, Module};
+use crate::ir::{FuncIndex, Function, MemoryMap, Module, graph};
 use anyhow::Result;
+use cranelift_codegen::entity::{EntityRef, EntitySet};
 use rayon::prelude::*;
 
 /// Each takes constants one call deeper.
@@ -67,6 +69,8 @@ impl<'a> Optimiser<'a> {
 
         self.specialise(module)?;
         self.inline(module)?;
+        self.pass_values(module)?;
+        self.fan_out(module)?;
 
         let graph = drop_unused(module);
         let effects = Effects::new(module, &graph);
@@ -74,6 +78,7 @@ impl<'a> Optimiser<'a> {
 
         let graph = drop_unused(module);
         let with_frames = lower::needing_frames(module, &graph);
+        let tables = module.functions.iter().map(|(index, function)| (index, function.table.clone())).collect();
         self.for_each(module, &effects, |runner| {
             runner.run(&DIVIDE)?;
             let index = runner.index;
@@ -90,6 +95,7 @@ impl<'a> Optimiser<'a> {
             if runner.run(&SEPARATE)? {
                 runner.run(&SWEEP)?;
             }
+            runner.step(FAN_OUT, |function, _| fan_out::call_through_tables(function, &tables))?;
             runner.run(&DETACH)?;
             runner.run(&PIN)?;
             runner.run(&FENCE).map(drop)
@@ -159,7 +165,7 @@ impl<'a> Optimiser<'a> {
         let graph = drop_unused(module);
         let effects = Effects::new(module, &graph);
         let mut summaries = Summaries::new();
-        for level in inline::levels(&graph) {
+        for level in inline::levels(module, &graph) {
             let take = |&index: &FuncIndex| (index, std::mem::take(&mut module.functions[index]));
             let mut taken: Vec<_> = level.iter().map(take).collect();
             let finished = taken.par_iter_mut().map(|(index, function)| {
@@ -174,6 +180,63 @@ impl<'a> Optimiser<'a> {
             for ((index, function), summary) in taken.into_iter().zip(finished) {
                 summaries[index] = summary;
                 module.functions[index] = function;
+            }
+        }
+        Ok(())
+    }
+
+    /// `by_value` needs the pointers that are returned in vain gone, and leaves more for `prune`.
+    fn pass_values(&self, module: &mut Module) -> Result<()> {
+        self.prune(module, &EntitySet::new())?;
+        let graph = drop_unused(module);
+        let effects = Effects::unknown();
+        let fixed = self.fixed_for(BY_VALUE, module, &graph);
+        let changed = by_value::run(module, &graph, &fixed, || Facts::new(&self.memory, &effects));
+        if changed.is_empty() {
+            return Ok(());
+        }
+        self.for_each(module, &effects, |runner| {
+            runner.record(BY_VALUE, Change::instructions_if(changed.contains(runner.index)))
+        })?;
+        self.prune(module, &changed)
+    }
+
+    /// Afterwards it cleans the functions in `untidy`.
+    fn prune(&self, module: &mut Module, untidy: &EntitySet<FuncIndex>) -> Result<()> {
+        let graph = drop_unused(module);
+        let effects = Effects::new(module, &graph);
+        let needs = prune::find(module, &graph, &self.fixed_for(PRUNE, module, &graph));
+        self.for_each(module, &effects, |runner| {
+            let change = prune::apply(runner.function, runner.index, &needs);
+            runner.record(PRUNE, change)?;
+            match change {
+                _ if untidy.contains(runner.index) => clean(runner),
+                Change::Nothing => Ok(()),
+                _ => runner.run(&SWEEP).map(drop),
+            }
+        })
+    }
+
+    /// The functions whose signatures a pass must leave alone.
+    fn fixed_for(&self, pass: &str, module: &Module, graph: &CallGraph) -> EntitySet<FuncIndex> {
+        let mut fixed = graph.with_fixed_signatures(module);
+        fixed.extend(module.functions.keys().filter(|&it| self.options.is_skipped(pass, &module.functions[it].name)));
+        fixed
+    }
+
+    fn fan_out(&self, module: &mut Module) -> Result<()> {
+        let effects = Effects::unknown();
+        for index in drop_unused(module).callees_first {
+            let function = &module.functions[index];
+            let Some(selector) = Selector::of(function, &graph::predecessors(&function.ir)) else { continue };
+            let first_case = module.functions.len();
+            if self.options.is_skipped(FAN_OUT, &function.name) || !fan_out::split(module, index, &selector) {
+                continue;
+            }
+            for index in (first_case..module.functions.len()).map(FuncIndex::new).chain([index]) {
+                let mut runner = Runner::new(self, &effects, index, &mut module.functions[index]);
+                runner.record(FAN_OUT, Change::Edges)?;
+                settle(&mut runner)?;
             }
         }
         Ok(())

@@ -141,3 +141,33 @@ fn a_store_to_a_constant_object_faults() {
     let outcome = Folder::with("p.c", source).run("p.c", &Options::default());
     assert!(outcome.status == 70 && outcome.stderr.contains("code"), "{outcome:?}");
 }
+
+#[test]
+fn a_fault_through_a_pointer_to_a_function_has_its_whole_backtrace() {
+    const SOURCE: &str = "
+        #define STEP(name, op) static int name(int a, int b) { return a op b; }
+        STEP(add, +) STEP(subtract, -) STEP(multiply, *) STEP(divide, /) STEP(flip, ^)
+        static int (*steps[])(int, int) = {add, subtract, multiply, divide, flip, 0};
+        static int again(int a, int b) { return 1 + steps[b](a + 1, b); }
+        int main(int argc, char **argv) {
+            int which = *argv[1] - '0';
+            if (argc > 2) steps[5] = again;
+            return steps[which](12, which == 5 ? 5 : *argv[1] != '3');
+        }";
+    let run = |args| Folder::with("p.c", SOURCE).run_each_way("p.c", &Options { args, ..Options::default() });
+    assert!(run(&["4"]).iter().all(|outcome| outcome.status == 13));
+    let faults: [(&[&str], &[&str]); 3] = [
+        (&["3"], &["division by zero", "divide", "c.call.iii", "main"]),
+        (&["5"], &["null", "c.call.iii", "main"]),
+        (&["5", "for ever"], &["stack overflow"]),
+    ];
+    for (args, words) in faults {
+        for outcome in run(args) {
+            assert!(outcome.status == 70 && words.iter().all(|word| outcome.stderr.contains(word)), "{outcome:?}");
+            assert!(
+                outcome.stderr.contains("overflow") || outcome.stderr.matches("c.call").count() == 1,
+                "{outcome:?}"
+            );
+        }
+    }
+}

@@ -79,3 +79,18 @@ fn a_short_loop_lies_in_one_cache_line() {
         assert_eq!(start / 64, (end - 1) / 64, "{code:?}");
     }
 }
+
+#[test]
+fn a_sum_that_may_wrap_becomes_part_of_its_access() {
+    const SOURCE: &str = "
+        int cells[] = {5, 6, 7};
+        __attribute__((noinline)) int f(int *a, int i) { return a[i]; }
+        int main(int argc, char **argv) { return f(cells + argc, argc == 1 ? 1 : argc == 2 ? 0x3ffffffe : 1 << 28); }";
+    let has_narrow_address =
+        |flags| listing(SOURCE, flags).iter().any(|(_, text)| text.contains("[e") && text.contains("*4"));
+    assert!(has_narrow_address(&[]) && !has_narrow_address(&["--skip-pass", "polish"]));
+    let run = |args| Folder::with("p.c", SOURCE).run("p.c", &Options { args, ..Options::default() });
+    assert_eq!(run(&[]).status, 7);
+    assert_eq!(run(&["wraps"]).status, 5);
+    assert!(run(&["far", "away"]).stderr.contains("unmapped"));
+}

@@ -10,6 +10,9 @@ use iced_x86::{FlowControl, Instruction, InstructionInfoFactory, OpAccess, Regis
 const ARGUMENTS: [Register; 6] =
     [Register::RDI, Register::RSI, Register::RDX, Register::RCX, Register::R8, Register::R9];
 const RESULTS: [Register; 2] = [Register::RAX, Register::RDX];
+/// Those of Cranelift's own convention, which is the same otherwise.
+const MANY_RESULTS: [Register; 7] =
+    [Register::RAX, Register::RCX, Register::RDX, Register::RSI, Register::RDI, Register::R8, Register::R9];
 /// What a function gives back as it found it. A trap's handler reads the first two.
 const PRESERVED: [Register; 7] =
     [Register::RSP, Register::RBP, Register::RBX, Register::R12, Register::R13, Register::R14, Register::R15];
@@ -119,18 +122,18 @@ impl<'a> Effects<'a> {
     }
 
     pub fn of(&mut self, step: &Step) -> Effect {
-        // More results would be returned through a hidden argument.
-        let is_plain = |it: &&Signature| it.call_conv == CallConv::SystemV && it.returns.len() <= RESULTS.len();
         let preserved = Halves::of_all(&PRESERVED);
         let unknown = Effect { reads: Halves::ALL.without(Halves::FLAGS), writes: Halves::ALL, kills: Halves::FLAGS };
         match step.instruction.flow_control() {
             FlowControl::Call | FlowControl::IndirectCall => {
-                let Some(callee) = (self.source.callee)(step.origin()).filter(is_plain) else { return unknown };
+                let Some(callee) = (self.source.callee)(step.origin()).filter(|it| results(it).is_some()) else {
+                    return unknown;
+                };
                 let reads = passed(&callee.params, &ARGUMENTS).with(self.of_operands(&step.instruction).reads);
                 Effect { reads, writes: Halves::ALL, kills: Halves::ALL.without(preserved) }
             }
-            FlowControl::Return => match Some(self.source.signature).filter(is_plain) {
-                Some(own) => Effect { reads: passed(&own.returns, &RESULTS).with(preserved), ..unknown },
+            FlowControl::Return => match results(self.source.signature) {
+                Some(results) => Effect { reads: results.with(preserved), ..unknown },
                 None => unknown,
             },
             _ => self.of_operands(&step.instruction),
@@ -173,4 +176,14 @@ fn passed(values: &[AbiParam], registers: &[Register]) -> Halves {
     let halves =
         integers.map(|(value, &it)| if value.value_type.bits() > 32 { Halves::both(it) } else { Halves::low(it) });
     halves.fold(Halves::default(), Halves::with)
+}
+
+/// `None` if there are so many that some may be returned through a hidden argument.
+fn results(signature: &Signature) -> Option<Halves> {
+    let registers = match signature.call_conv {
+        CallConv::SystemV => &RESULTS[..],
+        CallConv::Tail => &MANY_RESULTS[..],
+        _ => return None,
+    };
+    (signature.returns.len() <= registers.len()).then(|| passed(&signature.returns, registers))
 }

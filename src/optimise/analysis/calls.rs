@@ -1,6 +1,6 @@
 //! The call graph: the functions that can be reached from an entry, and the cycles among them.
 
-use crate::ir::{FuncIndex, Module};
+use crate::ir::{Callee, FuncIndex, Module, Overflow};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::packed_option::PackedOption;
 
@@ -19,6 +19,27 @@ enum Visit {
     Leave(FuncIndex),
 }
 
+/// All that some functions lead to, each after its callees but for cycles. The last root is entered first.
+pub fn postorder(
+    roots: impl Iterator<Item = FuncIndex>,
+    mut callees: impl FnMut(FuncIndex) -> Vec<FuncIndex>,
+) -> Vec<FuncIndex> {
+    let mut order = Vec::new();
+    let mut entered = EntitySet::new();
+    let mut work: Vec<_> = roots.map(Visit::Enter).collect();
+    while let Some(visit) = work.pop() {
+        match visit {
+            Visit::Leave(index) => order.push(index),
+            Visit::Enter(index) if entered.insert(index) => {
+                work.push(Visit::Leave(index));
+                work.extend(callees(index).into_iter().map(Visit::Enter));
+            }
+            Visit::Enter(_) => {}
+        }
+    }
+    order
+}
+
 impl CallGraph {
     pub fn new(module: &Module) -> Self {
         let mut graph = Self {
@@ -27,22 +48,12 @@ impl CallGraph {
             callers: SecondaryMap::new(),
             component: SecondaryMap::new(),
         };
-        let mut entered = EntitySet::new();
-        let mut work: Vec<_> = module.entries.iter().map(|&(_, index)| Visit::Enter(index)).collect();
-        while let Some(visit) = work.pop() {
-            match visit {
-                Visit::Leave(index) => graph.callees_first.push(index),
-                Visit::Enter(index) if entered.insert(index) => {
-                    work.push(Visit::Leave(index));
-                    for (_, callee) in module.functions[index].calls() {
-                        graph.callees[index].push(callee);
-                        graph.callers[callee].push(index);
-                        work.push(Visit::Enter(callee));
-                    }
-                }
-                Visit::Enter(_) => {}
-            }
-        }
+        graph.callees_first = postorder(module.entries.iter().map(|&(_, index)| index), |caller| {
+            let callees: Vec<_> = module.functions[caller].calls().map(|(_, callee)| callee).collect();
+            callees.iter().for_each(|&callee| graph.callers[callee].push(caller));
+            graph.callees[caller] = callees.clone();
+            callees
+        });
         graph.find_components();
         graph
     }
@@ -58,6 +69,20 @@ impl CallGraph {
                 }
             }
         }
+    }
+
+    /// The functions whose signatures something relies on, besides the plain calls of them.
+    pub fn with_fixed_signatures(&self, module: &Module) -> EntitySet<FuncIndex> {
+        let mut fixed = EntitySet::new();
+        fixed.extend(module.entries.iter().map(|&(_, index)| index));
+        for &index in &self.callees_first {
+            let function = &module.functions[index];
+            fixed.extend((function.opaque || function.frame.overflow != Overflow::Faults).then_some(index));
+            let is_special =
+                |&(call, callee): &_| function.opaque || function.called_by(call) == Some(Callee::Displaced(callee));
+            fixed.extend(function.calls().filter(is_special).map(|(_, callee)| callee));
+        }
+        fixed
     }
 
     pub fn is_reachable(&self, index: FuncIndex) -> bool {

@@ -13,6 +13,7 @@
 //! | `variables` | Which fixed places does this loop access, and what else may touch them? |
 //! | `guess`, `frequency` | Where is this pointer likely to lead? How often is this block likely to run? |
 //! | `residue` | What would be left of this function, given these constants? |
+//! | `selector` | Does this function start by going one of many ways, as a parameter says? |
 //! | `calls`, `effects` | Who calls whom, and what does each function do to memory? |
 //!
 //! [`Facts`] keeps those that depend only on a function's edges, until a pass changes an edge.
@@ -32,6 +33,7 @@ pub mod provenance;
 pub mod ranges;
 pub mod reaching;
 pub mod residue;
+pub mod selector;
 pub mod variables;
 
 use crate::ir::graph::{self, Predecessors};

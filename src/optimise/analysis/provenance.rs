@@ -17,11 +17,16 @@ impl Provenance {
     /// A parameter is taken to be made from the same slot as its first argument. If another is not, the slots
     /// of both escape.
     pub fn new(function: &Function, facts: &Facts) -> Self {
+        Self::lending(function, facts, &|_, _| false)
+    }
+
+    /// The same, but a slot does not escape by those arguments of calls for which `is_lent` holds.
+    pub fn lending(function: &Function, facts: &Facts, is_lent: &dyn Fn(Inst, usize) -> bool) -> Self {
         let ir = &function.ir;
         let mut this = Self { slots: SecondaryMap::new(), escaped: EntitySet::new() };
         let mut reached = EntitySet::new();
         for &block in facts.order(function) {
-            ir.layout.block_insts(block).for_each(|inst| this.follow(function, inst));
+            ir.layout.block_insts(block).for_each(|inst| this.follow(function, inst, is_lent));
             for edge in graph::edges(ir, block) {
                 let is_first = reached.insert(edge.target(ir));
                 for (&param, arg) in ir.dfg.block_params(edge.target(ir)).iter().zip(edge.args(ir)) {
@@ -40,10 +45,18 @@ impl Provenance {
         self.escaped.extend(values.iter().filter_map(|&value| self.slots[value]));
     }
 
-    fn follow(&mut self, function: &Function, inst: Inst) {
+    fn follow(&mut self, function: &Function, inst: Inst, is_lent: &dyn Fn(Inst, usize) -> bool) {
         let dfg = &function.ir.dfg;
         if let Some(access) = function.access(inst) {
             return self.escape(access.is_store.then_some(access.value).as_slice());
+        }
+        if function.called_by(inst).is_some() {
+            for (place, &arg) in dfg.inst_args(inst).iter().enumerate() {
+                if self.slots[arg].is_some() && !is_lent(inst, place) {
+                    self.escape(&[arg]);
+                }
+            }
+            return;
         }
         let &[result] = dfg.inst_results(inst) else { return self.escape(dfg.inst_args(inst)) };
         let slots = &self.slots;

@@ -56,7 +56,7 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let mut carried = Vec::new();
     for it in loops.all() {
         let ir = &function.ir;
-        let blocks = loops.blocks(ir, it, MAX_SIZE.min(room)).filter(|_| loops.is_worth_tuning(ir, it));
+        let blocks = loops.is_worth_tuning(ir, it).then(|| loops.blocks(ir, it, MAX_SIZE.min(room))).flatten();
         let Some(blocks) = blocks else { continue };
         if blocks.iter().any(|&block| graph::has_call(ir, block)) || !loops.has_plain_rounds(ir, it) {
             continue;

@@ -63,7 +63,7 @@ fn copy_operands(ir: &mut ir::Function, user: Inst, role: &dyn Fn(usize) -> Role
 fn folded(ir: &ir::Function, value: Value, role: Role) -> Option<Inst> {
     let inst = ir.dfg.value_def(value).inst()?;
     let is_folded = match (ir.dfg.insts[inst].opcode(), role) {
-        (Opcode::Iconst | Opcode::Ireduce, _) | (Opcode::Iadd, Role::Address) => true,
+        (Opcode::Iconst | Opcode::Ireduce | Opcode::SymbolValue, _) | (Opcode::Iadd, Role::Address) => true,
         (Opcode::Icmp | Opcode::Fcmp, Role::Condition) => true,
         (Opcode::Ishl, Role::Index) => matches!(ir.dfg.node(value), Node::WithConst(_, _, 0..=MAX_SHIFT)),
         _ => false,

@@ -3,7 +3,7 @@
 //! A pass recognises code by what it does, never by its name, and keeps every trap at its site and
 //! in its order. It may assume that every block is reachable and that no operand is an alias.
 
-mod base_case;
+pub(super) mod by_value;
 mod carry;
 mod cold;
 mod constants;
@@ -13,6 +13,7 @@ mod delay;
 mod detach;
 mod divert;
 mod divide;
+pub(super) mod fan_out;
 mod fence;
 mod forward;
 mod guard;
@@ -30,6 +31,7 @@ mod pin;
 mod precheck;
 mod promote;
 mod prove;
+pub(super) mod prune;
 mod quieten;
 mod reduce;
 mod rotate;
@@ -71,7 +73,7 @@ macro_rules! passes {
         $(pub(super) const $constant: Pass = Pass { name: stringify!($module), run: $module::run };)*
 
         /// What `--skip-pass` can name.
-        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, VECTORISE, SPILL, CRANELIFT, POLISH];
+        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, PRUNE, BY_VALUE, FAN_OUT, VECTORISE, SPILL, CRANELIFT, POLISH];
     };
 }
 
@@ -129,6 +131,9 @@ pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run
 // The names of the steps that need more than one function's facts.
 pub(super) const SPECIALISE: &str = "specialise";
 pub(super) const INLINE: &str = "inline";
+pub(super) const PRUNE: &str = "prune";
+pub(super) const BY_VALUE: &str = "by_value";
+pub(super) const FAN_OUT: &str = "fan_out";
 pub(super) const VECTORISE: &str = "vectorise";
 pub(super) const SPILL: &str = "spill";
 pub(super) const LOWER: &str = "lower";

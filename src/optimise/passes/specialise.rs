@@ -271,6 +271,6 @@ fn call_instead(function: &mut Function, call: Inst, copy: FuncIndex, arguments:
     let args: Vec<_> = unknown.map(|(&arg, _)| arg).collect();
     let [params, returns] = [&args[..], dfg.inst_results(call)]
         .map(|values| values.iter().map(|&it| dfg.value_type(it)).collect::<Vec<_>>());
-    let reference = function.reference(Callee::Function(copy), || signature(&params, &returns));
+    let reference = function.reference(Callee::Function(copy), signature(&params, &returns));
     function.ir.replace(call).call(reference, &args);
 }

@@ -59,6 +59,8 @@ impl Signature {
 
     pub fn function(&self, name: String) -> Function {
         let params: Vec<_> = self.params.iter().map(|param| param.ty).collect();
-        Function::new(name, &params, &self.return_types())
+        let mut function = Function::new(name, &params, &self.return_types());
+        function.may_unwind = self.may_unwind;
+        function
     }
 }

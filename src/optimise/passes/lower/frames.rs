@@ -22,6 +22,8 @@ pub fn needing_frames(module: &Module, graph: &CallGraph) -> EntitySet<FuncIndex
     let mut needing = EntitySet::new();
     while let Some(index) = work.pop() {
         if needing.insert(index) {
+            // Those in one table must have one signature.
+            work.extend(module.functions[index].table.iter().flat_map(|table| &table.targets));
             // Glue that passes an address on either has a slot, or makes displaced calls.
             let has_frame = |caller: &&FuncIndex| module.functions[**caller].origin.is_some();
             work.extend(graph.callers[index].iter().filter(has_frame));

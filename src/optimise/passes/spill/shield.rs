@@ -41,7 +41,7 @@ struct Shield<'f> {
 pub fn prescribes_register(ir: &ir::Function, inst: Inst) -> bool {
     let operands = &ir.dfg.inst_args(inst)[prescribed_operands(ir, inst)];
     match ir.dfg.insts[inst].opcode() {
-        Opcode::Call | Opcode::Return => false,
+        Opcode::Call | Opcode::CallIndirect | Opcode::Return => false,
         _ => has_prescribed_results(ir, inst) || operands.iter().any(|&operand| ir.dfg.constant(operand).is_none()),
     }
 }
@@ -50,6 +50,7 @@ fn prescribed_operands(ir: &ir::Function, inst: Inst) -> Range<usize> {
     use Opcode::*;
     match ir.dfg.insts[inst].opcode() {
         Call | Return => 0..ir.dfg.inst_args(inst).len(),
+        CallIndirect => 1..ir.dfg.inst_args(inst).len(),
         Sdiv | Udiv | Srem | Urem | Smulhi | Umulhi => 0..1,
         Ishl | Ushr | Sshr | Rotl | Rotr if ir.dfg.ctrl_typevar(inst).is_int() => 1..2,
         _ => 0..0,
@@ -58,7 +59,7 @@ fn prescribed_operands(ir: &ir::Function, inst: Inst) -> Range<usize> {
 
 fn has_prescribed_results(ir: &ir::Function, inst: Inst) -> bool {
     use Opcode::*;
-    matches!(ir.dfg.insts[inst].opcode(), Call | Sdiv | Udiv | Srem | Urem | Smulhi | Umulhi)
+    matches!(ir.dfg.insts[inst].opcode(), Call | CallIndirect | Sdiv | Udiv | Srem | Urem | Smulhi | Umulhi)
 }
 
 /// `order` has each block after those that dominate it.

@@ -38,11 +38,11 @@ pub fn of(function: &Function, index: FuncIndex) -> Option<Function> {
 
     let mut stand_in = function.clone();
     let params = Values::from_slice(ir.dfg.block_params(function.entry()));
-    let types: Vec<_> = ir.signature.returns.iter().map(|result| result.value_type).collect();
+    let types = function.return_types();
     let mut builder = Builder::editing(&mut stand_in);
     let restart = builder.block();
     builder.switch_to(restart);
-    let results = builder.call(index, &params, &types, 0);
+    let results = builder.call_here(index, &params, &types);
     builder.ins().return_(&results);
     debug_assert_eq!(stand_in.ir.srcloc(graph::terminator(&stand_in.ir, restart)), SourceLoc::default());
     for edge in ways_out {

@@ -4,8 +4,12 @@
 //! and the caller's frame grows to hold them, so the caller's check on entry covers them too. A
 //! caller that declines to run may thus decline sooner, which only leaves more to the interpreter.
 
-use super::base_case;
-use crate::ir::graph::{self, Values};
+mod base_case;
+mod order;
+
+pub use order::levels;
+
+use crate::ir::graph;
 use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Builder, Callee, FuncIndex, Function, Inlining, MemoryMap, Module, Overflow, Region};
 use crate::optimise::Change;
@@ -14,6 +18,7 @@ use crate::optimise::analysis::calls::CallGraph;
 use crate::optimise::analysis::checks::Check;
 use crate::optimise::analysis::frequency;
 use crate::optimise::analysis::residue::{self, Outline, Residue, size};
+use crate::optimise::analysis::selector::Selector;
 use crate::optimise::copy::Copies;
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::{Inst, InstBuilder, Opcode};
@@ -49,6 +54,10 @@ const FREQUENCIES: RangeInclusive<f64> = 0.4..=8.0;
 const ONLY_CALL: usize = 400;
 /// The limit for such a function if its caller shares its frame. The two then see the same variables.
 const NESTED: usize = 1000;
+/// The limit for a call that a selector leads to, if its callee has others. `fan_out` then makes it a function of its own again.
+const SELECTED: usize = 100;
+/// The limit for a selector whose way is not known. A larger one is better called through a table.
+const SELECTOR: usize = 120;
 /// No larger function is looked at, however little of it a call's constants would leave.
 const MAX_SIZE: usize = 1500;
 /// How much a caller may grow, besides by its own size.
@@ -91,6 +100,8 @@ pub struct Summary {
     has_loop: bool,
     has_one_call: bool,
     follows_pointers: bool,
+    /// The parameter that it goes by, if it is a selector.
+    selects_by: Option<usize>,
     /// The end of its last slot, if it has any.
     slots_end: Option<i64>,
 }
@@ -111,22 +122,10 @@ impl Summary {
             outline,
             has_one_call: graph.callers[index].len() == 1,
             follows_pointers: function.insts().any(|inst| function.access(inst).is_some_and(|it| it.may_trap)),
+            selects_by: Selector::of(function, facts.predecessors(function)).map(|selector| selector.index),
             slots_end: slots_end(function),
         })
     }
-}
-
-/// The functions in groups, each of which calls only into earlier groups, but for recursion.
-pub fn levels(graph: &CallGraph) -> Vec<Vec<FuncIndex>> {
-    let mut levels = Vec::<Vec<FuncIndex>>::new();
-    let mut level_after = SecondaryMap::<FuncIndex, usize>::new();
-    for &index in &graph.callees_first {
-        let level = graph.callees[index].iter().map(|&callee| level_after[callee]).max().unwrap_or(0);
-        level_after[index] = level + 1;
-        levels.resize(levels.len().max(level + 1), Vec::new());
-        levels[level].push(index);
-    }
-    levels
 }
 
 /// How deep the calls nest that have been inlined into a function.
@@ -185,6 +184,8 @@ pub fn inline_calls(
         return Change::Nothing;
     }
     let frequencies = frequency::estimate(function, facts);
+    let selector = Selector::of(function, facts.predecessors(function)).filter(|_| round == Round::First);
+    let mut budget = GROWTH + size(function);
     let mut chosen = Vec::new();
     for (call, callee) in function.calls() {
         let Some(summary) = &summaries[callee] else { continue };
@@ -198,10 +199,14 @@ pub fn inline_calls(
         let size = weight.size;
         let limit = size_limit(function, facts, call, summary).max(worth(function, call, weight, frequencies[block]));
         let is_cold = function.ir.layout.is_cold(block);
+        let is_case = selector.as_ref().is_some_and(|selector| selector.ways.contains(&block));
         let limit = match module.functions[callee].inlining {
             Inlining::Always => MAX_SIZE,
             _ if is_cold && passes_slot(function, call) => PREFERRED,
             _ if is_cold => NEGLIGIBLE,
+            _ if summary.selects_by.is_some_and(|index| arguments[index].is_none()) => limit.min(SELECTOR),
+            _ if is_case && summary.has_one_call => MAX_SIZE,
+            _ if is_case => limit.max(SELECTED),
             Inlining::Preferred if frequencies[block] >= HOT && passes_slot(function, call) => {
                 limit.max(PREFERRED_IF_HOT)
             }
@@ -212,6 +217,7 @@ pub fn inline_calls(
             && (round == Round::First || (size <= SMALL && size < summary.whole.size / 2))
             && frame_fits(function, call, &module.functions[callee], summary.slots_end, facts.memory)
         {
+            budget += if is_case { size } else { 0 };
             chosen.push(Candidate { call, callee, size, frequency: frequencies[block] });
         }
     }
@@ -219,7 +225,6 @@ pub fn inline_calls(
     let mut by_merit: Vec<_> = chosen.iter().filter(|candidate| candidate.size > TINY).collect();
     let merit = |candidate: &Candidate| candidate.frequency / candidate.size as f64;
     by_merit.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
-    let mut budget = GROWTH + size(function);
     let mut refused = EntitySet::new();
     for candidate in by_merit {
         match budget.checked_sub(candidate.size) {
@@ -269,7 +274,8 @@ pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex
         function.calls().filter(|&(_, callee)| callee == index).map(|(call, _)| call).collect()
     };
     let count = own_calls(function).len();
-    if count == 0 || function.inlining == Inlining::Never || function.is_too_much_work() {
+    let is_selector = || Selector::of(function, facts.predecessors(function)).is_some();
+    if count == 0 || is_selector() || function.inlining == Inlining::Never || function.is_too_much_work() {
         return Change::Nothing;
     }
     let original = without_stack_check(function.clone());
@@ -325,12 +331,7 @@ fn without_stack_check(mut function: Function) -> Function {
 fn inline(function: &mut Function, call: Inst, callee: &Function) -> Copies {
     let copies = Copies::of_callee(function, callee, call);
     let ir = &mut function.ir;
-    let rest = ir.dfg.make_block();
-    let next = ir.layout.next_inst(call).expect("a call does not end a block");
-    ir.layout.split_block(rest, next);
-    let returns = callee.ir.signature.returns.iter();
-    let results: Values = returns.map(|result| ir.dfg.append_block_param(rest, result.value_type)).collect();
-
+    let rest = graph::split_after(ir, call);
     for block in callee.ir.layout.blocks() {
         let last = graph::terminator(ir, copies.blocks[&block]);
         if ir.dfg.insts[last].opcode() == Opcode::Return {
@@ -341,6 +342,6 @@ fn inline(function: &mut Function, call: Inst, callee: &Function) -> Copies {
     // A displaced call has one more.
     let args = graph::block_args(&ir.dfg.inst_args(call)[..callee.ir.signature.params.len()]);
     Builder::editing(function).before(call).ins().jump(copies.blocks[&callee.entry()], &args);
-    graph::replace_with(&mut function.ir, call, &results);
+    function.ir.layout.remove_inst(call);
     copies
 }

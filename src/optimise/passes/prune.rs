@@ -1,0 +1,152 @@
+//! Removes the parameters and results that nothing depends on, anywhere in the program.
+//!
+//! This is `sweep` across calls: a value is live if something that is seen needs it. An argument is needed only if
+//! its parameter is, and what a function returns only if some call's result is. So a value that recursion merely
+//! hands round is dead.
+
+use crate::ir::graph::{self, Predecessors, Values};
+use crate::ir::pattern::Patterns;
+use crate::ir::{Builder, Callee, FuncIndex, Function, Module, signature};
+use crate::optimise::Change;
+use crate::optimise::analysis::calls::CallGraph;
+use cranelift_codegen::entity::{EntitySet, SecondaryMap};
+use cranelift_codegen::ir::{Inst, InstBuilder, Opcode, Value, ValueDef};
+
+/// Which of a function's parameters and results are live.
+#[derive(Clone, Default)]
+pub struct Needs {
+    params: Vec<bool>,
+    results: Vec<bool>,
+}
+
+impl Needs {
+    fn has_dead(&self) -> bool {
+        self.params.contains(&false) || self.results.contains(&false)
+    }
+}
+
+#[derive(Clone, Default)]
+struct Body {
+    predecessors: Predecessors,
+    returns: Vec<Inst>,
+    /// The calls of it.
+    calls: Vec<(FuncIndex, Inst)>,
+    live: EntitySet<Value>,
+}
+
+struct Search<'m> {
+    module: &'m Module,
+    bodies: SecondaryMap<FuncIndex, Body>,
+    needs: SecondaryMap<FuncIndex, Needs>,
+    work: Vec<(FuncIndex, Value)>,
+}
+
+/// The functions in `fixed` keep their signatures.
+pub fn find(module: &Module, graph: &CallGraph, fixed: &EntitySet<FuncIndex>) -> SecondaryMap<FuncIndex, Needs> {
+    let mut search = Search { module, bodies: SecondaryMap::new(), needs: SecondaryMap::new(), work: Vec::new() };
+    for &index in &graph.callees_first {
+        search.start(index, fixed);
+    }
+    while let Some((index, value)) = search.work.pop() {
+        if search.bodies[index].live.insert(value) {
+            search.follow(index, value);
+        }
+    }
+    search.needs
+}
+
+impl Search<'_> {
+    fn start(&mut self, index: FuncIndex, fixed: &EntitySet<FuncIndex>) {
+        let function = &self.module.functions[index];
+        let ir = &function.ir;
+        let is_fixed = fixed.contains(index);
+        self.needs[index] = Needs {
+            params: vec![is_fixed; ir.signature.params.len()],
+            results: vec![is_fixed; ir.signature.returns.len()],
+        };
+        self.bodies[index].predecessors = graph::predecessors(ir);
+        for inst in function.insts().filter(|&inst| !ir.dfg.is_removable(inst)) {
+            match function.called_by(inst).and_then(Callee::index) {
+                Some(callee) if !fixed.contains(callee) => self.bodies[callee].calls.push((index, inst)),
+                _ if ir.dfg.insts[inst].opcode() == Opcode::Return && !is_fixed => {
+                    self.bodies[index].returns.push(inst)
+                }
+                _ => self.work.extend(ir.dfg.inst_args(inst).iter().map(|&arg| (index, arg))),
+            }
+        }
+    }
+
+    fn follow(&mut self, index: FuncIndex, value: Value) {
+        let functions = &self.module.functions;
+        let function = &functions[index];
+        let operand = |owner: FuncIndex, inst, place: usize| (owner, functions[owner].ir.dfg.inst_args(inst)[place]);
+        match function.ir.dfg.value_def(value) {
+            ValueDef::Param(block, place) if block == function.entry() => {
+                self.needs[index].params[place] = true;
+                self.work.extend(self.bodies[index].calls.iter().map(|&(caller, call)| operand(caller, call, place)));
+            }
+            ValueDef::Param(block, place) => {
+                let edges = &self.bodies[index].predecessors[block];
+                self.work.extend(edges.iter().map(|edge| (index, edge.arg(&function.ir, place))));
+            }
+            ValueDef::Result(inst, place) => match function.called_by(inst).and_then(Callee::index) {
+                Some(callee) if std::mem::replace(&mut self.needs[callee].results[place], true) => {}
+                Some(callee) => {
+                    self.work.extend(self.bodies[callee].returns.iter().map(|&it| operand(callee, it, place)))
+                }
+                None => self.work.extend(function.ir.dfg.inst_args(inst).iter().map(|&arg| (index, arg))),
+            },
+            ValueDef::Union(..) => unreachable!("only Cranelift's e-graph has unions"),
+        }
+    }
+}
+
+/// Changes a function and its calls. What is dead becomes zero, for `sweep` to remove.
+pub fn apply(function: &mut Function, index: FuncIndex, needs: &SecondaryMap<FuncIndex, Needs>) -> Change {
+    let calls: Vec<_> = function.calls().filter(|&(_, callee)| needs[callee].has_dead()).collect();
+    for &(call, callee) in &calls {
+        prune_call(&mut Builder::editing(function), call, callee, &needs[callee]);
+    }
+    if needs[index].has_dead() {
+        prune_own(function, &needs[index]);
+    }
+    Change::instructions_if(needs[index].has_dead() || !calls.is_empty())
+}
+
+fn only_live<T: Copy, C: FromIterator<T>>(items: &[T], are_live: &[bool]) -> C {
+    assert_eq!(items.len(), are_live.len());
+    items.iter().zip(are_live).filter(|&(_, &is_live)| is_live).map(|(&item, _)| item).collect()
+}
+
+fn prune_call(builder: &mut Builder, call: Inst, callee: FuncIndex, needs: &Needs) {
+    let dfg = &builder.function.ir.dfg;
+    let args: Values = only_live(dfg.inst_args(call), &needs.params);
+    let types: Vec<_> = dfg.inst_results(call).iter().map(|&result| dfg.value_type(result)).collect();
+    let returns: Vec<_> = only_live(&types, &needs.results);
+    let mut given = builder.before(call).call_here(callee, &args, &returns).into_iter();
+    let result =
+        |(&ty, &is_live)| if is_live { given.next().expect("it is returned") } else { builder.constant(ty, 0) };
+    let results: Values = types.iter().zip(&needs.results).map(result).collect();
+    graph::replace_with(builder.ir(), call, &results);
+}
+
+fn prune_own(function: &mut Function, needs: &Needs) {
+    for inst in function.returns() {
+        let values: Values = only_live(function.ir.dfg.inst_args(inst), &needs.results);
+        function.ir.replace(inst).return_(&values);
+    }
+    let entry = function.entry();
+    let first = function.ir.layout.first_inst(entry).expect("no block is empty");
+    let params = Values::from_slice(function.ir.dfg.block_params(entry));
+    let mut builder = Builder::editing(function);
+    for (&param, _) in params.iter().zip(&needs.params).filter(|&(_, &is_live)| !is_live) {
+        let ty = builder.type_of(param);
+        let zero = builder.before(first).constant(ty, 0);
+        builder.ir().dfg.remove_block_param(param);
+        builder.ir().dfg.change_to_alias(param, zero);
+    }
+    let params: Vec<_> = only_live(&function.param_types(), &needs.params);
+    let returns: Vec<_> = only_live(&function.return_types(), &needs.results);
+    function.ir.signature = signature(&params, &returns);
+    function.may_unwind &= needs.results.last() == Some(&true);
+}
