@@ -80,6 +80,7 @@ impl<'a> Optimiser<'a> {
         let with_frames = lower::needing_frames(module, &graph);
         let tables = module.functions.iter().map(|(index, function)| (index, function.table.clone())).collect();
         self.for_each(module, &effects, |runner| {
+            runner.run(&JOIN)?;
             runner.run(&DIVIDE)?;
             let index = runner.index;
             runner.step(LOWER, |function, facts| {

@@ -158,7 +158,7 @@ fn a_fault_through_a_pointer_to_a_function_has_its_whole_backtrace() {
     assert!(run(&["4"]).iter().all(|outcome| outcome.status == 13));
     let faults: [(&[&str], &[&str]); 3] = [
         (&["3"], &["division by zero", "divide", "c.call.iii", "main"]),
-        (&["5"], &["null", "c.call.iii", "main"]),
+        (&["5"], &["unmapped", "c.call.iii", "main"]),
         (&["5", "for ever"], &["stack overflow"]),
     ];
     for (args, words) in faults {
@@ -168,6 +168,44 @@ fn a_fault_through_a_pointer_to_a_function_has_its_whole_backtrace() {
                 outcome.stderr.contains("overflow") || outcome.stderr.matches("c.call").count() == 1,
                 "{outcome:?}"
             );
+        }
+    }
+}
+
+#[test]
+fn a_word_that_is_accessed_bytewise_faults_at_the_right_byte() {
+    // No granule is mapped just after the data.
+    const SOURCE: &str = "unsigned char data[200000];
+        __attribute__((noinline)) unsigned get(unsigned char *p) {
+            unsigned word = p[0] << 24;
+            word |= p[1] << 16;
+            word |= p[2] << 8;
+            return word | p[3];
+        }
+        __attribute__((noinline)) void put(unsigned char *p, unsigned word) {
+            p[0] = word;
+            p[1] = word >> 8;
+            p[2] = word >> 16;
+            p[3] = word >> 24;
+        }
+        int main(int argc, char **argv) {
+            unsigned char *edge = (unsigned char *)((unsigned)(data + 100000) & -65536);
+            for (int before = 0; before < 6; before++) {
+                put(edge - before, 0x01020304 + before);
+                if (get(edge - before) != 0x04030201 + (before << 24)) return 1;
+            }
+            unsigned char *last = (unsigned char *)((unsigned)(data + 199999) | 65535) + 1 - (argv[1][1] - '0');
+            return argv[1][0] == 'g' ? get(last) : (put(last, argc), 0);
+        }";
+    let folder = Folder::with("p.c", SOURCE);
+    for (kind, first_line) in [('g', 3), ('p', 9)] {
+        for mapped in 0..=4 {
+            let outcome = folder
+                .run("p.c", &Options { flags: &["-g"], args: &[&format!("{kind}{mapped}")], ..Options::default() });
+            let place = outcome.stderr.lines().next().unwrap_or_default();
+            let is_right =
+                if mapped == 4 { outcome.status == 0 } else { place.contains(&format!("p.c:{}", first_line + mapped)) };
+            assert!(is_right, "{kind}{mapped}: {outcome:?}");
         }
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! Where a machine has no indirect call, that is what becomes of a call through a pointer.
 
+use super::residue::size;
 use crate::ir::graph::{self, Edge, Predecessors};
 use crate::ir::pattern::{Assumption, Node, Patterns};
 use crate::ir::{Function, Overflow};
@@ -12,6 +13,8 @@ use std::ops::RangeInclusive;
 
 /// With fewer ways, comparisons are as quick as an indirect call.
 const MIN_WAYS: usize = 4;
+/// A function that calls nothing and has fewer instructions saves no registers, so its own table is as quick.
+const MIN_SIZE_PER_WAY: usize = 8;
 /// The most values that the tests may be spread over.
 const MAX_SPREAD: i64 = 4096;
 /// A test is a comparison of a sum.
@@ -55,7 +58,8 @@ impl Selector {
                 }
             }
         }
-        let fits = ways.len() >= MIN_WAYS && values.end() - values.start() < MAX_SPREAD;
+        let does_much = || function.calls().next().is_some() || size(function) >= MIN_SIZE_PER_WAY * ways.len();
+        let fits = ways.len() >= MIN_WAYS && values.end() - values.start() < MAX_SPREAD && does_much();
         fits.then_some(Self { index, values, ways, param, tree })
     }
 

@@ -19,6 +19,7 @@ mod forward;
 mod guard;
 mod hoist;
 pub(super) mod inline;
+mod join;
 mod keep;
 mod localise;
 mod locate;
@@ -111,6 +112,7 @@ passes! {
     PEEL = peel,
     REDUCE = reduce,
     UNROLL = unroll,
+    JOIN = join,
     DIVIDE = divide,
     MODES = modes,
     DETACH = detach,

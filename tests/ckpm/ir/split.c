@@ -1,4 +1,5 @@
 // One variable's address goes elsewhere, and the struct beside it still becomes values.
+// flags: --skip-pass=by_value
 // fires: split
 // flags: --skip-pass=spill
 // count: 2 store
