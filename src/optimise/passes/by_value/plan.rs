@@ -16,8 +16,8 @@ const MAX_FIELDS: usize = 6;
 const MAX_FIELDS_PER_CALL: usize = 9;
 /// How many instructions may be copied for the sake of one argument.
 const MAX_COST: usize = 300;
-/// A recursive function is mostly called by itself, so its copy counts as this many times smaller.
-const RECURSIVE_DISCOUNT: usize = 32;
+/// A copy that is likely to take the place of its original counts as this many times smaller.
+const DISCOUNT: usize = 16;
 /// All copies together may be as large as the program, and this much more.
 const EXTRA_GROWTH: usize = 3000;
 
@@ -180,11 +180,9 @@ impl<'a> Planner<'a> {
         let mut cost = 0;
         while let Some(param) = work.pop().filter(|_| cost <= MAX_COST) {
             if seen.insert(param) {
-                cost += match self.sizes[param.function] {
-                    _ if self.graph.callers[param.function].len() == 1 => 1,
-                    size if self.graph.is_recursive(param.function) => 1 + size / RECURSIVE_DISCOUNT,
-                    size => size,
-                };
+                let callers = &self.graph.callers[param.function];
+                let is_replaced = callers.len() == 1 || callers.contains(&param.function);
+                cost += 1 + self.sizes[param.function] / if is_replaced { DISCOUNT } else { 1 };
                 work.extend(self.usages.of(param).iter().flat_map(|usage| &usage.passed).map(|&(next, _)| next));
             }
         }
