@@ -89,8 +89,10 @@ pub fn compile(
         let polished_for = is_polished.then_some(optimiser.target.placement);
         Some(result.and_then(|()| compile_function(index, function, &**isa, polished_for)))
     };
-    let functions: Vec<_> = module.functions.into_iter().collect();
-    let functions = functions.into_par_iter().with_max_len(1).filter_map(compile).collect::<Result<Vec<_>>>()?;
+    let mut functions: Vec<_> = module.functions.into_iter().collect();
+    functions.sort_by_key(|(_, function)| function.urgency());
+    let mut functions = functions.into_iter().par_bridge().filter_map(compile).collect::<Result<Vec<_>>>()?;
+    functions.sort_by_cached_key(|compiled| compiled.index);
     let native_stack = stack::needed(&functions, &graph, guest_stack);
     Ok(Code { functions, entries: module.entries, native_stack, placement: optimiser.target.placement })
 }

@@ -3,7 +3,7 @@
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::{
-    self, Block, BlockArg, BlockCall, Inst, InstBuilder, InstructionData, Opcode, Value, ValueDef,
+    self, Block, BlockArg, BlockCall, DataFlowGraph, Inst, InstBuilder, InstructionData, Opcode, Value, ValueDef,
 };
 use cranelift_codegen::traversals::Dfs;
 use smallvec::SmallVec;
@@ -175,11 +175,27 @@ pub fn replace_with(ir: &mut ir::Function, inst: Inst, values: &[Value]) {
 /// that have been taken out, whose lists may have been freed.
 pub fn resolve_aliases(ir: &mut ir::Function) {
     let ir::Function { stencil: ir::function::FunctionStencil { layout, dfg, .. }, .. } = ir;
-    for inst in layout.blocks().flat_map(|block| layout.block_insts(block)) {
-        if dfg.inst_values(inst).any(|value| !dfg.value_is_real(value)) {
-            let values: Values = dfg.inst_values(inst).map(|value| dfg.resolve_aliases(value)).collect();
-            dfg.overwrite_inst_values(inst, values.into_iter());
+    for block in layout.blocks() {
+        for inst in layout.block_insts(block) {
+            let mut has_alias = false;
+            for_each_operand(dfg, inst, |value| has_alias |= !dfg.value_is_real(value));
+            if has_alias {
+                let values: Values = dfg.inst_values(inst).map(|value| dfg.resolve_aliases(value)).collect();
+                dfg.overwrite_inst_values(inst, values.into_iter());
+            }
         }
+    }
+}
+
+/// Visits what `inst_values` gives, in a fraction of the time.
+pub fn for_each_operand(dfg: &DataFlowGraph, inst: Inst, mut visit: impl FnMut(Value)) {
+    match &dfg.insts[inst] {
+        InstructionData::UnaryImm { .. } => {}
+        InstructionData::Unary { arg, .. } | InstructionData::Load { arg, .. } => visit(*arg),
+        InstructionData::Binary { args, .. }
+        | InstructionData::IntCompare { args, .. }
+        | InstructionData::Store { args, .. } => args.iter().copied().for_each(visit),
+        _ => dfg.inst_values(inst).for_each(visit),
     }
 }
 

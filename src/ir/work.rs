@@ -29,6 +29,11 @@ impl Function {
         insts > MAX_INSTS || (insts > SMALL && (self.loop_depth() > MAX_LOOP_DEPTH || is_too_dense()))
     }
 
+    /// A key to sort by. The largest functions should be started first, or one thread is left working alone.
+    pub fn urgency(&self) -> impl Ord + use<> {
+        std::cmp::Reverse(self.ir.dfg.num_insts())
+    }
+
     /// At least the depth to which its loops nest.
     fn loop_depth(&self) -> i32 {
         let order = graph::reverse_postorder(&self.ir);

@@ -130,9 +130,13 @@ impl<'a> Optimiser<'a> {
         effects: &Effects,
         steps: impl Fn(&mut Runner) -> Result<()> + Sync,
     ) -> Result<()> {
-        let bodies: Vec<_> = module.functions.iter_mut().filter(|(_, function)| function.has_body()).collect();
-        let run = |(index, function)| steps(&mut Runner::new(self, effects, index, function));
-        bodies.into_par_iter().with_max_len(1).try_for_each(run)
+        let mut bodies: Vec<_> = module.functions.iter_mut().filter(|(_, function)| function.has_body()).collect();
+        bodies.sort_by_key(|(_, function)| function.urgency());
+        bodies.into_iter().par_bridge().try_for_each(|(index, function)| {
+            let mut runner = Runner::new(self, effects, index, function);
+            steps(&mut runner)?;
+            runner.remove_spare_blocks()
+        })
     }
 
     /// Callers come first, since a copy's constants may become the arguments of its own calls.
@@ -205,7 +209,7 @@ impl<'a> Optimiser<'a> {
     /// Afterwards it cleans the functions in `untidy`.
     fn prune(&self, module: &mut Module, untidy: &EntitySet<FuncIndex>) -> Result<()> {
         let graph = drop_unused(module);
-        let effects = Effects::new(module, &graph);
+        let effects = if untidy.is_empty() { Effects::unknown() } else { Effects::new(module, &graph) };
         let needs = prune::find(module, &graph, &self.fixed_for(PRUNE, module, &graph));
         self.for_each(module, &effects, |runner| {
             let change = prune::apply(runner.function, runner.index, &needs);
@@ -306,7 +310,7 @@ fn shape(runner: &mut Runner, vectors: Vectors) -> Result<()> {
     repeat(runner, UNSWITCH_ROUNDS, |runner| run_on_loops(runner, &UNSWITCH))?;
     let vectorise =
         |runner: &mut Runner| runner.step(VECTORISE, |function, facts| vectorise::run(function, facts, vectors));
-    repeat(runner, 1, |runner| with_normal_loops(runner, vectorise))?;
+    repeat(runner, 1, |runner| runner.with_normal_loops(vectorise))?;
     improve_loops(runner, &ROTATE)?;
     improve_memory(runner, 1)?;
     for pass in [&PROVE, &PRECHECK, &CARRY, &REDUCE, &UNROLL] {
@@ -352,7 +356,7 @@ fn improve_loops(runner: &mut Runner, pass: &Pass) -> Result<bool> {
 }
 
 fn run_on_loops(runner: &mut Runner, pass: &Pass) -> Result<bool> {
-    with_normal_loops(runner, |runner| runner.run(pass))
+    runner.with_normal_loops(|runner| runner.run(pass))
 }
 
 fn improve_memory(runner: &mut Runner, rounds: usize) -> Result<()> {
@@ -361,23 +365,13 @@ fn improve_memory(runner: &mut Runner, rounds: usize) -> Result<()> {
 }
 
 fn improve_accesses(runner: &mut Runner) -> Result<bool> {
-    with_normal_loops(runner, |runner| {
+    runner.with_normal_loops(|runner| {
         // A new region calls for no cleaning up, and is used at once.
         runner.run(&LOCATE)?;
         let has_forwarded = runner.run(&FORWARD)?;
         let has_removed = runner.run(&DEAD_STORES)?;
         Ok(has_forwarded || has_removed)
     })
-}
-
-/// Runs steps that need the loops in normal form. If they change nothing, neither does this.
-fn with_normal_loops(runner: &mut Runner, steps: impl FnOnce(&mut Runner) -> Result<bool>) -> Result<bool> {
-    let has_new_blocks = runner.normalise_loops()?;
-    let has_changed = steps(runner)?;
-    if has_new_blocks && !has_changed {
-        runner.run(&STRAIGHTEN)?;
-    }
-    Ok(has_changed)
 }
 
 /// Runs steps and cleans up after them, until they change nothing or `rounds` are over. Says whether

@@ -2,7 +2,7 @@
 
 use super::analysis::Facts;
 use super::analysis::effects::Effects;
-use super::passes::{NORMALISE, Pass, SEPARATE};
+use super::passes::{NORMALISE, Pass, SEPARATE, STRAIGHTEN};
 use super::{Change, Optimiser};
 use crate::ir::{FuncIndex, Function, graph, print, verify};
 use anyhow::{Context, Result, ensure};
@@ -12,11 +12,13 @@ pub struct Runner<'a> {
     pub index: FuncIndex,
     pub function: &'a mut Function,
     pub facts: Facts<'a>,
+    /// Whether the blocks that put the loops in normal form have been left there, for the next pass that needs them.
+    has_spare_blocks: bool,
 }
 
 impl<'a> Runner<'a> {
     pub fn new(optimiser: &'a Optimiser, effects: &'a Effects, index: FuncIndex, function: &'a mut Function) -> Self {
-        Self { optimiser, index, function, facts: Facts::new(&optimiser.memory, effects) }
+        Self { optimiser, index, function, facts: Facts::new(&optimiser.memory, effects), has_spare_blocks: false }
     }
 
     /// Says whether the pass changed anything.
@@ -28,6 +30,7 @@ impl<'a> Runner<'a> {
         if self.optimiser.options.is_skipped(name, &self.function.name) {
             return Ok(false);
         }
+        self.remove_spare_blocks()?;
         let change = run(self.function, &self.facts);
         self.record(name, change)?;
         Ok(change != Change::Nothing)
@@ -58,9 +61,24 @@ impl<'a> Runner<'a> {
         })
     }
 
-    /// Puts the loops in normal form, which lasts until an edge changes. Says whether that took any
-    /// new blocks.
-    pub fn normalise_loops(&mut self) -> Result<bool> {
+    /// Runs steps that need the loops in normal form. If they change nothing, no other pass sees a change.
+    pub fn with_normal_loops(&mut self, steps: impl FnOnce(&mut Self) -> Result<bool>) -> Result<bool> {
+        let has_new_blocks = std::mem::take(&mut self.has_spare_blocks) || self.normalise_loops()?;
+        let has_changed = steps(self)?;
+        self.has_spare_blocks = has_new_blocks && !has_changed;
+        Ok(has_changed)
+    }
+
+    /// This must follow the last step.
+    pub fn remove_spare_blocks(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.has_spare_blocks) {
+            self.run(&STRAIGHTEN)?;
+        }
+        Ok(())
+    }
+
+    /// The normal form lasts until an edge changes. Says whether it took any new blocks.
+    fn normalise_loops(&mut self) -> Result<bool> {
         let has_changed = self.run(&SEPARATE)? | self.run(&NORMALISE)?;
         self.verify(NORMALISE.name, |function, facts| {
             let loops = facts.loops(function);

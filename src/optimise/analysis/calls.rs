@@ -3,6 +3,7 @@
 use crate::ir::{Callee, FuncIndex, Module, Overflow};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::packed_option::PackedOption;
+use rayon::prelude::*;
 
 pub struct CallGraph {
     /// Each function after those that it calls, but for recursion.
@@ -48,11 +49,12 @@ impl CallGraph {
             callers: SecondaryMap::new(),
             component: SecondaryMap::new(),
         };
+        let functions = module.functions.values().as_slice().par_iter();
+        let callees: Vec<Vec<_>> = functions.map(|it| it.calls().map(|(_, callee)| callee).collect()).collect();
+        graph.callees = module.functions.keys().zip(callees).collect();
         graph.callees_first = postorder(module.entries.iter().map(|&(_, index)| index), |caller| {
-            let callees: Vec<_> = module.functions[caller].calls().map(|(_, callee)| callee).collect();
-            callees.iter().for_each(|&callee| graph.callers[callee].push(caller));
-            graph.callees[caller] = callees.clone();
-            callees
+            graph.callees[caller].iter().for_each(|&callee| graph.callers[callee].push(caller));
+            graph.callees[caller].clone()
         });
         graph.find_components();
         graph

@@ -7,6 +7,7 @@ use crate::ir::{Callee, FuncIndex, Function, MemoryMap, Module, Region, Span};
 use crate::runtime::exports::Effect;
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::Inst;
+use rayon::prelude::*;
 
 /// A set of words of the data, which may hold more than were put in. Words 128 apart share a bit.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -65,10 +66,13 @@ impl Effects {
 
     pub fn new(module: &Module, graph: &CallGraph) -> Self {
         let mut footprints = Self::unknown().0;
-        for &index in &graph.callees_first {
+        let own = |&index: &FuncIndex| {
             let function = &module.functions[index];
-            let own = function.insts().map(|inst| own_footprint(function, &module.memory, inst));
-            footprints[index] = own.fold(Footprint::default(), Footprint::and);
+            let each = function.insts().map(|inst| own_footprint(function, &module.memory, inst));
+            (index, each.fold(Footprint::default(), Footprint::and))
+        };
+        for (index, footprint) in graph.callees_first.par_iter().map(own).collect::<Vec<_>>() {
+            footprints[index] = footprint;
         }
         let mut work: Vec<_> = graph.callees_first.iter().rev().copied().collect();
         while let Some(callee) = work.pop() {

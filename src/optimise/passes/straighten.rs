@@ -29,16 +29,18 @@ fn relays(function: &Function) -> EntitySet<Block> {
     };
     let mut relays = EntitySet::new();
     relays.extend(ir.layout.blocks().filter(only_jumps));
-    if relays.iter().all(|block| ir.dfg.num_block_params(block) == 0) {
+    let mut params = EntitySet::new();
+    params.extend(relays.iter().flat_map(|block| ir.dfg.block_params(block)).copied());
+    if params.is_empty() {
         return relays;
     }
     for block in ir.layout.blocks() {
-        for value in ir.layout.block_insts(block).flat_map(|inst| ir.dfg.inst_values(inst)) {
-            if let ValueDef::Param(owner, _) = ir.dfg.value_def(value)
-                && owner != block
-            {
-                relays.remove(owner);
-            }
+        for inst in ir.layout.block_insts(block) {
+            graph::for_each_operand(&ir.dfg, inst, |value| {
+                if params.contains(value) && graph::defining_block(ir, value) != block {
+                    relays.remove(graph::defining_block(ir, value));
+                }
+            });
         }
     }
     relays

@@ -107,10 +107,10 @@ fn sweep_instructions(ir: &mut ir::Function, block: Block, live: &EntitySet<Valu
     let mut next = ir.layout.first_inst(block);
     while let Some(inst) = next {
         next = ir.layout.next_inst(inst);
-        if ir.dfg.is_removable(inst) && !ir.dfg.inst_results(inst).iter().any(|&result| live.contains(result)) {
+        if !ir.dfg.inst_results(inst).iter().any(|&result| live.contains(result)) && ir.dfg.is_removable(inst) {
             ir.layout.remove_inst(inst);
             has_removed = true;
-        } else {
+        } else if !equals.0.is_empty() {
             ir.dfg.map_inst_values(inst, |value| equals.resolve(value));
         }
     }

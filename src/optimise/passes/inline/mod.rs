@@ -55,7 +55,7 @@ const ONLY_CALL: usize = 400;
 /// The limit for such a function if its caller shares its frame. The two then see the same variables.
 const NESTED: usize = 1000;
 /// The limit for a call that a selector leads to, if its callee has others. `fan_out` then makes it a function of its own again.
-const SELECTED: usize = 100;
+const SELECTED: usize = 60;
 /// The limit for a selector whose way is not known. A larger one is better called through a table.
 const SELECTOR: usize = 120;
 /// No larger function is looked at, however little of it a call's constants would leave.

@@ -5,7 +5,7 @@ use crate::ir::Function;
 use crate::ir::graph::{self, Edge};
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::frequency::Frequencies;
-use cranelift_codegen::entity::SecondaryMap;
+use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::{Block, Inst};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -53,12 +53,20 @@ impl Distances {
         for &block in order {
             distances.at_start[block] = vec![FAR; variables.live_in[block].len()];
         }
-        let has_loops = facts.loops(function).all().next().is_some();
-        for _ in 0..if has_loops { ROUNDS } else { 1 } {
+        let mut stale = EntitySet::new();
+        stale.extend(order.iter().copied());
+        for _ in 0..ROUNDS {
             for &block in order.iter().rev() {
+                if !stale.remove(block) {
+                    continue;
+                }
                 let survey = distances.survey(function, facts, frequencies, variables, block);
                 let distance = |variable| survey.next_uses.get(variable).copied().unwrap_or(FAR);
-                distances.at_start[block] = variables.live_in[block].iter().map(distance).collect();
+                let at_start: Vec<_> = variables.live_in[block].iter().map(distance).collect();
+                if at_start != distances.at_start[block] {
+                    stale.extend(facts.predecessors(function)[block].iter().map(|edge| edge.source(&function.ir)));
+                }
+                distances.at_start[block] = at_start;
                 distances.pressure[block] = survey.pressure;
             }
         }
@@ -77,6 +85,7 @@ impl Distances {
         let length = |inst| if ir.dfg.insts[inst].opcode().is_call() { CALL } else { 1 };
         let mut here: Distance = ir.layout.block_insts(block).map(length).sum();
         let mut next_uses = FxHashMap::<Variable, Distance>::default();
+        next_uses.reserve(2 * variables.live_in[block].len());
         for edge in graph::edges(ir, block) {
             let target = edge.target(ir);
             let start = here + toll(function, facts, frequencies, edge);
