@@ -7,6 +7,7 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::traversals::Dfs;
 use smallvec::SmallVec;
+use std::cell::RefCell;
 
 pub type Values = SmallVec<[Value; 8]>;
 
@@ -17,8 +18,14 @@ pub struct Edge {
     pub index: usize,
 }
 
+/// The common branches are taken apart here, where that can be inlined.
+#[inline]
 pub fn destinations(ir: &ir::Function, branch: Inst) -> &[BlockCall] {
-    ir.dfg.insts[branch].branch_destination(&ir.dfg.jump_tables, &ir.dfg.exception_tables)
+    match &ir.dfg.insts[branch] {
+        InstructionData::Jump { destination, .. } => std::slice::from_ref(destination),
+        InstructionData::Brif { blocks, .. } => blocks,
+        other => other.branch_destination(&ir.dfg.jump_tables, &ir.dfg.exception_tables),
+    }
 }
 
 pub fn terminator(ir: &ir::Function, block: Block) -> Inst {
@@ -146,7 +153,8 @@ impl Edge {
 pub type Predecessors = SecondaryMap<Block, SmallVec<[Edge; 2]>>;
 
 pub fn predecessors(ir: &ir::Function) -> Predecessors {
-    let mut predecessors = Predecessors::with_capacity(ir.dfg.num_blocks());
+    let mut predecessors = Predecessors::new();
+    predecessors.resize(ir.dfg.num_blocks());
     for edge in ir.layout.blocks().flat_map(|block| edges(ir, block)) {
         predecessors[edge.target(ir)].push(edge);
     }
@@ -155,7 +163,12 @@ pub fn predecessors(ir: &ir::Function) -> Predecessors {
 
 /// The reachable blocks, each after those that dominate it.
 pub fn reverse_postorder(ir: &ir::Function) -> Vec<Block> {
-    let mut order: Vec<_> = Dfs::new().post_order_iter(ir).collect();
+    thread_local! {
+        /// It keeps its lists, which would otherwise grow anew after each pass.
+        static SEARCH: RefCell<Dfs> = RefCell::default();
+    }
+    let mut order = Vec::with_capacity(ir.dfg.num_blocks());
+    SEARCH.with_borrow_mut(|search| order.extend(search.post_order_iter(ir)));
     order.reverse();
     order
 }
@@ -221,7 +234,10 @@ pub fn split_after(ir: &mut ir::Function, inst: Inst) -> Block {
 /// Gives the remaining blocks in reverse postorder.
 pub fn remove_unreachable(ir: &mut ir::Function) -> Vec<Block> {
     let order = reverse_postorder(ir);
-    let mut reachable = EntitySet::new();
+    if order.len() == ir.layout.blocks().count() {
+        return order;
+    }
+    let mut reachable = EntitySet::with_capacity(ir.dfg.num_blocks());
     reachable.extend(order.iter().copied());
     for block in ir.layout.blocks().filter(|&block| !reachable.contains(block)).collect::<Vec<_>>() {
         ir.layout.remove_block_and_insts(block);

@@ -202,6 +202,7 @@ impl Access {
 
 impl Function {
     /// What `inst` accesses, if it is a load or a store.
+    #[inline]
     pub fn access(&self, inst: Inst) -> Option<Access> {
         let dfg = &self.ir.dfg;
         let (address, value) = match dfg.insts[inst] {

@@ -121,6 +121,7 @@ pub trait Patterns {
 }
 
 impl Patterns for DataFlowGraph {
+    #[inline]
     fn constant(&self, value: Value) -> Option<i64> {
         match self.insts[self.value_def(value).inst()?] {
             InstructionData::UnaryImm { imm, .. } => Some(signed(self.value_type(value), imm.bits())),
@@ -162,6 +163,7 @@ impl Patterns for DataFlowGraph {
         self.is_pure(inst) || (data.opcode() == Opcode::Load && data.memflags_trap_code(self).is_none())
     }
 
+    #[inline]
     fn is_pure(&self, inst: Inst) -> bool {
         let op = self.insts[inst].opcode();
         !(op.is_call()

@@ -24,6 +24,10 @@ const MAX_LOOP_DEPTH: i32 = 1_100;
 
 impl Function {
     pub fn is_too_much_work(&self) -> bool {
+        // This also counts those that have been taken out, but takes no time.
+        if self.ir.dfg.num_insts() <= SMALL {
+            return false;
+        }
         let insts = self.insts().count();
         let is_too_dense = || self.spend_on_liveness(BASE_WORK + WORK_PER_INST * insts).is_none();
         insts > MAX_INSTS || (insts > SMALL && (self.loop_depth() > MAX_LOOP_DEPTH || is_too_dense()))

@@ -39,8 +39,7 @@ impl<'a> Runner<'a> {
     /// Restores what every pass may assume, after a change of any origin.
     pub fn record(&mut self, name: &str, change: Change) -> Result<()> {
         if change == Change::Edges {
-            self.facts.forget();
-            graph::remove_unreachable(&mut self.function.ir);
+            self.facts.start_again(graph::remove_unreachable(&mut self.function.ir));
         }
         if change != Change::Nothing {
             graph::resolve_aliases(&mut self.function.ir);

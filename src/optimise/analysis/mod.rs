@@ -69,8 +69,9 @@ impl<'a> Facts<'a> {
         }
     }
 
-    pub fn forget(&mut self) {
-        *self = Self::new(self.memory, self.effects);
+    /// Forgets all else, given the new [order](Self::order) of the blocks.
+    pub fn start_again(&mut self, order: Vec<Block>) {
+        *self = Self { order: order.into(), ..Self::new(self.memory, self.effects) };
     }
 
     /// The blocks in reverse postorder: each comes after those that dominate it.

@@ -57,8 +57,9 @@ fn is_free(opcode: Opcode) -> bool {
 pub fn size(function: &Function) -> usize {
     let ir = &function.ir;
     let count = |block| ir.layout.block_insts(block).filter(|&inst| !is_free(ir.dfg.insts[inst].opcode())).count();
-    let (cold, hot): (Vec<_>, Vec<_>) = ir.layout.blocks().partition(|&block| ir.layout.is_cold(block));
-    hot.into_iter().map(count).sum::<usize>() + cold.into_iter().map(count).sum::<usize>() / COLD_DISCOUNT
+    let total =
+        |is_cold| ir.layout.blocks().filter(|&block| ir.layout.is_cold(block) == is_cold).map(count).sum::<usize>();
+    total(false) + total(true) / COLD_DISCOUNT
 }
 
 type Constants = SecondaryMap<Value, Option<i64>>;
@@ -75,7 +76,7 @@ impl Outline {
     /// Goes through the blocks once. So a loop's header is taken to have unknown parameters.
     pub fn residue(&self, function: &Function, arguments: &[Option<i64>]) -> Residue {
         let ir = &function.ir;
-        let mut known = Constants::new();
+        let mut known = Constants::with_capacity(ir.dfg.num_values());
         ir.dfg.block_params(function.entry()).iter().zip(arguments).for_each(|(&param, &value)| known[param] = value);
         let mut reached = EntitySet::new();
         reached.insert(function.entry());

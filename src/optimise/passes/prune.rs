@@ -10,7 +10,8 @@ use crate::ir::{Builder, Callee, FuncIndex, Function, Module, signature};
 use crate::optimise::Change;
 use crate::optimise::analysis::calls::CallGraph;
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
-use cranelift_codegen::ir::{Inst, InstBuilder, Opcode, Value, ValueDef};
+use cranelift_codegen::ir::{AbiParam, Inst, InstBuilder, Opcode, Value, ValueDef};
+use rayon::prelude::*;
 
 /// Which of a function's parameters and results are live.
 #[derive(Clone, Default)]
@@ -28,27 +29,57 @@ impl Needs {
 #[derive(Clone, Default)]
 struct Body {
     predecessors: Predecessors,
+    /// The instructions whose operands are live only if the other side needs them.
     returns: Vec<Inst>,
-    /// The calls of it.
-    calls: Vec<(FuncIndex, Inst)>,
-    live: EntitySet<Value>,
+    calls: Vec<(Inst, FuncIndex)>,
+    /// The operands of the other instructions that must stay.
+    roots: Vec<Value>,
+}
+
+impl Body {
+    fn new(module: &Module, index: FuncIndex, fixed: &EntitySet<FuncIndex>) -> Self {
+        let function = &module.functions[index];
+        let dfg = &function.ir.dfg;
+        let mut body = Self { predecessors: graph::predecessors(&function.ir), ..Self::default() };
+        for inst in function.insts().filter(|&inst| !dfg.is_removable(inst)) {
+            match function.called_by(inst).and_then(Callee::index) {
+                Some(callee) if !fixed.contains(callee) => body.calls.push((inst, callee)),
+                _ if dfg.insts[inst].opcode() == Opcode::Return && !fixed.contains(index) => body.returns.push(inst),
+                _ => body.roots.extend(dfg.inst_args(inst)),
+            }
+        }
+        body
+    }
 }
 
 struct Search<'m> {
     module: &'m Module,
     bodies: SecondaryMap<FuncIndex, Body>,
+    /// Each call of a function, with the function that makes it.
+    calls_of: SecondaryMap<FuncIndex, Vec<(FuncIndex, Inst)>>,
     needs: SecondaryMap<FuncIndex, Needs>,
     work: Vec<(FuncIndex, Value)>,
 }
 
 /// The functions in `fixed` keep their signatures.
 pub fn find(module: &Module, graph: &CallGraph, fixed: &EntitySet<FuncIndex>) -> SecondaryMap<FuncIndex, Needs> {
-    let mut search = Search { module, bodies: SecondaryMap::new(), needs: SecondaryMap::new(), work: Vec::new() };
-    for &index in &graph.callees_first {
-        search.start(index, fixed);
+    let bodies: Vec<_> =
+        graph.callees_first.par_iter().map(|&index| (index, Body::new(module, index, fixed))).collect();
+    let mut calls_of = SecondaryMap::<_, Vec<_>>::new();
+    let mut needs = SecondaryMap::new();
+    let mut work = Vec::new();
+    for &(index, ref body) in &bodies {
+        let signature = &module.functions[index].ir.signature;
+        let all = |values: &[AbiParam]| vec![fixed.contains(index); values.len()];
+        needs[index] = Needs { params: all(&signature.params), results: all(&signature.returns) };
+        body.calls.iter().for_each(|&(call, callee)| calls_of[callee].push((index, call)));
+        work.extend(body.roots.iter().map(|&root| (index, root)));
     }
+
+    let mut search = Search { module, bodies: bodies.into_iter().collect(), calls_of, needs, work };
+    let mut live = SecondaryMap::<FuncIndex, EntitySet<Value>>::new();
     while let Some((index, value)) = search.work.pop() {
-        if search.bodies[index].live.insert(value) {
+        if live[index].insert(value) {
             search.follow(index, value);
         }
     }
@@ -56,26 +87,7 @@ pub fn find(module: &Module, graph: &CallGraph, fixed: &EntitySet<FuncIndex>) ->
 }
 
 impl Search<'_> {
-    fn start(&mut self, index: FuncIndex, fixed: &EntitySet<FuncIndex>) {
-        let function = &self.module.functions[index];
-        let ir = &function.ir;
-        let is_fixed = fixed.contains(index);
-        self.needs[index] = Needs {
-            params: vec![is_fixed; ir.signature.params.len()],
-            results: vec![is_fixed; ir.signature.returns.len()],
-        };
-        self.bodies[index].predecessors = graph::predecessors(ir);
-        for inst in function.insts().filter(|&inst| !ir.dfg.is_removable(inst)) {
-            match function.called_by(inst).and_then(Callee::index) {
-                Some(callee) if !fixed.contains(callee) => self.bodies[callee].calls.push((index, inst)),
-                _ if ir.dfg.insts[inst].opcode() == Opcode::Return && !is_fixed => {
-                    self.bodies[index].returns.push(inst)
-                }
-                _ => self.work.extend(ir.dfg.inst_args(inst).iter().map(|&arg| (index, arg))),
-            }
-        }
-    }
-
+    /// Marks what a live value is made from.
     fn follow(&mut self, index: FuncIndex, value: Value) {
         let functions = &self.module.functions;
         let function = &functions[index];
@@ -83,7 +95,7 @@ impl Search<'_> {
         match function.ir.dfg.value_def(value) {
             ValueDef::Param(block, place) if block == function.entry() => {
                 self.needs[index].params[place] = true;
-                self.work.extend(self.bodies[index].calls.iter().map(|&(caller, call)| operand(caller, call, place)));
+                self.work.extend(self.calls_of[index].iter().map(|&(caller, call)| operand(caller, call, place)));
             }
             ValueDef::Param(block, place) => {
                 let edges = &self.bodies[index].predecessors[block];

@@ -3,7 +3,7 @@
 //! The same instructions are run in the same order, with the same values.
 
 use crate::ir::Function;
-use crate::ir::graph::{self, Edge, Values};
+use crate::ir::graph::{self, Edge, Predecessors, Values};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use cranelift_codegen::entity::EntitySet;
@@ -17,7 +17,15 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         has_changed |= skip_relays(&mut function.ir, block, &relays);
         has_changed |= drop_needless_test(&mut function.ir, block);
     }
-    has_changed |= merge_blocks(&mut function.ir);
+    has_changed |= if has_changed {
+        let order = graph::remove_unreachable(&mut function.ir);
+        let predecessors = graph::predecessors(&function.ir);
+        merge_blocks(&mut function.ir, &order, &predecessors)
+    } else {
+        let predecessors = facts.predecessors(function);
+        let order = facts.order(function);
+        merge_blocks(&mut function.ir, order, predecessors)
+    };
     Change::edges_if(has_changed)
 }
 
@@ -84,9 +92,7 @@ fn drop_needless_test(ir: &mut ir::Function, block: Block) -> bool {
 }
 
 /// Joins each block to its only predecessor, if that jumps to it.
-fn merge_blocks(ir: &mut ir::Function) -> bool {
-    let order = graph::remove_unreachable(ir);
-    let predecessors = graph::predecessors(ir);
+fn merge_blocks(ir: &mut ir::Function, order: &[Block], predecessors: &Predecessors) -> bool {
     let mut has_merged = false;
     for &block in &order[1..] {
         let [edge] = predecessors[block][..] else { continue };

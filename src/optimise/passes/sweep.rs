@@ -81,7 +81,8 @@ fn live_values(
     predecessors: &Predecessors,
     equals: &mut Equals,
 ) -> EntitySet<Value> {
-    let mut work = ir.dfg.block_params(order[0]).to_vec();
+    let mut work = Vec::with_capacity(ir.dfg.num_values());
+    work.extend(ir.dfg.block_params(order[0]));
     for inst in order.iter().flat_map(|&block| ir.layout.block_insts(block)) {
         if !ir.dfg.is_removable(inst) {
             work.extend(ir.dfg.inst_args(inst));

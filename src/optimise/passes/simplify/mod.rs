@@ -17,7 +17,7 @@ use cranelift_codegen::dominator_tree::DominatorTree;
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::{Block, DataFlowGraph, Inst, InstBuilder, InstructionData, Opcode, Type, Value};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 /// How far down the dominator tree a value is used again. Farther, it would be live for too long.
 const MAX_DISTANCE: usize = 64;
@@ -27,13 +27,14 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let tree = facts.dominators(function);
     let predecessors = facts.predecessors(function);
     let entry = function.entry();
+    let likely_count = 2 * facts.order(function).len();
     let mut pass = Simplifier {
         builder: Builder::editing(function),
         memory: facts.memory,
         tree,
         block: entry,
         depths: SecondaryMap::new(),
-        known: FxHashMap::default(),
+        known: FxHashMap::with_capacity_and_hasher(likely_count, FxBuildHasher),
         settled: FxHashMap::default(),
         equal: FxHashMap::default(),
         change: Change::Nothing,
@@ -233,8 +234,8 @@ impl Simplifier<'_> {
     }
 
     fn fold_load(&mut self, inst: Inst) {
-        let access = self.builder.function.access(inst).expect("it is an access");
-        if let Region::Data(bytes) | Region::Code(bytes) = access.region
+        if let Region::Data(bytes) | Region::Code(bytes) = self.builder.function.regions[inst]
+            && let Some(access) = self.builder.function.access(inst)
             && access.is_fixed()
             && !access.is_store
             && let Some(bits) = self.memory.known.load(bytes.start, access.ty)

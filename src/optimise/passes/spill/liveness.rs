@@ -30,6 +30,8 @@ impl Liveness {
     pub fn new(function: &Function, facts: &Facts) -> Self {
         let live_in = live_in(function, facts);
         let mut liveness = Self { live_in, stretches: SecondaryMap::new(), points: SecondaryMap::new() };
+        liveness.stretches.resize(function.ir.dfg.num_values());
+        liveness.points.resize(function.ir.dfg.num_insts());
         let mut start = 0;
         for &block in facts.order(function) {
             start = liveness.add_block(function, block, start);
@@ -49,7 +51,7 @@ impl Liveness {
         let mut point = start + 1;
         for inst in ir.layout.block_insts(block) {
             self.points[inst] = point;
-            ir.dfg.inst_values(inst).for_each(|operand| extend(&mut self.stretches[operand], point + 1));
+            graph::for_each_operand(&ir.dfg, inst, |operand| extend(&mut self.stretches[operand], point + 1));
             for &result in ir.dfg.inst_results(inst).iter().filter(|&&result| ir.dfg.constant(result).is_none()) {
                 self.stretches[result].push(Stretch { start: point + 1, end: point + 2 });
             }
