@@ -2,8 +2,8 @@
 //! knows nothing of guest memory.
 //!
 //! `analysis` finds facts and `passes` makes changes; `copy` and `duplicate` are tools that several
-//! passes share. `pipeline` has the order of the passes, `runner` runs one and checks its work, and
-//! `options` and `dump` let a maintainer find the pass behind a wrong result.
+//! passes share. `pipeline` and `sequences` have the order of the passes, `runner` runs one and checks its
+//! work, and `options` and `dump` let a maintainer find the pass behind a wrong result.
 
 pub mod analysis;
 mod copy;
@@ -13,6 +13,7 @@ mod options;
 mod passes;
 mod pipeline;
 mod runner;
+mod sequences;
 
 pub use crate::runtime::memory::Placement;
 pub use options::{Options, Skip};
