@@ -16,14 +16,14 @@ pub(super) fn needed(functions: &[Compiled], graph: &CallGraph, guest_stack: u32
     let for_glue = 2 * glue.map(|it| u64::from(it.frame_size)).max().unwrap_or(0);
     // Nor does a selector, when it leaves a call to a case.
     let selectors = functions.iter().filter(|it| it.function.table.is_some() && graph.is_recursive(it.index));
-    let for_glue = for_glue + selectors.map(|it| u64::from(it.frame_size)).max().unwrap_or(0);
+    let between_calls = for_glue + selectors.map(|it| u64::from(it.frame_size)).max().unwrap_or(0);
     for Compiled { index, function, frame_size, .. } in functions {
         let recursive = function.calls().filter(|&(_, callee)| graph.is_recursive_call(*index, callee));
         // A call of no depth is on a machine whose functions watch the native stack themselves.
         let least_depth = recursive.map(|(call, _)| function.depth_of(call) as u64).filter(|&depth| depth > 0).min();
         if let Some(depth) = least_depth {
             for_recursion =
-                for_recursion.max((u64::from(guest_stack) * (u64::from(*frame_size) + for_glue)).div_ceil(depth));
+                for_recursion.max((u64::from(guest_stack) * (u64::from(*frame_size) + between_calls)).div_ceil(depth));
         }
         for_each_once += u64::from(*frame_size);
     }

@@ -65,6 +65,7 @@ impl<'a> Optimiser<'a> {
         let with_frames = lower::needing_frames(module, &graph);
         let tables = module.functions.iter().map(|(index, function)| (index, function.table.clone())).collect();
         self.for_each(module, &effects, |runner| {
+            // From here on regions may be lost.
             runner.run(&JOIN)?;
             runner.run(&DIVIDE)?;
             let index = runner.index;
@@ -134,10 +135,14 @@ impl<'a> Optimiser<'a> {
         for _ in 0..SPECIALISE_ROUNDS {
             specialiser.add_outlines(module, &callers, || Facts::new(&self.memory, &effects));
             callers.retain(|&index| !self.options.is_skipped(SPECIALISE, &module.functions[index].name));
+            let record = |module: &mut Module, index| {
+                Runner::new(self, &effects, index, &mut module.functions[index]).record(SPECIALISE, Change::Edges)
+            };
+            let forked = specialiser.fork_calls(module, &callers);
+            forked.iter().try_for_each(|&index| record(module, index))?;
+            specialiser.add_outlines(module, &forked, || Facts::new(&self.memory, &effects));
             let (changed, copies) = specialiser.lead_calls(module, &callers);
-            for index in changed {
-                Runner::new(self, &effects, index, &mut module.functions[index]).record(SPECIALISE, Change::Edges)?;
-            }
+            changed.into_iter().try_for_each(|index| record(module, index))?;
             let Some(&first) = copies.first() else { break };
             let made: Vec<_> = module.functions.iter_mut().filter(|&(index, _)| index >= first).collect();
             made.into_par_iter().with_max_len(1).try_for_each(|(index, function)| {

@@ -133,12 +133,14 @@ pub fn fold(window: &Window, source: &Source, effects: &mut Effects) -> Option<R
     })
 }
 
-/// Only a guest access may fault, and the host has nothing in or beside the first 4 GiB.
 fn is_in_guest_memory(window: &Window, source: &Source, setter: &Instruction) -> bool {
     let access = window.last();
     let base = access.instruction.memory_base();
     let index = access.instruction.memory_index();
+    // Only `fold` makes addresses of 32 bits. Cranelift does not.
     let is_folded = base.is_gpr32() || index.is_gpr32();
+    // The host has nothing in or beside the first 4 GiB.
     let has_low_base = setter.op0_register().is_gpr32() && index == Register::None;
-    is_folded || has_low_base || source.faulting_accesses.binary_search(&access.origin()).is_ok()
+    let may_fault = source.faulting_accesses.binary_search(&access.origin()).is_ok();
+    is_folded || has_low_base || may_fault
 }

@@ -14,8 +14,8 @@ pub struct Provenance {
 }
 
 impl Provenance {
-    /// A parameter is taken to be made from the same slot as its first argument. If another is not, the slots
-    /// of both escape.
+    /// A block's parameter is taken to be made from the same slot as its first argument. If another is not, the
+    /// slots of both escape.
     pub fn new(function: &Function, facts: &Facts) -> Self {
         Self::lending(function, facts, &|_, _| false)
     }

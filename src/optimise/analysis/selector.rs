@@ -15,8 +15,9 @@ use std::ops::RangeInclusive;
 const MIN_WAYS: usize = 4;
 /// A function that calls nothing and has fewer instructions saves no registers, so its own table is as quick.
 const MIN_SIZE_PER_WAY: usize = 8;
-/// The most values that the tests may be spread over.
-const MAX_SPREAD: i64 = 4096;
+/// The most values that the tests may be spread over, in all and for each way. A table has an entry for each.
+const MAX_SPREAD: usize = 4096;
+const MAX_SPREAD_PER_WAY: usize = 16;
 /// A test is a comparison of a sum.
 const TEST_DEPTH: usize = 3;
 
@@ -59,7 +60,8 @@ impl Selector {
             }
         }
         let does_much = || function.calls().next().is_some() || size(function) >= MIN_SIZE_PER_WAY * ways.len();
-        let fits = ways.len() >= MIN_WAYS && values.end() - values.start() < MAX_SPREAD && does_much();
+        let is_dense = values.end() - values.start() < MAX_SPREAD.min(MAX_SPREAD_PER_WAY * ways.len()) as i64;
+        let fits = ways.len() >= MIN_WAYS && is_dense && does_much();
         fits.then_some(Self { index, values, ways, param, tree })
     }
 

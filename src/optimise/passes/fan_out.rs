@@ -3,7 +3,7 @@
 //!
 //! Such a *case* does all that the selector does for its values, and has the same signature, frame and sites. The
 //! selector calls its cases from no site, so no backtrace shows both. Calls keep naming the selector until all is
-//! lowered, so whatever is found about the call graph holds for the cases too.
+//! lowered. Its own calls keep the cases in the program, and whatever is found about it holds for them too.
 
 use crate::ir::graph::{self, Edge, Values};
 use crate::ir::pattern::Patterns;
@@ -19,6 +19,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Code that several ways share is copied into each. This many instructions may be, for each way.
 const SHARED_PER_CASE: usize = 24;
+/// The tests on the way are copied too, but most of their instructions are then swept away.
+const TEST_DISCOUNT: usize = 4;
 
 /// The values that leave the tests for one block, with the same arguments.
 struct Case {
@@ -65,7 +67,8 @@ fn cases(function: &Function, selector: &Selector) -> Option<(Vec<Case>, Vec<Opt
         if number == cases.len() {
             let body = reachable_from(ir, exit.target(ir));
             let tests: Vec<_> = way.iter().map(|edge| edge.source(ir)).collect();
-            room = (room + SHARED_PER_CASE).checked_sub(graph::size_of(ir, &body) + graph::size_of(ir, &tests) / 4)?;
+            let copied = graph::size_of(ir, &body) + graph::size_of(ir, &tests) / TEST_DISCOUNT;
+            room = (room + SHARED_PER_CASE).checked_sub(copied)?;
             cases.push(Case { way, body, exits: FxHashSet::default() });
         }
         cases[number].exits.insert(exit);

@@ -160,5 +160,6 @@ fn prune_own(function: &mut Function, needs: &Needs) {
     let params: Vec<_> = only_live(&function.param_types(), &needs.params);
     let returns: Vec<_> = only_live(&function.return_types(), &needs.results);
     function.ir.signature = signature(&params, &returns);
+    // Another result may be the last now.
     function.may_unwind &= needs.results.last() == Some(&true);
 }

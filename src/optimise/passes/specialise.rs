@@ -152,7 +152,6 @@ impl Specialiser {
         let mut requests = Vec::new();
         let mut changed = Vec::new();
         for &caller in callers {
-            changed.extend(self.fork_calls(module, caller).then_some(caller));
             let function = &module.functions[caller];
             for (call, _) in function.calls().filter(|_| !function.opaque) {
                 requests.extend(self.request(module, caller, call));
@@ -179,8 +178,16 @@ impl Specialiser {
         (changed, made)
     }
 
-    /// Makes two calls of one whose argument is either of two constants, if each would be worth a copy.
-    fn fork_calls(&mut self, module: &mut Module, caller: FuncIndex) -> bool {
+    /// Makes two calls of one whose argument is either of two constants, if each would be worth a copy. Gives
+    /// the callers that have changed, which need new outlines.
+    pub fn fork_calls(&mut self, module: &mut Module, callers: &[FuncIndex]) -> Vec<FuncIndex> {
+        let forked: Vec<_> = callers.iter().copied().filter(|&caller| self.fork_calls_in(module, caller)).collect();
+        forked.iter().for_each(|&caller| self.outlines[caller] = None);
+        self.merits.retain(|&(callee, _), _| self.outlines[callee].is_some());
+        forked
+    }
+
+    fn fork_calls_in(&mut self, module: &mut Module, caller: FuncIndex) -> bool {
         let function = &module.functions[caller];
         let mut forks = Vec::new();
         for (call, callee) in function.calls().filter(|_| !function.opaque) {

@@ -50,6 +50,7 @@ struct Loan {
 }
 
 impl Loan {
+    /// Two parameters that are lent cannot, since the call that lent them was checked in the same way.
     fn conflicts_with(&self, other: &Self) -> bool {
         let clash = |a: &Field, b: &Field| (a.is_written || b.is_written) && a.bytes().overlaps(b.bytes());
         self.owner == other.owner && self.fields.iter().any(|a| other.fields.iter().any(|b| clash(a, b)))
@@ -152,7 +153,10 @@ impl<'a> Planner<'a> {
 
     /// A call lends all that it can or nothing, so that no other argument leads to the bytes that are lent.
     fn accept(&mut self, caller: &Variant, offer: &Offer) -> Option<usize> {
-        let is_own = |loan: &&Loan| !matches!(loan.owner, Owner::Param(place) if !caller.lent.contains(&place));
+        let is_own = |loan: &&Loan| match loan.owner {
+            Owner::Slot(_) => true,
+            Owner::Param(place) => caller.lent.contains(&place),
+        };
         let loans: Vec<_> = offer.loans.iter().filter(is_own).collect();
         let counts = || loans.iter().map(|loan| loan.fields.len());
         let fits = counts().all(|count| count <= MAX_FIELDS) && counts().sum::<usize>() <= MAX_FIELDS_PER_CALL;

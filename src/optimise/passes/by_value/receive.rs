@@ -114,6 +114,7 @@ impl Receiver<'_> {
         }
     }
 
+    /// Nothing will read the variables of a call that is [abandoned](Function::may_unwind), so they need not last until then.
     fn give_back(&mut self, inst: Inst) {
         let function = &*self.builder.function;
         let old = Values::from_slice(function.ir.dfg.inst_args(inst));

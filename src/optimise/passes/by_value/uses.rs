@@ -8,13 +8,9 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32, F64, I8, I16, I32, I64};
 use cranelift_codegen::ir::{DataFlowGraph, Inst, Opcode, Type, Value, ValueDef};
 use rayon::prelude::*;
-use std::ops::Range;
 
 /// The most different accesses through one parameter. That also ends the search where recursion moves a pointer on.
 const MAX_TOUCHES: usize = 24;
-/// What may be added to a pointer that is passed on. So it never becomes null.
-const OFFSETS: Range<i64> = 0..1 << 12;
-
 /// Some bytes that a pointer leads to, as one value.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Field {
@@ -40,6 +36,8 @@ pub struct Param {
 pub struct Usage {
     /// The accesses through it, with those of the callees. They may overlap.
     touches: Vec<Field>,
+    /// Whether it is compared with 0, here or by a callee. Nothing may be added to it before that.
+    is_tested: bool,
     /// The parameters that it is passed to, with the offset that is added.
     pub passed: Vec<(Param, i64)>,
 }
@@ -74,11 +72,13 @@ impl Usages {
     fn add_callees(&mut self, param: Param) -> bool {
         let Some(old) = self.of(param) else { return false };
         let new = old.passed.iter().try_fold(old.clone(), |mut usage, &(callee, by)| {
-            let mut touches = self.of(callee)?.touches.iter();
-            touches.try_for_each(|&touch| usage.add(Field { offset: touch.offset + by, ..touch }))?;
+            let passed_to = self.of(callee).filter(|it| by == 0 || !it.is_tested)?;
+            usage.is_tested |= passed_to.is_tested;
+            passed_to.touches.iter().try_for_each(|&touch| usage.add(Field { offset: touch.offset + by, ..touch }))?;
             Some(usage)
         });
-        let has_changed = new.as_ref().is_none_or(|new| new.touches.len() != old.touches.len());
+        let has_changed =
+            new.as_ref().is_none_or(|new| new.touches.len() != old.touches.len() || new.is_tested != old.is_tested);
         self.0[param.function][param.place] = new;
         has_changed
     }
@@ -116,6 +116,7 @@ impl Usage {
         let has_word = self.touches.iter().any(|touch| touch.ty.bytes() == 4 && long.contains(touch.bytes()));
         match room {
             8.. if has(F64) && !has_part => F64,
+            // A union of a double and something less stays whole, and so does what is only copied.
             8.. if has(F64) || !has_word => I64,
             4.. if has(F32) && !has(I32) => F32,
             4.. => I32,
@@ -165,12 +166,14 @@ fn add_use(function: &Function, inst: Inst, position: usize, offset: i64, usage:
     if let Some(access) = function.access(inst) {
         let is_address = position == usize::from(access.is_store);
         let is_plain = is_address && access.region == Region::Unknown && !access.ty.is_vector();
-        return is_plain.then(|| usage.add(Field { offset, ty: access.ty, is_written: access.is_store }))?;
+        return if is_plain { usage.add(Field { offset, ty: access.ty, is_written: access.is_store }) } else { None };
     }
     if let Some(Callee::Function(callee)) = function.called_by(inst) {
         usage.passed.push((Param { function: callee, place: position }, offset));
-        return OFFSETS.contains(&offset).then_some(());
+        return Some(());
     }
     let is_sum = dfg.insts[inst].opcode() == Opcode::Iadd && from_param(function, dfg.first_result(inst)).is_some();
-    (is_sum || (offset == 0 && null_test(dfg, inst).is_some())).then_some(())
+    let is_test = offset == 0 && null_test(dfg, inst).is_some();
+    usage.is_tested |= is_test;
+    (is_sum || is_test).then_some(())
 }

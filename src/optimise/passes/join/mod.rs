@@ -40,10 +40,12 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     for &block in facts.order(function).iter().filter(|&&block| !function.ir.layout.is_cold(block)) {
         let runs = runs(function, block);
         if !runs.is_empty() {
+            let known = words.len();
             find_words(function, block, &runs, &mut words);
+            words[known..].sort_by(|a, b| function.ir.layout.pp_cmp(a.pieces[0].inst, b.pieces[0].inst));
         }
     }
-    // Last first, so that splitting a block seldom moves an instruction twice.
+    // Last first, so that splitting a block never moves an instruction twice.
     for word in words.iter().rev() {
         join(&mut Builder::editing(function), word);
     }
