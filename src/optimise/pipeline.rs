@@ -107,7 +107,7 @@ impl<'a> Optimiser<'a> {
                 runner.run(&SWEEP)?;
             }
         }
-        Ok(())
+        runner.run(&UNALIGN).map(drop)
     }
 
     fn for_each(

@@ -49,6 +49,7 @@ mod sweep;
 mod switch;
 mod thread;
 mod trim;
+mod unalign;
 mod undiscard;
 mod unfence;
 mod unmask;
@@ -127,6 +128,7 @@ passes! {
 pub(super) const UNDISCARD: Pass = Pass { name: "undiscard", run: undiscard::run };
 pub(super) const FENCE: Pass = Pass { name: "fence", run: fence::run };
 pub(super) const UNFENCE: Pass = Pass { name: "unfence", run: unfence::run };
+pub(super) const UNALIGN: Pass = Pass { name: "unalign", run: unalign::run };
 pub(super) const QUIETEN: Pass = Pass { name: "quieten", run: quieten::run };
 pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
 
