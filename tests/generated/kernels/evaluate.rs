@@ -6,7 +6,8 @@ use std::cmp::Ordering;
 /// Why a program ends early.
 pub enum Stop {
     Unmapped,
-    /// It has met a NaN, whose bits are not defined once it has been computed with.
+    /// It has met a NaN, whose bits are not defined once it has been computed with. Or a call has met the cell,
+    /// which is not modelled, and has not faulted before it could show what it found.
     Undefined,
 }
 
@@ -39,13 +40,14 @@ struct Machine<'a> {
     call: &'a Call,
     counter: i32,
     variables: Vec<Value>,
+    has_met_cell: bool,
 }
 
 pub fn run(program: &Program) -> (Vec<u8>, Result<(), Stop>) {
     let mut data = [&vec![0; AREA as usize], &program.area[..]].concat();
     let mut output = Vec::new();
     let ending = program.calls.iter().try_for_each(|call| {
-        Machine { program, data: &mut data, call, counter: 0, variables: Vec::new() }.run()?;
+        Machine { program, data: &mut data, call, counter: 0, variables: Vec::new(), has_met_cell: false }.run()?;
         output.extend(&data[AREA as usize..]);
         Ok(())
     });
@@ -69,7 +71,7 @@ impl Machine<'_> {
         for (index, &ty) in kernel.variables.iter().enumerate() {
             self.store(AREA + 8 + 8 * index as i32, ty, self.variables[index])?;
         }
-        Ok(())
+        if self.has_met_cell { Err(Stop::Undefined) } else { Ok(()) }
     }
 
     fn goes_on_after(&mut self, statement: &Statement) -> Result<bool, Stop> {
@@ -94,6 +96,7 @@ impl Machine<'_> {
 
     fn bytes(&mut self, at: i32, ty: Type) -> Result<&mut [u8], Stop> {
         let start = usize::try_from(at).map_err(|_| Stop::Unmapped)?;
+        self.has_met_cell |= start < size_of::<u32>();
         self.data.get_mut(start..start + ty.size() as usize).ok_or(Stop::Unmapped)
     }
 

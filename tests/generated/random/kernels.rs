@@ -11,7 +11,7 @@ const FAULT_ODDS: i32 = 3;
 /// How far an element lies from the counter.
 const MAX_OFFSET: i32 = 2;
 
-/// The calls are added one by one, and any that would meet a NaN is left out.
+/// The calls are added one by one, and any whose result is not defined is left out.
 pub fn generate(seed: u64) -> Program {
     let dice = &Dice::new(seed, "kernels");
     let kernels = (0..KERNELS).map(|_| Maker::kernel(dice)).collect();
