@@ -4,7 +4,7 @@
 //! size class, and is allocated and freed in constant time. A large block is a run of whole
 //! granules; free runs are merged with their neighbours.
 
-use super::memory::{Access, GRANULE, Memory, TOP};
+use super::memory::{Access, GRANULE, Memory, TOP, ample_end};
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::{boxed::Box, vec, vec::Vec};
 
@@ -13,8 +13,6 @@ const ALIGN: u32 = 8;
 const FINE_LIMIT: u32 = 256;
 const SMALL_LIMIT: u32 = GRANULE / 2;
 const CLASSES: usize = class_of(SMALL_LIMIT).0 + 1;
-/// The heap is mapped in steps of at least this many granules.
-const GROWTH: u32 = 16;
 
 /// The class of a small size, and the size of that class's blocks.
 const fn class_of(size: u32) -> (usize, u32) {
@@ -68,7 +66,8 @@ pub struct Heap {
 
 impl Heap {
     /// A heap that starts at the granule `start`, and holds up to `limit` live bytes.
-    pub fn new(start: u32, limit: u32) -> Self {
+    pub fn new(memory: &mut Memory, start: u32, limit: u32) -> Self {
+        memory.prefer_huge_pages(start..TOP);
         Self {
             start,
             allowance: limit,
@@ -174,7 +173,7 @@ impl Heap {
         if needed > room {
             return None;
         }
-        let added = needed.max(GROWTH).min(room);
+        let added = (ample_end(end + needed * GRANULE) - end) / GRANULE;
         memory.map(end, added * GRANULE, &[], Access::Write).ok()?;
         self.granules.resize_with((mapped + added) as usize, Granule::default);
         self.release(mapped, added);

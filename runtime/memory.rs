@@ -18,12 +18,20 @@ pub const GRANULE: u32 = 1 << 16;
 /// The end of the addresses that can be mapped.
 pub const TOP: u32 = GRANULE.wrapping_neg();
 
+/// The size of a huge page on the usual hosts. Only speed depends on it.
+const HUGE_PAGE: u32 = 2 << 20;
+
 pub const GRANULES: usize = 1 << 16;
 /// From guest address 0 to the [`Tables`], and all that is reserved from guest address `GRANULE` up.
 const TABLES_OFFSET: usize = (GRANULES + 1) * GRANULE as usize;
 const RESERVED: usize = TABLES_OFFSET + TABLES_LEN - GRANULE as usize;
 /// What else must be reserved below that, unless it lies where the host maps nothing anyway.
 const LOWER_GUARD: usize = 2 * GRANULE as usize;
+
+/// Where a heap that must reach `needed` should end. The host gives a huge page only where all of it is mapped.
+pub fn ample_end(needed: u32) -> u32 {
+    needed.checked_next_multiple_of(HUGE_PAGE).unwrap_or(TOP)
+}
 
 /// Where guest address 0 lies in the host's memory.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -233,6 +241,16 @@ impl Memory {
             Access::Read => self.protect(&range, libc::PROT_READ)?,
         }
         Ok(())
+    }
+
+    /// Asks the host for huge pages in all but the start of a range, mapped or not. They spare a program with
+    /// much data most of its page faults and misses in the TLB, and one with little never reaches them.
+    pub fn prefer_huge_pages(&mut self, range: Range<u32>) {
+        let start = range.start.saturating_add(HUGE_PAGE / 2).checked_next_multiple_of(HUGE_PAGE);
+        if let Some(start) = start.filter(|&start| start < range.end) {
+            // SAFETY: the range lies in our reservation, and this advice changes no byte. The host may refuse it.
+            unsafe { libc::madvise(self.host(start).cast(), (start..range.end).len(), libc::MADV_HUGEPAGE) };
+        }
     }
 
     /// Maps the stack: the one range into which [`View::window`] looks.

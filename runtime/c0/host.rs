@@ -4,7 +4,7 @@ use super::{high, library, pair};
 use crate::runtime::Limits;
 use crate::runtime::fault::{self, Backtrace, Fault};
 use crate::runtime::files::{Files, STDOUT};
-use crate::runtime::memory::{Access, GRANULE, Memory, NoAddressSpace, TOP};
+use crate::runtime::memory::{Access, GRANULE, Memory, NoAddressSpace, TOP, ample_end};
 use crate::runtime::places::Places;
 use crate::runtime::sys::{self, Fd};
 use crate::runtime::wire::record;
@@ -58,6 +58,7 @@ impl Host {
     pub fn new(image: &Image, limits: &Limits, args: &[&[u8]]) -> Result<Self, NoAddressSpace> {
         let mut memory = Memory::new()?;
         memory.map(STRINGS, GRANULE, &image.strings, Access::Write)?;
+        memory.prefer_huge_pages(HEAP..NATIVES);
         let create = libc::O_WRONLY | libc::O_CREAT | libc::O_TRUNC;
         let result_file = sys::variable(c"C0_RESULT_FILE").map(|path| {
             Fd::open(path, create, 0o666).unwrap_or_else(|error| {
@@ -97,7 +98,7 @@ impl Host {
 
     #[cold]
     fn grow(&mut self, end: u32) -> Result<(), Fault> {
-        let mapped = end.next_multiple_of(GRANULE).saturating_add(16 * GRANULE).min(NATIVES);
+        let mapped = ample_end(end).min(NATIVES);
         self.memory.map(self.mapped, mapped - self.mapped, &[], Access::Write).map_err(|_| Fault::OutOfMemory)?;
         self.mapped = mapped;
         Ok(())

@@ -66,14 +66,15 @@ impl Machine {
         let mut memory = Memory::new()?;
         memory.map(CODE, image.code_len(), &image.code, Access::Read)?;
         memory.map(image.data_address(), image.data_len, &image.data, Access::Write)?;
+        memory.prefer_huge_pages(image.data_address()..image.args_address());
         memory.map(image.args_address(), table.len() as u32, &table, Access::Write)?;
         memory.map_stack(stack.start, limits.stack_size)?;
         let frame = [args.len() as u32, image.args_address(), EXIT, stack.start].map(word);
         memory.map(stack.start, 16, frame.as_flattened(), Access::Write)?;
 
         Ok(Self {
+            heap: Heap::new(&mut memory, image.heap_address(limits), limits.heap_size),
             memory,
-            heap: Heap::new(image.heap_address(limits), limits.heap_size),
             files: Files::new(limits.files),
             pc: image.main,
             sp: stack.start + 8 + LINK,

@@ -69,7 +69,8 @@ impl Objects {
         let (mut memory, statics): (_, Vec<u8>) =
             (Memory::new()?, image.statics.iter().flat_map(|word| word.to_le_bytes()).collect());
         memory.map(STATICS, HEAP - STATICS, &statics, Access::Write)?;
-        Ok(Self { memory, heap: Heap::new(HEAP, limits.heap_size), sizes: Vec::new(), spare: Vec::new() })
+        let heap = Heap::new(&mut memory, HEAP, limits.heap_size);
+        Ok(Self { memory, heap, sizes: Vec::new(), spare: Vec::new() })
     }
 
     pub fn allocate(&mut self, size: u32) -> Result<u32, Fault> {
