@@ -49,10 +49,10 @@ int __unordered(double, double), __lessgreater(double, double);
 /* The functions whose float and long double forms just call the double one. */
 #define __MATH_UNARY(X)                                                                                                \
     X(acos)                                                                                                            \
-    X(asin) X(atan) X(cos) X(sin) X(tan) X(acosh) X(asinh) X(atanh) X(cosh) X(sinh) X(tanh) X(exp) X(exp2) X(expm1)    \
-        X(log) X(log10) X(log1p) X(log2) X(logb) X(cbrt) X(erf) X(erfc) X(lgamma) X(tgamma) X(ceil)                    \
+    X(asin) X(atan) X(tan) X(acosh) X(asinh) X(atanh) X(cosh) X(sinh) X(tanh) X(exp2) X(expm1)                         \
+        X(log10) X(log1p) X(log2) X(logb) X(cbrt) X(erf) X(erfc) X(lgamma) X(tgamma) X(ceil)                    \
             X(floor) X(nearbyint) X(rint) X(round) X(trunc)
-#define __MATH_BINARY(X) X(atan2) X(hypot) X(pow) X(fmod) X(remainder) X(copysign) X(fdim) X(fmax) X(fmin)
+#define __MATH_BINARY(X) X(atan2) X(hypot) X(fmod) X(remainder) X(copysign) X(fdim) X(fmax) X(fmin)
 
 #define __DECLARE_UNARY(name)                                                                                          \
     double name(double);                                                                                               \
@@ -65,6 +65,11 @@ int __unordered(double, double), __lessgreater(double, double);
 __MATH_UNARY(__DECLARE_UNARY)
 __DECLARE_UNARY(fabs)
 __DECLARE_UNARY(sqrt)
+__DECLARE_UNARY(exp)
+__DECLARE_UNARY(log)
+__DECLARE_UNARY(sin)
+__DECLARE_UNARY(cos)
+__DECLARE_BINARY(pow)
 __MATH_BINARY(__DECLARE_BINARY)
 #define __DECLARE_OTHERS(T, s)                                                                                         \
     T frexp##s(T, int *), ldexp##s(T, int), scalbn##s(T, int), scalbln##s(T, long), modf##s(T, T *);                   \

@@ -23,8 +23,8 @@ int __classify(double x, double least_normal) {
 }
 
 double nan(const char *tag) { return (void)tag, NAN; }
-double fmax(double x, double y) { return x < y || x != x ? y : x; }
-double fmin(double x, double y) { return x > y || x != x ? y : x; }
+double fmax(double x, double y) { return __builtin_expect(x != x, 0) ? y : x < y ? y : x; }
+double fmin(double x, double y) { return __builtin_expect(x != x, 0) ? y : y < x ? y : x; }
 double fdim(double x, double y) { return x <= y ? 0 : x - y; }
 
 double trunc(double x) { return fabs(x) < 0x1p52 ? copysign((long long)x, x) : x; }
@@ -35,7 +35,7 @@ double ceil(double x) { return -floor(-x); }
 
 double floor(double x) {
     double whole = trunc(x);
-    return whole > x ? whole - 1 : whole;
+    return whole - (whole > x);
 }
 
 double modf(double x, double *whole) { return *whole = trunc(x), copysign(isinf(x) ? 0 : x - *whole, x); }
@@ -168,6 +168,12 @@ float sqrtf(float x) {
 long double sqrtl(long double x) { return sqrt(x); }
 float fabsf(float x) { return fabs(x); }
 long double fabsl(long double x) { return fabs(x); }
+
+long double expl(long double x) { return exp(x); }
+long double logl(long double x) { return log(x); }
+long double powl(long double x, long double y) { return pow(x, y); }
+long double sinl(long double x) { return sin(x); }
+long double cosl(long double x) { return cos(x); }
 
 #define DEFINE_UNARY(name)                                                                                             \
     float name##f(float x) { return name(x); }                                                                         \

@@ -1,5 +1,6 @@
 /* Strings and blocks of bytes. */
 #include "blocks.h"
+#include "builtins.h"
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -37,11 +38,22 @@ void *memchr(const void *block, int c, size_t size) {
     return NULL;
 }
 
+/* Compares eight bytes that are known to differ. */
+static inline int first_difference(const unsigned char *a, const unsigned char *b) {
+    int index = __builtin_ctzll(AT(long long, a) ^ AT(long long, b)) / 8;
+    return a[index] - b[index];
+}
+
+/* Most blocks differ early. Only the rest is worth the checks that vectors need. */
 int memcmp(const void *left, const void *right, size_t size) {
     const unsigned char *a = left, *b = right;
-    for (; size >= 8 && *(const long long *)a == *(const long long *)b; size -= 8) a += 8, b += 8;
-    for (; size; a++, b++, size--)
-        if (*a != *b) return *a - *b;
+    size_t done = 0;
+    for (; done < SHORT_RUN && size - done >= 8; done += 8)
+        if (AT(long long, a + done) != AT(long long, b + done)) return first_difference(a + done, b + done);
+    if (size >= 8 && size - done < 8)
+        return AT(long long, a + size - 8) == AT(long long, b + size - 8) ? 0 : first_difference(a + size - 8, b + size - 8);
+    for (; done != size; done++)
+        if (a[done] != b[done]) return a[done] - b[done];
     return 0;
 }
 
@@ -118,15 +130,38 @@ char *strstr(const char *text, const char *part) {
     }
 }
 
+/* A bit for each character of a set. */
+struct members {
+    unsigned words[8];
+};
+
+static inline void list_members(struct members *members, const unsigned char *set) {
+    for (; *set; set++) members->words[*set / 32] |= 1u << *set % 32;
+}
+
+static inline int is_member(const struct members *members, unsigned char c) {
+    return members->words[c / 32] >> c % 32 & 1;
+}
+
 size_t strspn(const char *text, const char *set) {
+    struct members members = {{0}};
+    list_members(&members, (const unsigned char *)set);
     size_t length = 0;
-    while (text[length] && strchr(set, text[length])) length++;
+    while (is_member(&members, text[length])) length++;
     return length;
 }
 
 size_t strcspn(const char *text, const char *set) {
     size_t length = 0;
-    while (!strchr(set, text[length])) length++;
+    if (!set[0] || !set[1] || !set[2]) {
+        char first = set[0], second = first ? set[1] : 0;
+        while (text[length] && text[length] != first && text[length] != second) length++;
+        return length;
+    }
+    /* The NUL at the end counts as a member. */
+    struct members members = {{1}};
+    list_members(&members, (const unsigned char *)set);
+    while (!is_member(&members, text[length])) length++;
     return length;
 }
 

@@ -34,6 +34,18 @@ int main(void) {
         double x = i + 0.3;
         printf("%.9a %.9a %.9a\n", exp(x * 0.6931471805599453 / 128), log(1 + x / 128), sin(x * 3.141592653589793 / 64));
     }
+    /* Those of floats are within one rounding of those of doubles. */
+    for (int i = 0; i < 2000 + COUNT; i++) {
+        float x = i < 2000 ? (i - 700) * (i % 3 ? 0.0751f : 1e-5f * i * i) : VALUES[i - 2000], y = i % 37 * 0.5f - 7;
+        float results[] = {expf(x), logf(x), sinf(x), cosf(x), powf(x, y)};
+        double wider[] = {exp(x), log(x), sin(x), cos(x), pow(x, y)};
+        for (int f = 0; f < 5; f++) {
+            float below = nextafterf(wider[f], -INFINITY), above = nextafterf(wider[f], INFINITY);
+            if (isnan(wider[f]) ? !isnan(results[f]) : !(below <= results[f] && results[f] <= above)) printf("%d %a\n", f, x);
+        }
+    }
+    printf("%a %a %a %a %a\n", sinf(-0.0f), logf(1), expf(0), powf(257, 3), powf(10, 10));
+    for (int i = 0; i < COUNT; i++) show(fmax(VALUES[i], 1.25), 17), show(fmin(NAN, VALUES[i]), 17);
     /* The interpreter computes these roots the long way, and native code with one instruction. */
     unsigned long long state = 1, sum = 0;
     for (int i = 0; i < 30000; i++) {
