@@ -16,7 +16,7 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use rustc_hash::FxHashMap;
 
 /// `entry` is the jump from the preheader.
-pub fn carry_out(function: &mut Function, entry: Edge, Plan { mut body, widths, conflicts, .. }: Plan) {
+pub fn carry_out(function: &mut Function, entry: Edge, Plan { mut body, widths, conflicts, bulk, .. }: Plan) {
     let header = entry.target(&function.ir);
     let args = entry.args(&function.ir);
     let mut builder = Builder::editing(function);
@@ -28,11 +28,15 @@ pub fn carry_out(function: &mut Function, entry: Edge, Plan { mut body, widths, 
 
     builder.switch_to(checks);
     let rounds = Entry { builder: &mut builder, body: &mut body, scalar }.emit(&conflicts, widths.lanes());
+    let end = builder.block();
+    if let Some(bulk) = bulk {
+        bulk.emit(&mut builder, &mut body, rounds, end);
+    }
     let done = builder.param(vectors, I32);
     let known = FxHashMap::default();
     let lanes =
         Lanes { builder: &mut builder, body: &mut body, widths: &widths, done, loaded: FxHashMap::default(), known };
-    Emitter { lanes, header, args }.emit(vectors, rounds);
+    Emitter { lanes, header, args }.emit([vectors, end], rounds);
 }
 
 struct Emitter<'a, 'f> {
@@ -43,7 +47,7 @@ struct Emitter<'a, 'f> {
 }
 
 impl Emitter<'_, '_> {
-    fn emit(&mut self, vectors: Block, rounds: Value) {
+    fn emit(&mut self, [vectors, end]: [Block; 2], rounds: Value) {
         let carried = std::mem::take(&mut self.lanes.body.carried);
         let reductions: Vec<_> =
             carried.iter().filter_map(|it| if let Update::Reduces(it) = it.update { Some(it) } else { None }).collect();
@@ -64,7 +68,6 @@ impl Emitter<'_, '_> {
         let builder = &mut *self.lanes.builder;
         let done = builder.add(self.lanes.done, self.lanes.widths.lanes().into());
         let has_more = builder.ins().icmp(IntCC::NotEqual, done, rounds);
-        let end = builder.block();
         builder.ins().brif(has_more, vectors, &graph::block_args(&[&[done], &totals[..]].concat()), end, &[]);
 
         builder.switch_to(end);

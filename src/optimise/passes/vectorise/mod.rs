@@ -13,9 +13,11 @@
 //! | `carried` | What one round hands to the next: reductions, and values of the last round |
 //! | `widths` | How narrow each term's lanes can be, and what the vectors would cost |
 //! | `conflicts` | Which accesses must be checked to lie apart |
+//! | `bulk` | Which loops only copy or fill, and the calls that do so for a long run |
 //! | `entry`, `lanes`, `emit` | Emit the checks, the arithmetic, and the loop around that |
 
 mod body;
+mod bulk;
 mod carried;
 mod conflicts;
 mod emit;
@@ -30,6 +32,7 @@ use crate::optimise::analysis::ranges::Ranges;
 use crate::optimise::analysis::{Facts, frequency};
 use crate::optimise::{Change, Vectors};
 use body::Body;
+use bulk::Bulk;
 use conflicts::Conflict;
 use widths::Widths;
 
@@ -43,6 +46,7 @@ struct Plan {
     body: Body,
     widths: Widths,
     conflicts: Vec<Conflict>,
+    bulk: Option<Bulk>,
 }
 
 pub fn run(function: &mut Function, facts: &Facts, vectors: Vectors) -> Change {
@@ -79,10 +83,11 @@ pub fn run(function: &mut Function, facts: &Facts, vectors: Vectors) -> Change {
 fn plan(function: &Function, facts: &Facts, ranges: &Ranges, it: Loop, vectors: Vectors) -> Option<Plan> {
     let body = Body::read(function, facts, ranges, it)?;
     let widths = Widths::new(&body)?;
-    let fills_vector = ranges.max_rounds(function, facts, it).is_none_or(|rounds| rounds > widths.lanes().into());
+    let max_rounds = ranges.max_rounds(function, facts, it);
+    let fills_vector = max_rounds.is_none_or(|rounds| rounds > widths.lanes().into());
     if !fills_vector || !widths.would_pay(&body, vectors) {
         return None;
     }
     let conflicts = conflicts::find(function, &body, widths.lanes())?;
-    Some(Plan { it, body, widths, conflicts })
+    Some(Plan { it, bulk: Bulk::of(&body, max_rounds), body, widths, conflicts })
 }
