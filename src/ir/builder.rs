@@ -349,13 +349,18 @@ impl<'f> Builder<'f> {
 
     /// Signed division that wraps, and faults on a zero divisor.
     pub fn wrapping_div(&mut self, a: Value, b: Value) -> Value {
-        // `sdiv` would trap on MIN / -1, so -1 is kept away from it.
-        let is_minus_one = self.compare(IntCC::Equal, b, -1);
-        let one = self.int(self.type_of(b), 1);
-        let negated = self.ins().ineg(a);
-        let divisor = self.ins().select(is_minus_one, one, b);
+        let divisor = self.guarded_divisor(b);
         let quotient = self.faulting(Fault::DivisionByZero).sdiv(a, divisor);
+        let is_minus_one = self.compare(IntCC::Equal, b, -1);
+        let negated = self.ins().ineg(a);
         self.ins().select(is_minus_one, negated, quotient)
+    }
+
+    /// A divisor with 1 in place of -1, since `sdiv` would trap on MIN / -1.
+    pub fn guarded_divisor(&mut self, divisor: Value) -> Value {
+        let is_minus_one = self.compare(IntCC::Equal, divisor, -1);
+        let one = self.int(self.type_of(divisor), 1);
+        self.ins().select(is_minus_one, one, divisor)
     }
 
     /// A signed remainder that faults wherever the division would: also for MIN and -1.
@@ -479,6 +484,21 @@ impl<'f> Builder<'f> {
         });
         let value = self.ir().dfg.first_result(inst);
         if is_reordered { self.reorder(value, ty) } else { value }
+    }
+
+    /// For a pass: a load from an address that is known to be mapped, and to lie in a region.
+    pub fn load_mapped(&mut self, ty: Type, address: Value, region: Region) -> Value {
+        let value = self.load(ty, Place::Mapped(address));
+        let inst = self.ir().dfg.value_def(value).unwrap_inst();
+        self.function.regions[inst] = region;
+        value
+    }
+
+    /// Likewise, a store to one that is known to be writable.
+    pub fn store_mapped(&mut self, value: Value, address: Value, region: Region) {
+        let store = |insert: Insert, flags, address| insert.store(flags, value, address, 0);
+        let inst = self.access(Place::Mapped(address), self.type_of(value), store);
+        self.function.regions[inst] = region;
     }
 
     /// Says that nothing will look at what a region now holds.

@@ -67,6 +67,7 @@ impl<'a> Optimiser<'a> {
         self.for_each(module, &effects, |runner| {
             // From here on regions may be lost.
             runner.run(&JOIN)?;
+            runner.run(&PAIR)?;
             runner.run(&DIVIDE)?;
             let index = runner.index;
             runner.step(LOWER, |function, facts| {
@@ -85,6 +86,7 @@ impl<'a> Optimiser<'a> {
             runner.step(FAN_OUT, |function, _| fan_out::call_through_tables(function, &tables))?;
             runner.run(&DETACH)?;
             runner.run(&PIN)?;
+            runner.run(&VEIL)?;
             runner.run(&FENCE).map(drop)
         })
     }

@@ -26,6 +26,7 @@ mod locate;
 pub(super) mod lower;
 mod merge;
 mod normalise;
+mod pair;
 mod peel;
 mod periodic;
 mod pin;
@@ -57,6 +58,7 @@ mod unroll;
 mod unswap;
 mod unswitch;
 pub(super) mod vectorise;
+mod veil;
 mod widen;
 
 use super::Change;
@@ -114,10 +116,12 @@ passes! {
     REDUCE = reduce,
     UNROLL = unroll,
     JOIN = join,
+    PAIR = pair,
     DIVIDE = divide,
     MODES = modes,
     DETACH = detach,
     PIN = pin,
+    VEIL = veil,
     HOIST = hoist,
     DELAY = delay,
     WIDEN = widen,

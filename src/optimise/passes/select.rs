@@ -8,6 +8,7 @@ use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Builder, Function};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
+use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::{self, Inst, InstBuilder, InstructionData, Opcode, Value};
 
 /// The most instructions, selects included, that may be run in place of the branch.
@@ -69,10 +70,23 @@ fn is_cheap(ir: &ir::Function, condition: Value, yes: &Arm, no: &Arm) -> bool {
         |inst: Inst| matches!(ir.dfg.insts[inst].opcode(), Opcode::Iconst | Opcode::Ireduce | Opcode::Uextend);
     let work = yes.insts.iter().chain(&no.insts).filter(|&&inst| !is_free(inst)).count();
     let pairs = yes.to_join.args(ir).into_iter().zip(no.to_join.args(ir));
-    let selected: Values = pairs.filter(|(a, b)| a != b).map(|(a, _)| a).collect();
+    let selected: Vec<_> = pairs.filter(|(a, b)| a != b).collect();
+    if let [(a, b)] = selected[..]
+        && is_extremum(ir, condition, [a, b])
+    {
+        return work == 0;
+    }
     let limit = if is_lowest_bit(ir, condition, MAX_DEPTH) { MAX_COST_FOR_BIT } else { MAX_COST };
     // Most targets have no conditional move for floats.
-    work + selected.len() <= limit && selected.iter().all(|&value| ir.dfg.value_type(value).is_int())
+    work + selected.len() <= limit && selected.iter().all(|&(value, _)| ir.dfg.value_type(value).is_int())
+}
+
+/// Whether the choice is of the lesser or the greater of two floats, for which x86-64 has instructions.
+fn is_extremum(ir: &ir::Function, condition: Value, [a, b]: [Value; 2]) -> bool {
+    ir.dfg.value_def(condition).inst().is_some_and(|test| match ir.dfg.insts[test] {
+        InstructionData::FloatCompare { cond: FloatCC::LessThan, args, .. } => args == [a, b] || args == [b, a],
+        _ => false,
+    })
 }
 
 fn flatten(function: &mut Function, branch: Inst, condition: Value, yes: &Arm, no: &Arm) {

@@ -1,17 +1,21 @@
-//! Removes masks and extensions that change no bit, and makes signed operations on values that are never
-//! negative unsigned ones, which are cheaper. `bits` shows which those are.
+//! Removes masks and extensions that change no bit, and tests for a bit that is never set. Signed operations on
+//! values that are never negative become unsigned ones, which are cheaper. `bits` shows which those are.
 
-use crate::ir::pattern::{Node, Patterns};
+use crate::ir::pattern::{Node, Patterns, holds};
 use crate::ir::{Function, graph};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::bits::{Bits, all_of};
-use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode, Value};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I8;
+use cranelift_codegen::ir::{DataFlowGraph, Inst, InstBuilder, InstructionData, Opcode, Value};
 
 pub(super) enum Rewrite {
     /// The instruction gives this operand.
     Remove(Value),
     Become(Opcode),
+    /// The comparison always has this outcome.
+    Decide(bool),
 }
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
@@ -26,8 +30,11 @@ pub(super) fn find(function: &Function, bits: impl Fn(Value, Inst) -> u64) -> Ve
     let rewrite = |inst| {
         let &[result] = dfg.inst_results(inst) else { return None };
         let bits = |operand| bits(operand, inst);
-        let removal = unchanged_operand(dfg, bits, result).map(Rewrite::Remove);
-        Some((inst, removal.or_else(|| cheaper_opcode(dfg, bits, result).map(Rewrite::Become))?))
+        let rewrite = unchanged_operand(dfg, bits, result)
+            .map(Rewrite::Remove)
+            .or_else(|| cheaper_opcode(dfg, bits, result).map(Rewrite::Become))
+            .or_else(|| outcome(dfg, bits, result).map(Rewrite::Decide));
+        Some((inst, rewrite?))
     };
     function.insts().filter_map(rewrite).collect()
 }
@@ -40,6 +47,7 @@ pub(super) fn apply(function: &mut Function, rewrites: Vec<(Inst, Rewrite)>) -> 
             (Rewrite::Become(new), InstructionData::Unary { opcode, .. } | InstructionData::Binary { opcode, .. }) => {
                 *opcode = new;
             }
+            (Rewrite::Decide(holds), _) => _ = function.ir.replace(inst).iconst(I8, i64::from(holds)),
             (Rewrite::Become(_), _) => unreachable!("it has one or two operands"),
         }
     }
@@ -76,4 +84,17 @@ fn cheaper_opcode(dfg: &DataFlowGraph, bits: impl Fn(Value) -> u64, value: Value
         },
         _ => None,
     }
+}
+
+/// That of a test of the sign, or for a negative constant, if the operand is never negative.
+fn outcome(dfg: &DataFlowGraph, bits: impl Fn(Value) -> u64, value: Value) -> Option<bool> {
+    let Node::Compare(cc, operand, other) = dfg.node(value) else { return None };
+    let ty = dfg.value_type(operand);
+    let constant = dfg.constant(other)?;
+    let is_same_for_all = match cc {
+        IntCC::SignedLessThan | IntCC::SignedGreaterThanOrEqual => constant <= 0,
+        IntCC::SignedLessThanOrEqual | IntCC::SignedGreaterThan | IntCC::Equal | IntCC::NotEqual => constant < 0,
+        _ => false,
+    };
+    (is_same_for_all && bits(operand) >> (ty.bits() - 1) == 0).then(|| holds(cc, ty, 0, constant))
 }
