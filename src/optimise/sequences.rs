@@ -66,6 +66,9 @@ pub fn shape(runner: &mut Runner, vectors: Vectors) -> Result<()> {
     repeat(runner, 1, |runner| runner.with_normal_loops(vectorise))?;
     improve_loops(runner, &ROTATE)?;
     improve_memory(runner, 1)?;
+    if improve_loops(runner, &STEADY)? {
+        improve_memory(runner, 1)?;
+    }
     for pass in [&PROVE, &PRECHECK, &CARRY, &REDUCE, &UNROLL] {
         improve_loops(runner, pass)?;
     }

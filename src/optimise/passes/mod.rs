@@ -45,6 +45,7 @@ pub(super) mod specialise;
 pub(super) mod spill;
 mod split;
 mod states;
+mod steady;
 mod straighten;
 mod sweep;
 mod switch;
@@ -97,6 +98,7 @@ passes! {
     DEAD_STORES = dead_stores,
     SINK = sink,
     UNSWAP = unswap,
+    STEADY = steady,
     CARRY = carry,
     KEEP = keep,
     GUARD = guard,
