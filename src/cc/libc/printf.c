@@ -5,6 +5,9 @@
 #include <stdio.h>
 #include <string.h>
 
+/* Every program that prints has all of this translated. So rare ways are marked, and small helpers are not copied. */
+#define RARELY(condition) __builtin_expect(condition, 0)
+
 /* A buffer, and the stream that it is emptied into if there is one. */
 struct sink {
     FILE *stream;
@@ -43,7 +46,7 @@ static void fail(struct sink *sink, int error) {
     sink->count = -1;
 }
 
-static void put(struct sink *sink, const char *text, size_t length) {
+__attribute__((noinline)) static void put(struct sink *sink, const char *text, size_t length) {
     if (sink->count < 0) return;
     if (length > (size_t)(INT_MAX - sink->count)) {
         fail(sink, EOVERFLOW);
@@ -54,26 +57,31 @@ static void put(struct sink *sink, const char *text, size_t length) {
         if (sink->used == sink->size && !sink->stream) return;
         if (sink->used == sink->size) drain(sink);
         size_t fitting = length < sink->size - sink->used ? length : sink->size - sink->used;
-        char *to = sink->buffer + sink->used;
-        for (size_t i = 0; i < fitting; i++) to[i] = text[i];
+        memcpy(sink->buffer + sink->used, text, fitting);
         sink->used += fitting;
         text += fitting;
         length -= fitting;
     }
 }
 
-static void repeat(struct sink *sink, const char *sixteen, int count) {
+__attribute__((noinline)) static void repeat(struct sink *sink, const char *sixteen, int count) {
     for (; count > 0; count -= 16) put(sink, sixteen, count < 16 ? count : 16);
 }
 
-static void put_zeroes(struct sink *sink, int count) { repeat(sink, "0000000000000000", count); }
-static void put_spaces(struct sink *sink, int count) { repeat(sink, "                ", count); }
+static inline void put_zeroes(struct sink *sink, int count) {
+    if (count > 0) repeat(sink, "0000000000000000", count);
+}
 
-/* Writes what goes before `length` bytes, and gives the number of spaces to go after them. */
-static int open_field(struct sink *sink, const struct field *field, const char *prefix, int length) {
-    int prefix_length = strlen(prefix), padding = field->width - prefix_length - length;
+static inline void put_spaces(struct sink *sink, int count) {
+    if (count > 0) repeat(sink, "                ", count);
+}
+
+/* Writes what goes before `length` bytes, and gives the number of spaces to go after them. A prefix is at most a
+ * sign and a base. */
+__attribute__((noinline)) static int open_field(struct sink *sink, const struct field *field, const char *prefix, int length) {
+    int prefix_length = !prefix[0] ? 0 : !prefix[1] ? 1 : !prefix[2] ? 2 : 3, padding = field->width - prefix_length - length;
     if (!(field->flags & (LEFT | ZERO))) put_spaces(sink, padding);
-    put(sink, prefix, prefix_length);
+    if (prefix_length) put(sink, prefix, prefix_length);
     if ((field->flags & (LEFT | ZERO)) == ZERO) put_zeroes(sink, padding);
     return field->flags & LEFT ? padding : 0;
 }
@@ -175,7 +183,7 @@ static void put_float(struct sink *sink, struct field *field, double value) {
         mantissa |= 1LL << 52;
     else
         exponent = 1;
-    if (style == 'a') {
+    if (RARELY(style == 'a')) {
         put_hexadecimal(sink, field, sign, mantissa, mantissa ? exponent - 1023 : 0);
         return;
     }
@@ -212,7 +220,7 @@ static void put_string(struct sink *sink, struct field *field, const void *text)
     int most = field->precision < 0 ? INT_MAX : field->precision;
     if (!text) {
         put_text(sink, field, "", "(null)", most < 6 ? 0 : 6);
-    } else if (field->length < LONG) {
+    } else if (!RARELY(field->length >= LONG)) {
         put_text(sink, field, "", text, strnlen(text, most));
     } else {
         int length = 0;
@@ -288,7 +296,7 @@ static int convert(struct sink *sink, struct field *field, const void *argument)
     case 's': put_string(sink, field, *(void *const *)argument); break;
     case 'm': put_string(sink, field, strerror(errno)); break;
     case 'c':
-        if (field->length >= LONG)
+        if (RARELY(field->length >= LONG))
             put_wide(sink, field, argument, 1);
         else
             put_text(sink, field, "", argument, 1);
@@ -346,7 +354,7 @@ static const void *argument_at(const struct arguments *arguments, int position) 
 }
 
 static const void *take(struct arguments *arguments, int from, int size) {
-    if (from != NEXT) return argument_at(arguments, from);
+    if (RARELY(from != NEXT)) return argument_at(arguments, from);
     arguments->next += size;
     return arguments->next - size;
 }
