@@ -259,6 +259,16 @@ impl<'f> Builder<'f> {
         }
     }
 
+    /// Takes a parameter from the entry, and has a constant stand for it. The signature is left to the caller.
+    pub fn replace_param(&mut self, param: Value, bits: u64) {
+        let entry = self.function.entry();
+        let first = self.ir().layout.first_inst(entry).expect("no block is empty");
+        let ty = self.type_of(param);
+        let constant = self.before(first).constant(ty, bits);
+        self.ir().dfg.remove_block_param(param);
+        self.ir().dfg.change_to_alias(param, constant);
+    }
+
     pub fn add(&mut self, value: Value, amount: i64) -> Value {
         if amount == 0 { value } else { self.ins().iadd_imm_s(value, amount) }
     }

@@ -14,7 +14,7 @@ use super::{Change, Options, Traits};
 use crate::ir::print::Legend;
 use crate::ir::{FuncIndex, Function, MemoryMap, Module, graph};
 use anyhow::Result;
-use cranelift_codegen::entity::{EntityRef, EntitySet};
+use cranelift_codegen::entity::EntitySet;
 use rayon::prelude::*;
 
 /// Each takes constants one call deeper.
@@ -226,11 +226,11 @@ impl<'a> Optimiser<'a> {
         for index in drop_unused(module).callees_first {
             let function = &module.functions[index];
             let Some(selector) = Selector::of(function, &graph::predecessors(&function.ir)) else { continue };
-            let first_case = module.functions.len();
-            if self.options.is_skipped(FAN_OUT, &function.name) || !fan_out::split(module, index, &selector) {
+            if self.options.is_skipped(FAN_OUT, &function.name) {
                 continue;
             }
-            for index in (first_case..module.functions.len()).map(FuncIndex::new).chain([index]) {
+            let Some(cases) = fan_out::split(module, index, &selector) else { continue };
+            for index in cases.into_iter().chain([index]) {
                 let mut runner = Runner::new(self, &effects, index, &mut module.functions[index]);
                 runner.record(FAN_OUT, Change::Edges)?;
                 settle(&mut runner)?;

@@ -31,9 +31,9 @@ struct Case {
     exits: FxHashSet<Edge>,
 }
 
-/// Splits a function if it is a selector, and says whether it has. Its cases are added to the module.
-pub fn split(module: &mut Module, index: FuncIndex, selector: &Selector) -> bool {
-    let Some((cases, choices)) = cases(&module.functions[index], selector) else { return false };
+/// Adds the cases of a selector to the module and gives them, unless they would be too large.
+pub fn split(module: &mut Module, index: FuncIndex, selector: &Selector) -> Option<Vec<FuncIndex>> {
+    let (cases, choices) = cases(&module.functions[index], selector)?;
     let mut made = Vec::new();
     for case in &cases {
         let function = case_function(&module.functions[index], case);
@@ -46,7 +46,7 @@ pub fn split(module: &mut Module, index: FuncIndex, selector: &Selector) -> bool
     }
     let targets = choices.into_iter().map(|choice| choice.map_or(index, |case| made[case])).collect();
     function.table = Some(CallTable { param: selector.index, first: *selector.values.start(), targets });
-    true
+    Some(made)
 }
 
 /// The cases, and which of them each value has. One that leads to cold code has none.

@@ -147,15 +147,9 @@ fn prune_own(function: &mut Function, needs: &Needs) {
         let values: Values = only_live(function.ir.dfg.inst_args(inst), &needs.results);
         function.ir.replace(inst).return_(&values);
     }
-    let entry = function.entry();
-    let first = function.ir.layout.first_inst(entry).expect("no block is empty");
-    let params = Values::from_slice(function.ir.dfg.block_params(entry));
-    let mut builder = Builder::editing(function);
+    let params = Values::from_slice(function.ir.dfg.block_params(function.entry()));
     for (&param, _) in params.iter().zip(&needs.params).filter(|&(_, &is_live)| !is_live) {
-        let ty = builder.type_of(param);
-        let zero = builder.before(first).constant(ty, 0);
-        builder.ir().dfg.remove_block_param(param);
-        builder.ir().dfg.change_to_alias(param, zero);
+        Builder::editing(function).replace_param(param, 0);
     }
     let params: Vec<_> = only_live(&function.param_types(), &needs.params);
     let returns: Vec<_> = only_live(&function.return_types(), &needs.results);

@@ -255,19 +255,13 @@ impl Specialiser {
 /// A copy of a function that lacks the parameters whose constants are given.
 fn with_constants(original: &Function, arguments: &Arguments) -> Function {
     let mut copy = original.clone();
-    let entry = copy.entry();
-    let first = copy.ir.layout.first_inst(entry).expect("no block is empty");
-    let params = copy.ir.dfg.block_params(entry).to_vec();
+    let params = copy.ir.dfg.block_params(copy.entry()).to_vec();
     assert_eq!(params.len(), arguments.len());
-    let mut builder = Builder::editing(&mut copy);
     for (index, (&param, &argument)) in params.iter().zip(arguments).enumerate().rev() {
-        let Some(constant) = argument else { continue };
-        let ty = builder.type_of(param);
-        let value = builder.before(first).int(ty, constant);
-        let ir = builder.ir();
-        ir.signature.params.remove(index);
-        ir.dfg.remove_block_param(param);
-        ir.dfg.change_to_alias(param, value);
+        if let Some(constant) = argument {
+            Builder::editing(&mut copy).replace_param(param, constant as u64);
+            copy.ir.signature.params.remove(index);
+        }
     }
     copy
 }
