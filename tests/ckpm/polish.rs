@@ -94,3 +94,16 @@ fn a_sum_that_may_wrap_becomes_part_of_its_access() {
     assert_eq!(run(&["wraps"]).status, 5);
     assert!(run(&["far", "away"]).stderr.contains("unmapped"));
 }
+
+#[test]
+fn globals_and_float_constants_take_no_general_register() {
+    const SOURCE: &str = "
+        int total = 3;
+        __attribute__((noinline)) int f(double x, float y) { return total += (0.1 - x) * (2.5f - y); }
+        int main(int argc, char **argv) { return f(-9.9 * argc, 0.5f * argc) + total; }";
+    let has = |flags, start| listing(SOURCE, flags).iter().any(|(_, text)| text.starts_with(start));
+    for start in ["movabs", "movd ", "xor r"] {
+        assert!(has(&["--skip-pass", "polish"], start) && !has(&[], start), "{start}");
+    }
+    assert_eq!(Folder::with("p.c", SOURCE).run("p.c", &Options::default()).status, 46);
+}

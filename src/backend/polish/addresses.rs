@@ -3,10 +3,13 @@
 //! Cranelift computes addresses in 64 bits, so a sum that may wrap at 32 takes an instruction of its own. But
 //! x86-64 has a prefix for addresses of 32 bits, and where guest memory starts at 0, those are the guest's own.
 //! The address that lowering made is the guest's too, unless neither of the two is mapped.
+//!
+//! Cranelift also spends a register on the 0 that a global's address counts from, and at times on the address of
+//! a slot in the native frame. Those are folded in as they are.
 
 use super::combine::{Replacement, Window};
 use super::decode::Source;
-use super::flow::{Form, is_general};
+use super::flow::{Form, Step, is_general};
 use super::liveness::Effects;
 use crate::optimise::Placement;
 use iced_x86::{Code, FlowControl, Instruction, Mnemonic, OpKind, Register};
@@ -107,18 +110,13 @@ pub fn fold(window: &Window, source: &Source, effects: &mut Effects) -> Option<R
     let it = &access.instruction;
     let is_access = it.op_kinds().any(|kind| kind == OpKind::Memory) && it.mnemonic() != Mnemonic::Lea;
     let is_plain = it.flow_control() == FlowControl::Next && matches!(access.form, Form::Original | Form::Rewritten);
-    if source.placement != Placement::AtZero || !is_access || !is_plain {
+    if !is_access || !is_plain {
         return None;
     }
-    let address = Sum::of_address(it)?;
-    address.terms.iter().find_map(|term| {
-        let start = window.setter(term.register)?;
-        let setter = &window.steps[start];
-        let value = Sum::of_result(&setter.instruction).filter(|_| setter.form != Form::Relocated)?;
-        if !is_in_guest_memory(window, source, &setter.instruction) {
-            return None;
-        }
-        let folded = address.with(term.register, &value).put_into(*it)?;
+    [it.memory_base(), it.memory_index()].into_iter().filter(|&register| is_general(register)).find_map(|register| {
+        let start = window.setter(register)?;
+        let setter = Some(&window.steps[start]).filter(|setter| setter.form != Form::Relocated)?;
+        let folded = with_whole_base(it, setter).or_else(|| with_guest_sum(window, source, register, setter))?;
 
         let mut without_address = *it;
         without_address.set_memory_base(Register::None);
@@ -131,6 +129,34 @@ pub fn fold(window: &Window, source: &Source, effects: &mut Effects) -> Option<R
         }
         Some(Replacement { start, steps: [window.steps_between(start), &[access.replaced_by(folded)]].concat() })
     })
+}
+
+/// The access with what a step sets its only register to, if that is 0 or a place in the native frame.
+fn with_whole_base(access: &Instruction, setter: &Step) -> Option<Instruction> {
+    let it = &setter.instruction;
+    let is_zero = setter.constant() == Some(0)
+        || (it.mnemonic() == Mnemonic::Xor && it.op0_register() == it.op1_register() && it.op0_register().size() >= 4);
+    let is_in_frame =
+        it.code() == Code::Lea_r64_m && (it.memory_base(), it.memory_index()) == (Register::RSP, Register::None);
+    if !access.memory_base().is_gpr64() || access.memory_index() != Register::None || !(is_zero || is_in_frame) {
+        return None;
+    }
+    let displacement = access.memory_displacement64().wrapping_add(it.memory_displacement64());
+    i32::try_from(displacement as i64).ok()?;
+    let mut folded = *access;
+    folded.set_memory_base(it.memory_base());
+    folded.set_memory_displacement64(displacement);
+    // Given 1, the encoder takes the shortest size that fits. 8 stands for an address of 64 bits.
+    folded.set_memory_displ_size(if is_zero { 8 } else { 1 });
+    Some(folded)
+}
+
+fn with_guest_sum(window: &Window, source: &Source, register: Register, setter: &Step) -> Option<Instruction> {
+    if source.placement != Placement::AtZero || !is_in_guest_memory(window, source, &setter.instruction) {
+        return None;
+    }
+    let access = window.last().instruction;
+    Sum::of_address(&access)?.with(register.full_register(), &Sum::of_result(&setter.instruction)?).put_into(access)
 }
 
 fn is_in_guest_memory(window: &Window, source: &Source, setter: &Instruction) -> bool {

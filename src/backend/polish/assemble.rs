@@ -10,6 +10,7 @@ use crate::backend::object::FUNCTION_ALIGNMENT;
 use cranelift_codegen::entity::SecondaryMap;
 use iced_x86::Encoder;
 use smallvec::{SmallVec, smallvec};
+use std::collections::BTreeSet;
 
 const LINE: u32 = FUNCTION_ALIGNMENT as u32;
 /// The most padding before a loop of one line, before a longer one, and the longest that gets any.
@@ -19,6 +20,7 @@ const MAX_ALIGNED: u32 = 4 * LINE;
 /// If jumps are still growing after this many rounds, all are made long.
 const MAX_ROUNDS: usize = 12;
 const TABLE_ENTRY: u32 = 4;
+const LOADED_LEN: u32 = 8;
 /// `int3`, for the gaps that are never run.
 const FILLER: u8 = 0xcc;
 
@@ -123,10 +125,13 @@ pub fn write(flow: &Flow, layout: &Layout, original: &[u8]) -> Polished {
         tables[table] = end;
         end += TABLE_ENTRY * entries.len() as u32;
     }
-    let pool = end.next_multiple_of(POOL_ALIGNMENT);
+    let loaded = loaded_constants(flow);
+    let loaded_start = end.next_multiple_of(LOADED_LEN);
+    let pool = (loaded_start + LOADED_LEN * loaded.len() as u32).next_multiple_of(POOL_ALIGNMENT);
     let offset_of = |data| match data {
         Data::Constant(old) => pool + (old - flow.pool.start),
         Data::Table(table) => tables[table],
+        Data::Bits(bits) => loaded_start + LOADED_LEN * loaded.binary_search(&bits).expect("all are listed") as u32,
     };
 
     let mut out = Polished { code: Vec::new(), moved: Vec::new() };
@@ -138,11 +143,23 @@ pub fn write(flow: &Flow, layout: &Layout, original: &[u8]) -> Polished {
         out.code.resize(tables[table] as usize, FILLER);
         out.code.extend(entries.iter().flat_map(|&to| offsets[to].wrapping_sub(tables[table]).to_le_bytes()));
     }
+    if !loaded.is_empty() {
+        out.code.resize(loaded_start as usize, FILLER);
+        out.code.extend(loaded.iter().flat_map(|bits| bits.to_le_bytes()));
+    }
     if !flow.pool.is_empty() {
         out.code.resize(pool as usize, FILLER);
         out.code.extend(&original[flow.pool.start as usize..]);
     }
     out
+}
+
+/// In order, and each once.
+fn loaded_constants(flow: &Flow) -> Vec<u64> {
+    let forms = flow.blocks.values().flat_map(|block| &block.body).map(|step| step.form);
+    let all: BTreeSet<_> =
+        forms.filter_map(|form| if let Form::Loading(bits) = form { Some(bits) } else { None }).collect();
+    all.into_iter().collect()
 }
 
 fn jumps(end: End, next: Option<Label>) -> SmallVec<[Jump; 2]> {
@@ -228,7 +245,7 @@ fn pad(code: &mut Vec<u8>, offset: u32) {
 }
 
 fn bytes_of(step: &Step, original: &[u8], encoder: &mut Encoder) -> Bytes {
-    if step.form != Form::Rewritten {
+    if !step.form.is_encoded_anew() {
         return SmallVec::from_slice(&original[step.origin() as usize..][..step.instruction.len()]);
     }
     encoder.encode(&step.instruction, 0).expect("the rules make only valid instructions");
@@ -243,10 +260,15 @@ fn write_block(out: &mut Polished, it: &Placed, offsets: &Offsets, offset_of: im
         let new = out.code.len() as u32;
         let len = bytes.len() as u32;
         out.code.extend_from_slice(bytes);
-        if let Form::Referring(data, at) = step.form {
+        let reference = match step.form {
+            Form::Referring(data, at) => Some((data, at)),
+            Form::Loading(bits) => Some((Data::Bits(bits), bytes.len() - 4)),
+            Form::Original | Form::Relocated | Form::Rewritten => None,
+        };
+        if let Some((data, at)) = reference {
             out.code[new as usize + at..][..4].copy_from_slice(&distance(new + len, offset_of(data)).to_le_bytes());
         }
-        let kept = if step.form == Form::Rewritten { Kept::Traps } else { Kept::Bytes };
+        let kept = if step.form.is_encoded_anew() { Kept::Traps } else { Kept::Bytes };
         out.moved.push(Moved { old: step.origin(), new, len, kept });
     }
     for jump in &it.jumps {

@@ -6,7 +6,7 @@
 use super::decode::Source;
 use super::flow::{Flow, Step};
 use super::liveness::{Effect, Effects, Halves, Liveness};
-use super::{addresses, moves};
+use super::{addresses, constants, moves};
 use iced_x86::Register;
 
 /// How far back a rule looks for the step that sets a register.
@@ -58,6 +58,7 @@ pub fn run<'a>(flow: &mut Flow, source: &'a Source<'a>) {
             let window = Window { steps: &steps, effects, live };
             let replacement = moves::shorten_run(&window)
                 .or_else(|| moves::set_directly(&window))
+                .or_else(|| constants::load_directly(&window))
                 .or_else(|| addresses::fold(&window, source, &mut finder));
             if let Some(Replacement { start, steps: fewer }) = replacement {
                 assert!(start + fewer.len() < steps.len(), "each rule saves a step");

@@ -1,7 +1,7 @@
 //! Machine code as blocks, whose jumps name blocks and not offsets.
 
 use cranelift_codegen::entity::{PrimaryMap, entity_impl};
-use iced_x86::{Instruction, Register};
+use iced_x86::{Code, Instruction, Register};
 use std::ops::Range;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,6 +49,14 @@ pub enum Form {
     Referring(Data, usize),
     /// They are encoded anew. If the old ones may trap, so may these.
     Rewritten,
+    /// They are encoded anew, and end in the distance to a constant with these bits.
+    Loading(u64),
+}
+
+impl Form {
+    pub fn is_encoded_anew(self) -> bool {
+        matches!(self, Form::Rewritten | Form::Loading(_))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,6 +64,8 @@ pub enum Data {
     /// By its offset in Cranelift's code.
     Constant(u32),
     Table(Table),
+    /// See [`Form::Loading`].
+    Bits(u64),
 }
 
 #[derive(Clone, Copy)]
@@ -92,6 +102,13 @@ pub fn is_general(register: Register) -> bool {
 impl Step {
     pub fn origin(&self) -> u32 {
         self.instruction.ip32()
+    }
+
+    /// What it sets the whole of a general register to, if that is a constant and the flags are left alone.
+    pub fn constant(&self) -> Option<u64> {
+        let it = &self.instruction;
+        let sets_all = matches!(it.code(), Code::Mov_r32_imm32 | Code::Mov_r64_imm64 | Code::Mov_rm64_imm32);
+        (sets_all && it.op0_register().is_gpr() && self.form != Form::Relocated).then(|| it.immediate(1))
     }
 
     pub fn replaced_by(&self, mut instruction: Instruction) -> Self {

@@ -10,7 +10,7 @@
 //! | `decode` | Reads them from Cranelift's bytes |
 //! | `shorten` | Replaces instructions by shorter or quicker ones |
 //! | `liveness`, `combine` | Find the registers that are live, and apply the rules that need to know |
-//! | `moves`, `addresses` | Those rules: they drop copies, and fold sums into accesses |
+//! | `moves`, `addresses`, `constants` | Those rules: they drop copies, fold sums into accesses, and load floats |
 //! | `order` | Chooses the order of the blocks, and finds the loops to align |
 //! | `tails` | Replaces a jump by a copy of what it leads to, such as an interpreter's dispatch |
 //! | `assemble` | Gives each jump its shortest form, and writes the bytes |
@@ -19,6 +19,7 @@
 mod addresses;
 mod assemble;
 mod combine;
+mod constants;
 mod decode;
 mod flow;
 mod liveness;

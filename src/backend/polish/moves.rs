@@ -8,14 +8,14 @@ use iced_x86::{Code, Instruction, Mnemonic, OpKind, Register};
 
 /// It sets a register to another's value, or to the low half of that.
 #[derive(Clone, Copy)]
-struct Move {
+pub struct Move {
     to: Register,
     from: Register,
     is_narrow: bool,
 }
 
 impl Move {
-    fn of(step: &Step) -> Option<Self> {
+    pub fn of(step: &Step) -> Option<Self> {
         let it = &step.instruction;
         let has_only_base = it.memory_index() == Register::None && it.memory_displacement64() == 0;
         let from = match it.code() {
@@ -28,7 +28,7 @@ impl Move {
         is_copy.then(|| Self { to, from, is_narrow: it.op0_register().is_gpr32() })
     }
 
-    fn instruction(self) -> Instruction {
+    pub fn instruction(self) -> Instruction {
         let Self { to, from, is_narrow } = self;
         let result = if is_narrow {
             Instruction::with2(Code::Mov_r32_rm32, to.full_register32(), from.full_register32())

@@ -3,6 +3,7 @@
 
 use super::flow::{Block, Condition, End, Flow, Form, Label, Step};
 use super::liveness::sets_all_flags;
+use super::moves::Move;
 use iced_x86::{Code, Instruction, Mnemonic, OpKind, Register};
 
 /// How many instructions are looked at for what becomes of the flags.
@@ -26,7 +27,12 @@ pub fn run(flow: &mut Flow) {
 /// Adds a step, or what it can be replaced by, to the end of a body.
 fn add(body: &mut Vec<Step>, step: Step, later: &[Step]) {
     let instruction = &step.instruction;
-    if step.form != Form::Original || !is_on_registers(instruction) {
+    if instruction.mnemonic() == Mnemonic::Lea
+        && let Some(copy) = Move::of(&step)
+    {
+        // A processor makes a copy in no time, and a sum in one cycle.
+        body.push(step.replaced_by(copy.instruction()));
+    } else if step.form != Form::Original || !is_on_registers(instruction) {
         body.push(step);
     } else if let Some(extension) = as_extension(instruction, body.last()).filter(|_| are_flags_dead(later)) {
         if extension.op1_register().full_register() != instruction.op0_register().full_register() {

@@ -4,7 +4,7 @@
 //! `lower` can move it into an addressing mode. The idioms are the ways in which a machine with only
 //! signed operations spells the unsigned ones.
 //!
-//! Each rule for integers is an identity of wrapping arithmetic. Its operands have been folded already, so
+//! Each rule is an identity of wrapping arithmetic. Its operands have been folded already, so
 //! that a constant shift count is within the type, for instance.
 
 use super::Simplifier;
@@ -32,7 +32,7 @@ impl Simplifier<'_> {
             Unary(opcode, a) => self.fold_unary(opcode, ty, a),
             WithConst(opcode, a, constant) => self.fold_with_const(opcode, ty, a, constant),
             Binary(opcode, a, b) if ty.is_int() => self.fold_binary(opcode, ty, a, b),
-            Binary(Fdiv, a, b) => self.fold_float_division(a, b),
+            Binary(opcode, a, b) => self.fold_floats(opcode, a, b),
             Compare(cc, a, b) => self.fold_compare(cc, a, b),
             Select(condition, a, b) => self.fold_select(condition, a, b),
             _ => None,
@@ -258,26 +258,6 @@ impl Simplifier<'_> {
             Const(c @ 1..) if c.count_ones() == 1 => Some(self.with_const(Band, a, c - 1)),
             _ => (opcode != unsigned_opcode).then(|| self.binary(unsigned_opcode, a, b)),
         }
-    }
-
-    /// A power of two has an exact reciprocal, unless that is out of range. Either way the same number is rounded.
-    fn fold_float_division(&mut self, a: Value, b: Value) -> Option<Value> {
-        let reciprocal = match self.dfg().insts[self.dfg().value_def(b).inst()?] {
-            InstructionData::UnaryIeee32 { imm, .. } => {
-                let reciprocal = f32::from_bits(imm.bits()).recip();
-                let is_exact = imm.bits().trailing_zeros() >= f32::MANTISSA_DIGITS - 1 && reciprocal.is_normal();
-                is_exact.then_some(reciprocal.to_bits().into())
-            }
-            InstructionData::UnaryIeee64 { imm, .. } => {
-                let reciprocal = f64::from_bits(imm.bits()).recip();
-                let is_exact = imm.bits().trailing_zeros() >= f64::MANTISSA_DIGITS - 1 && reciprocal.is_normal();
-                is_exact.then_some(reciprocal.to_bits())
-            }
-            _ => None,
-        };
-        let factor = self.builder.constant(self.ty(b), reciprocal?);
-        let factor = self.settle(factor);
-        Some(self.binary(Fmul, a, factor))
     }
 
     fn fold_compare(&mut self, cc: IntCC, a: Value, b: Value) -> Option<Value> {

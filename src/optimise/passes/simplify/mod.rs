@@ -6,6 +6,7 @@
 //! comparison the same as where a dominating branch or check tested it. Cranelift does some of this
 //! too, but only after our other passes have run.
 
+mod floats;
 mod fold;
 
 use crate::ir::graph::{self, Edge, Values};
