@@ -1,11 +1,11 @@
 //! A guess at how often each block is run for one call. Only speed depends on it.
 //!
 //! Every loop goes round a fixed number of times, and is left equally by its exits. Any other branch
-//! goes each way equally, except to a cold block or to a call.
+//! goes each way equally, except to a cold block, to a call, or to a return that skips the function's loops.
 
 use super::Facts;
 use crate::ir::{Function, graph};
-use cranelift_codegen::entity::SecondaryMap;
+use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::Block;
 
 const ROUNDS: f64 = 8.0;
@@ -15,6 +15,8 @@ const MAX_DEPTH: usize = 24;
 const COLD_SHARE: f64 = 0.001;
 /// A way that starts with a call is often there for a rare case, and counts as this much of another.
 const CALL_WEIGHT: f64 = 0.3;
+/// So is one that returns before any loop, while another has work to do: it has found an error, or nothing to do.
+const IDLE_WEIGHT: f64 = 0.15;
 
 pub type Frequencies = SecondaryMap<Block, f64>;
 
@@ -32,12 +34,7 @@ pub fn estimate(function: &Function, facts: &Facts) -> Frequencies {
         }
     }
 
-    let mut weights = Frequencies::new();
-    for &block in facts.order(function) {
-        let is_joined = facts.predecessors(function)[block].len() > 1;
-        weights[block] = if !is_joined && graph::has_call(ir, block) { CALL_WEIGHT } else { 1.0 };
-    }
-
+    let weights = weights(function, facts);
     let mut arrivals = Frequencies::new();
     let mut frequencies = Frequencies::new();
     let mut entries = SecondaryMap::<_, f64>::new();
@@ -60,4 +57,21 @@ pub fn estimate(function: &Function, facts: &Facts) -> Frequencies {
         }
     }
     frequencies
+}
+
+/// How likely a branch is to go to each block, beside its other ways.
+fn weights(function: &Function, facts: &Facts) -> Frequencies {
+    let ir = &function.ir;
+    let loops = facts.loops(function);
+    let mut weights = Frequencies::new();
+    let mut leads_to_loop = EntitySet::new();
+    for &block in facts.order(function).iter().rev() {
+        let is_busy =
+            loops.depth(block) > 0 || graph::edges(ir, block).any(|edge| leads_to_loop.contains(edge.target(ir)));
+        leads_to_loop.extend((is_busy && !ir.layout.is_cold(block)).then_some(block));
+        let is_joined = facts.predecessors(function)[block].len() > 1;
+        let for_call = if !is_joined && graph::has_call(ir, block) { CALL_WEIGHT } else { 1.0 };
+        weights[block] = for_call * if is_busy { 1.0 } else { IDLE_WEIGHT };
+    }
+    weights
 }

@@ -19,6 +19,10 @@ const MAX_VARIABLES: usize = 96;
 /// What a test costs, in accesses. In a loop, many are proved or moved out afterwards.
 const TEST_COST: f64 = 1.2;
 const TEST_COST_IN_LOOP: f64 = 0.8;
+/// That of a test that a pointer misses some variables, in a loop that has others within it. Few of those go.
+const OUTER_TEST_COST: f64 = 2.0;
+/// Only so many variables gain, since any more would wait on the native stack.
+const MAX_IN_REGISTERS: usize = 8;
 /// A counter's accesses count for more, since each round waits for those of the last.
 const COUNTER_WEIGHT: f64 = 2.0;
 /// No array is taken to be shorter than this many bytes. Variables this close count as one run.
@@ -187,16 +191,16 @@ impl<'a> Planner<'a> {
         };
         let fewer = checks.iter().filter(is_needed_for_loads).copied().collect();
         let choices = [fewer, checks].map(|checks: Vec<_>| {
-            let cost = test_cost * self.tests(&checks);
+            let cost = self.cost(&checks, test_cost);
             (self.gain(traffic, variables, &checks) - cost, checks)
         });
         let (profit, checks) = choices.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
         (profit > 0.0).then_some(checks)
     }
 
-    /// How many tests some checks make in all. Those of one value will be dropped but for the most
-    /// frequent, so only that counts.
-    fn tests(&self, checks: &[Guard]) -> f64 {
+    /// What some checks cost in all. The tests of one value will be dropped but for the most frequent, so only
+    /// that counts.
+    fn cost(&self, checks: &[Guard], test_cost: f64) -> f64 {
         let mut by_value = BTreeMap::<Spelling, f64>::new();
         for check in checks {
             let count = match check.region {
@@ -205,10 +209,17 @@ impl<'a> Planner<'a> {
                 }
                 _ => 1,
             };
+            let test_cost = if self.is_outer_test(check) { OUTER_TEST_COST } else { test_cost };
             let most = by_value.entry(check.tested).or_default();
-            *most = most.max(check.frequency * count as f64);
+            *most = most.max(check.frequency * count as f64 * test_cost);
         }
         by_value.values().sum()
+    }
+
+    fn is_outer_test(&self, check: &Guard) -> bool {
+        let loops = self.facts.loops(self.function);
+        let around = loops.innermost(graph::block_of(&self.function.ir, check.access));
+        matches!(check.region, Region::Besides(_)) && around.is_some_and(|it| loops.nests_deeper(it, 0))
     }
 
     /// How many accesses some checks would save.
@@ -220,7 +231,9 @@ impl<'a> Planner<'a> {
                 [&traffic.all, &unchecked].map(|others| variable.saving(self.function, self.facts, others).max(0.0));
             (after - before) * if variable.is_counter { COUNTER_WEIGHT } else { 1.0 }
         };
-        variables.iter().map(gain).sum::<f64>()
+        let mut gains: Vec<_> = variables.iter().map(gain).collect();
+        gains.sort_by(|a, b| b.total_cmp(a));
+        gains.into_iter().take(MAX_IN_REGISTERS).sum()
     }
 
     /// Whether nothing better is known of an access than a check could tell.

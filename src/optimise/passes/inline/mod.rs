@@ -200,11 +200,13 @@ pub fn inline_calls(
         let limit = size_limit(function, facts, call, summary).max(worth(function, call, weight, frequencies[block]));
         let is_cold = function.ir.layout.is_cold(block);
         let is_case = selector.as_ref().is_some_and(|selector| selector.ways.contains(&block));
+        let is_open_selector = summary.selects_by.is_some_and(|index| arguments[index].is_none());
         let limit = match module.functions[callee].inlining {
             Inlining::Always => MAX_SIZE,
             _ if is_cold && passes_slot(function, call) => PREFERRED,
             _ if is_cold => NEGLIGIBLE,
-            _ if summary.selects_by.is_some_and(|index| arguments[index].is_none()) => limit.min(SELECTOR),
+            Inlining::Preferred if is_open_selector => limit.clamp(PREFERRED, SELECTOR),
+            _ if is_open_selector => limit.min(SELECTOR),
             _ if is_case && summary.has_one_call => MAX_SIZE,
             _ if is_case => limit.max(SELECTED),
             Inlining::Preferred if frequencies[block] >= HOT && passes_slot(function, call) => {
