@@ -107,3 +107,29 @@ fn globals_and_float_constants_take_no_general_register() {
     }
     assert_eq!(Folder::with("p.c", SOURCE).run("p.c", &Options::default()).status, 46);
 }
+
+#[test]
+fn an_index_into_a_global_is_scaled_by_its_access() {
+    const SOURCE: &str = "
+        int cells[256] = {5, 6, 7};
+        __attribute__((noinline)) int f(const unsigned char *index) { return cells[*index]; }
+        int main(int argc, char **argv) { return f((unsigned char *)&argc); }";
+    let shifts = |flags| listing(SOURCE, flags).iter().any(|(_, text)| text.starts_with("shl"));
+    assert!(shifts(&["--skip-pass", "polish"]) && !shifts(&[]));
+    assert_eq!(Folder::with("p.c", SOURCE).run("p.c", &Options::default()).status, 6);
+}
+
+#[test]
+fn a_copy_on_an_edge_takes_no_jump() {
+    const SOURCE: &str = "
+        __attribute__((noinline)) int f(int a, int b, int *c) {
+            int result = b;
+            if (a > 1) result = *c / b, c[1] = a;
+            c[2] = a, c[3] = b, c[4] = result / a, c[5] = c[0] / a, c[6] = c[1] * b;
+            return result;
+        }
+        int main(int argc, char **argv) { int c[7] = {63}; return f(argc, argc + 6, c) + 10 * f(argc + 1, argc + 6, c); }";
+    let jumps = |flags| listing(SOURCE, flags).iter().filter(|(_, text)| text.starts_with("jmp")).count();
+    assert!(jumps(&["--skip-pass", "polish"]) > 0 && jumps(&[]) == 0);
+    assert_eq!(Folder::with("p.c", SOURCE).run("p.c", &Options::default()).status, 97);
+}

@@ -1,11 +1,11 @@
-//! Moves the sum that makes a guest address into the access itself.
+//! Moves the sum that makes an address into the access itself.
 //!
-//! Cranelift computes addresses in 64 bits, so a sum that may wrap at 32 takes an instruction of its own. But
-//! x86-64 has a prefix for addresses of 32 bits, and where guest memory starts at 0, those are the guest's own.
-//! The address that lowering made is the guest's too, unless neither of the two is mapped.
+//! Cranelift has no address without a base, so it spends instructions on the 0 that a global counts from, and on
+//! scaling an index into one. Those sums have 64 bits, and are folded as they are.
 //!
-//! Cranelift also spends a register on the 0 that a global's address counts from, and at times on the address of
-//! a slot in the native frame. Those are folded in as they are.
+//! A sum that may wrap at 32 bits takes an instruction of its own too. But x86-64 has a prefix for addresses of 32
+//! bits, and where guest memory starts at 0, those are the guest's own. The address that lowering made is the
+//! guest's too, unless neither of the two is mapped.
 
 use super::combine::{Replacement, Window};
 use super::decode::Source;
@@ -17,11 +17,18 @@ use smallvec::{SmallVec, smallvec};
 
 const MAX_SCALE: u32 = 8;
 
-/// Multiples of the low halves of some registers, and a constant, modulo 2^32.
+/// In how many bits a sum wraps.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Width {
+    Guest,
+    Host,
+}
+
+/// Multiples of some registers, and a constant.
 #[derive(Default)]
 struct Sum {
     terms: SmallVec<[Term; 4]>,
-    constant: u32,
+    constant: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -37,34 +44,41 @@ impl Term {
 }
 
 impl Sum {
-    fn of_address(it: &Instruction) -> Option<Self> {
+    fn of_address(it: &Instruction, width: Width) -> Option<Self> {
         let terms = [Term::new(it.memory_base(), 1), Term::new(it.memory_index(), it.memory_index_scale())];
-        let terms: SmallVec<_> = terms.into_iter().filter(|term| term.register != Register::None).collect();
-        Self { terms, constant: it.memory_displacement32() }.if_general()
+        let terms = terms.into_iter().filter(|term| term.register != Register::None).collect();
+        let sum = Self { terms, constant: it.memory_displacement64() };
+        sum.if_allowed(width).filter(|_| width == Width::Guest || !has_narrow_address(it))
     }
 
-    /// What an instruction leaves in the low half of its first operand.
-    fn of_result(it: &Instruction) -> Option<Self> {
-        let own = |scale| Term::new(it.op0_register(), scale);
+    /// What a step leaves in so much of its first operand.
+    fn of_result(step: &Step, width: Width) -> Option<Self> {
+        use Code::*;
+        let it = &step.instruction;
+        let result = Some(it.op0_register()).filter(|&result| is_general(result) && result.size() >= 4)?;
+        let own = |scale| Term::new(result, scale);
         let other = Term::new(it.op1_register(), 1);
         let (terms, constant) = match it.code() {
-            Code::Lea_r32_m | Code::Lea_r64_m => return Self::of_address(it),
-            Code::Mov_rm32_r32 | Code::Mov_r32_rm32 | Code::Mov_rm64_r64 | Code::Mov_r64_rm64 => (smallvec![other], 0),
-            Code::Add_rm32_r32 | Code::Add_r32_rm32 => (smallvec![own(1), other], 0),
-            Code::Add_rm32_imm8 | Code::Add_rm32_imm32 | Code::Add_EAX_imm32 => {
-                (smallvec![own(1)], it.immediate(1) as u32)
-            }
-            Code::Shl_rm32_1 | Code::Shl_rm32_imm8 if it.immediate(1) <= MAX_SCALE.ilog2().into() => {
+            // A constant of 32 bits clears the others.
+            _ if let Some(constant) = step.constant() => (smallvec![], constant),
+            _ if it.mnemonic() == Mnemonic::Xor && it.op1_register() == result => (smallvec![], 0),
+            _ if width == Width::Host && !result.is_gpr64() => return None,
+            Lea_r32_m | Lea_r64_m => return Self::of_address(it, width),
+            Mov_rm32_r32 | Mov_r32_rm32 | Mov_rm64_r64 | Mov_r64_rm64 => (smallvec![other], 0),
+            Add_rm32_r32 | Add_r32_rm32 => (smallvec![own(1), other], 0),
+            Add_rm32_imm8 | Add_rm32_imm32 | Add_EAX_imm32 => (smallvec![own(1)], it.immediate(1)),
+            Shl_rm32_1 | Shl_rm32_imm8 | Shl_rm64_1 | Shl_rm64_imm8 if it.immediate(1) <= MAX_SCALE.ilog2().into() => {
                 (smallvec![own(1 << it.immediate(1))], 0)
             }
             _ => return None,
         };
-        Self { terms, constant }.if_general().filter(|_| is_general(it.op0_register()))
+        Self { terms, constant }.if_allowed(width)
     }
 
     /// An operand in memory has no register, and so is refused here.
-    fn if_general(self) -> Option<Self> {
-        self.terms.iter().all(|term| is_general(term.register)).then_some(self)
+    fn if_allowed(self, width: Width) -> Option<Self> {
+        let is_allowed = |register| is_general(register) || (register == Register::RSP && width == Width::Host);
+        self.terms.iter().all(|term| is_allowed(term.register)).then_some(self)
     }
 
     fn with(&self, register: Register, value: &Self) -> Self {
@@ -72,7 +86,7 @@ impl Sum {
         for &term in &self.terms {
             if term.register == register {
                 sum.terms.extend(value.terms.iter().map(|inner| Term::new(inner.register, inner.scale * term.scale)));
-                sum.constant = sum.constant.wrapping_add(value.constant.wrapping_mul(term.scale));
+                sum.constant = sum.constant.wrapping_add(value.constant.wrapping_mul(term.scale.into()));
             } else {
                 sum.terms.push(term);
             }
@@ -81,25 +95,33 @@ impl Sum {
     }
 
     /// The instruction with this as its address, if an address can have that form.
-    fn put_into(mut self, mut access: Instruction) -> Option<Instruction> {
+    fn put_into(mut self, mut access: Instruction, width: Width) -> Option<Instruction> {
         self.terms.sort_by_key(|term| term.scale);
         let (base, index) = match self.terms[..] {
+            [] if width == Width::Host => (None, None),
             [base @ Term { scale: 1, .. }] => (Some(base), None),
             [index] => (None, Some(index)),
             [base @ Term { scale: 1, .. }, index] => (Some(base), Some(index)),
             _ => return None,
         };
-        let scale = index.map_or(1, |index| index.scale);
-        if scale > MAX_SCALE {
+        if index.is_some_and(|index| index.scale > MAX_SCALE || index.register == Register::RSP) {
             return None;
         }
-        let low_half = |term: Option<Term>| term.map_or(Register::None, |term| term.register.full_register32());
-        access.set_memory_base(low_half(base));
-        access.set_memory_index(low_half(index));
-        access.set_memory_index_scale(scale);
-        access.set_memory_displacement32(self.constant);
+        let (displacement, address_size) = match width {
+            Width::Guest => (u64::from(self.constant as u32), 4),
+            Width::Host => (i32::try_from(self.constant as i64).map(|_| self.constant).ok()?, 8),
+        };
+        let register = |term: Option<Term>| match (term, width) {
+            (None, _) => Register::None,
+            (Some(term), Width::Guest) => term.register.full_register32(),
+            (Some(term), Width::Host) => term.register,
+        };
+        access.set_memory_base(register(base));
+        access.set_memory_index(register(index));
+        access.set_memory_index_scale(index.map_or(1, |index| index.scale));
+        access.set_memory_displacement64(displacement);
         // Given 1, the encoder takes the shortest size that fits.
-        access.set_memory_displ_size(if base.is_none() { 4 } else { u32::from(self.constant != 0) });
+        access.set_memory_displ_size(if base.is_none() { address_size } else { u32::from(displacement != 0) });
         Some(access)
     }
 }
@@ -116,7 +138,11 @@ pub fn fold(window: &Window, source: &Source, effects: &mut Effects) -> Option<R
     [it.memory_base(), it.memory_index()].into_iter().filter(|&register| is_general(register)).find_map(|register| {
         let start = window.setter(register)?;
         let setter = Some(&window.steps[start]).filter(|setter| setter.form != Form::Relocated)?;
-        let folded = with_whole_base(it, setter).or_else(|| with_guest_sum(window, source, register, setter))?;
+        let fold = |width| {
+            let value = Sum::of_result(setter, width)?;
+            Sum::of_address(it, width)?.with(register.full_register(), &value).put_into(*it, width)
+        };
+        let folded = fold(Width::Host).or_else(|| fold(Width::Guest).filter(|_| is_guests(access, setter, source)))?;
 
         let mut without_address = *it;
         without_address.set_memory_base(Register::None);
@@ -131,42 +157,16 @@ pub fn fold(window: &Window, source: &Source, effects: &mut Effects) -> Option<R
     })
 }
 
-/// The access with what a step sets its only register to, if that is 0 or a place in the native frame.
-fn with_whole_base(access: &Instruction, setter: &Step) -> Option<Instruction> {
-    let it = &setter.instruction;
-    let is_zero = setter.constant() == Some(0)
-        || (it.mnemonic() == Mnemonic::Xor && it.op0_register() == it.op1_register() && it.op0_register().size() >= 4);
-    let is_in_frame =
-        it.code() == Code::Lea_r64_m && (it.memory_base(), it.memory_index()) == (Register::RSP, Register::None);
-    if !access.memory_base().is_gpr64() || access.memory_index() != Register::None || !(is_zero || is_in_frame) {
-        return None;
-    }
-    let displacement = access.memory_displacement64().wrapping_add(it.memory_displacement64());
-    i32::try_from(displacement as i64).ok()?;
-    let mut folded = *access;
-    folded.set_memory_base(it.memory_base());
-    folded.set_memory_displacement64(displacement);
-    // Given 1, the encoder takes the shortest size that fits. 8 stands for an address of 64 bits.
-    folded.set_memory_displ_size(if is_zero { 8 } else { 1 });
-    Some(folded)
+/// Only `fold` makes addresses of 32 bits. Cranelift does not.
+fn has_narrow_address(it: &Instruction) -> bool {
+    it.memory_base().is_gpr32() || it.memory_index().is_gpr32()
 }
 
-fn with_guest_sum(window: &Window, source: &Source, register: Register, setter: &Step) -> Option<Instruction> {
-    if source.placement != Placement::AtZero || !is_in_guest_memory(window, source, &setter.instruction) {
-        return None;
-    }
-    let access = window.last().instruction;
-    Sum::of_address(&access)?.with(register.full_register(), &Sum::of_result(&setter.instruction)?).put_into(access)
-}
-
-fn is_in_guest_memory(window: &Window, source: &Source, setter: &Instruction) -> bool {
-    let access = window.last();
-    let base = access.instruction.memory_base();
-    let index = access.instruction.memory_index();
-    // Only `fold` makes addresses of 32 bits. Cranelift does not.
-    let is_folded = base.is_gpr32() || index.is_gpr32();
+/// Whether an access is to guest memory, and that starts at 0.
+fn is_guests(access: &Step, setter: &Step, source: &Source) -> bool {
+    let it = &access.instruction;
     // The host has nothing in or beside the first 4 GiB.
-    let has_low_base = setter.op0_register().is_gpr32() && index == Register::None;
+    let is_low = setter.instruction.op0_register().is_gpr32() && it.memory_index() == Register::None;
     let may_fault = source.faulting_accesses.binary_search(&access.origin()).is_ok();
-    is_folded || has_low_base || may_fault
+    source.placement == Placement::AtZero && (has_narrow_address(it) || is_low || may_fault)
 }

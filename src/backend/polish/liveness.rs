@@ -108,6 +108,14 @@ impl Liveness {
         }
         None
     }
+
+    pub fn of_block(&self, label: Label) -> Effect {
+        self.effects[label].iter().copied().fold(Effect::default(), Effect::then)
+    }
+
+    pub fn at_start(&self, label: Label) -> Halves {
+        self.of_block(label).live_before(self.at_end[label])
+    }
 }
 
 /// Finds the effects of steps.

@@ -2,7 +2,8 @@
 //!
 //! Cranelift gives every jump its longest form, aligns no loop, and lays blocks out in reverse postorder. None
 //! of that can be asked for otherwise in its IR. Here the code is read back into blocks, and laid out again.
-//! Every path runs the same instructions as before, but for its jumps and for the rewrites in `shorten` and `combine`.
+//! Every path runs the same instructions as before, but for its jumps and for the rewrites in `shorten`, `combine`
+//! and `edges`.
 //!
 //! | Module | Job |
 //! |---|---|
@@ -11,6 +12,7 @@
 //! | `shorten` | Replaces instructions by shorter or quicker ones |
 //! | `liveness`, `combine` | Find the registers that are live, and apply the rules that need to know |
 //! | `moves`, `addresses`, `constants` | Those rules: they drop copies, fold sums into accesses, and load floats |
+//! | `edges` | Makes the copies on an edge before its branch |
 //! | `order` | Chooses the order of the blocks, and finds the loops to align |
 //! | `tails` | Replaces a jump by a copy of what it leads to, such as an interpreter's dispatch |
 //! | `assemble` | Gives each jump its shortest form, and writes the bytes |
@@ -21,6 +23,7 @@ mod assemble;
 mod combine;
 mod constants;
 mod decode;
+mod edges;
 mod flow;
 mod liveness;
 mod marks;
@@ -73,6 +76,7 @@ fn rearrange<'a>(source: &'a Source<'a>) -> Option<Polished> {
     let mut flow = decode::read(source)?;
     shorten::run(&mut flow);
     combine::run(&mut flow, source);
+    edges::run(&mut flow, source);
     let mut layout = order::choose(&flow);
     tails::copy(&mut flow, &mut layout);
     Some(assemble::write(&flow, &layout, source.code))

@@ -15,8 +15,7 @@ pub struct Layout {
 }
 
 pub fn choose(flow: &Flow) -> Layout {
-    let mut blocks: Vec<_> = flow.blocks.keys().collect();
-    blocks.sort_by_key(|&label| (flow.blocks[label].is_cold, flow.blocks[label].end_origin));
+    let mut blocks = reachable(flow);
     let mut loop_ends = SecondaryMap::new();
     for range in innermost_loops(flow, &blocks) {
         let blocks = &mut blocks[range];
@@ -32,6 +31,63 @@ pub fn choose(flow: &Flow) -> Layout {
         loop_ends[blocks[0]] = blocks[len - 1].into();
     }
     Layout { blocks, loop_ends }
+}
+
+/// In Cranelift's order, with the cold ones last.
+fn reachable(flow: &Flow) -> Vec<Label> {
+    let mut seen = EntitySet::new();
+    let mut work = Vec::from_iter(flow.blocks.keys().next());
+    let mut blocks = Vec::new();
+    while let Some(label) = work.pop() {
+        if seen.insert(label) {
+            blocks.push(label);
+            work.extend(flow.successors(label));
+        }
+    }
+    blocks.sort_by_key(|&label| (flow.blocks[label].is_cold, flow.blocks[label].end_origin, label));
+    blocks
+}
+
+/// How the blocks lie in loops, as far as the jumps backwards tell.
+pub struct Nesting {
+    positions: SecondaryMap<Label, usize>,
+    /// By position: how many loops a block lies in, and the last block of the loop that it starts.
+    depths: Vec<usize>,
+    loop_ends: Vec<Option<usize>>,
+}
+
+impl Nesting {
+    pub fn new(flow: &Flow) -> Self {
+        let blocks = reachable(flow);
+        let positions = positions(&blocks);
+        let mut loop_ends = vec![None; blocks.len()];
+        for (position, &label) in blocks.iter().enumerate().filter(|&(_, &label)| !flow.blocks[label].is_cold) {
+            for header in flow.successors(label).map(|to| positions[to]).filter(|&to| to <= position) {
+                loop_ends[header] = Some(position);
+            }
+        }
+        let mut ending = vec![0; blocks.len()];
+        loop_ends.iter().flatten().for_each(|&end| ending[end] += 1);
+        let mut depths = Vec::new();
+        let mut open = 0;
+        for (end, ending) in loop_ends.iter().zip(ending) {
+            open += usize::from(end.is_some());
+            depths.push(open);
+            open -= ending;
+        }
+        Self { positions, depths, loop_ends }
+    }
+
+    pub fn leads_back(&self, from: Label, to: Label) -> bool {
+        self.positions[to] <= self.positions[from]
+    }
+
+    /// Whether an edge seems to leave no loop.
+    pub fn stays(&self, from: Label, to: Label) -> bool {
+        let [from, to] = [from, to].map(|label| self.positions[label]);
+        let enters_loop = to > from && self.loop_ends[to].is_some();
+        self.depths[to] - usize::from(enters_loop) >= self.depths[from]
+    }
 }
 
 pub fn positions(blocks: &[Label]) -> SecondaryMap<Label, usize> {
