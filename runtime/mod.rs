@@ -5,6 +5,7 @@
 //! the files beside them are shared. `unsafe` is confined to `sys`, `memory`, `native` and each
 //! machine's `entry`.
 
+pub mod bulk;
 pub mod bundle;
 pub mod exports;
 pub mod extents;

@@ -297,14 +297,12 @@ pub fn need_stack() {
     unsafe { ptr::with_exposed_provenance::<u8>((&raw const here).addr() - NEEDED).read_volatile() };
 }
 
-fn in_guest(address: u32) -> *mut u8 {
+/// The host address of a guest one.
+pub fn in_guest(address: u32) -> *mut u8 {
     MEMORY_BASE.load(Relaxed).wrapping_add(address as usize)
 }
 
 exports! {
     fn ckaot_fmod(a: f64, b: f64) -> f64 [Nothing] { libm::fmod(a, b) }
     fn ckaot_fmodf(a: f32, b: f32) -> f32 [Nothing] { libm::fmodf(a, b) }
-    /// For this and the next, translated code has checked that the bytes allow it.
-    fn ckaot_move(to: u32, from: u32, len: u32) -> () [Writes] { ptr::copy(in_guest(from), in_guest(to), len as usize) }
-    fn ckaot_fill(to: u32, byte: u32, len: u32) -> () [Writes] { in_guest(to).write_bytes(byte as u8, len as usize) }
 }

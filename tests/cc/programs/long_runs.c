@@ -42,6 +42,14 @@ int main(void) {
         for (volatile int size = 0; size < 75; size++) putchar('1' + sign(memcmp(a, b, size)));
         a[at] = b[at] = at;
     }
+    static char text[2000], same[2000];
+    memset(text, 200, sizeof text), memset(same, 200, sizeof same);
+    for (int at = 250; at < 1400; at += at % 256 < 20 || at % 256 > 245 ? 1 : 25) {
+        text[at] = 0, same[at + 3] = -7;
+        printf("%d %d %d", (int)strlen(text), (int)((char *)memchr(same, 249, 2000) - same), !memchr(same, -7, at + at % 5));
+        printf(" %d %d\n", sign(memcmp(text, same, at + at % 2)), sign(memcmp(same, text, 2000)));
+        text[at] = same[at + 3] = 200;
+    }
     static const char *const SETS[] = {"", "a", "b\377", "\377ab", "c \200ab"};
     static const char *const TEXTS[] = {"", "aab", "\377\377ba\200 cd", "xy\200b"};
     for (int i = 0; i < 20; i++) printf("%d %d\n", (int)strspn(TEXTS[i / 5], SETS[i % 5]), (int)strcspn(TEXTS[i / 5], SETS[i % 5]));

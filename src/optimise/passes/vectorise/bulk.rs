@@ -5,7 +5,7 @@
 
 use super::body::{Body, Role, Stream};
 use crate::ir::Builder;
-use crate::runtime::native::calls;
+use crate::runtime::bulk::calls;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};

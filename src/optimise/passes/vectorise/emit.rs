@@ -4,6 +4,7 @@ use super::body::{Role, Stream, checked};
 use super::carried::{Carried, Home, Reduction, Update, neutral};
 use super::entry::Entry;
 use super::lanes::{Lanes, Parts, integer, ordering_in_lanes, vector_of};
+use super::scan::{OWN_ROUNDS, Scan};
 use super::terms::{Op, Term};
 use super::widths::{fits_signed, holding};
 use super::{Plan, VECTOR_BITS};
@@ -16,7 +17,7 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use rustc_hash::FxHashMap;
 
 /// `entry` is the jump from the preheader.
-pub fn carry_out(function: &mut Function, entry: Edge, Plan { mut body, widths, conflicts, bulk, .. }: Plan) {
+pub fn carry_out(function: &mut Function, entry: Edge, Plan { mut body, widths, conflicts, bulk, scan, .. }: Plan) {
     let header = entry.target(&function.ir);
     let args = entry.args(&function.ir);
     let mut builder = Builder::editing(function);
@@ -36,7 +37,7 @@ pub fn carry_out(function: &mut Function, entry: Edge, Plan { mut body, widths, 
     let known = FxHashMap::default();
     let lanes =
         Lanes { builder: &mut builder, body: &mut body, widths: &widths, done, loaded: FxHashMap::default(), known };
-    Emitter { lanes, header, args }.emit([vectors, end], rounds);
+    Emitter { lanes, header, args, scan }.emit([vectors, end], rounds);
 }
 
 struct Emitter<'a, 'f> {
@@ -44,6 +45,7 @@ struct Emitter<'a, 'f> {
     header: Block,
     /// What the header gets if no round is made in vectors.
     args: Values,
+    scan: Option<Scan>,
 }
 
 impl Emitter<'_, '_> {
@@ -58,6 +60,12 @@ impl Emitter<'_, '_> {
             firsts.push(self.lanes.splat(width, neutral(opcode, width)));
             totals.push(self.lanes.builder.param(vectors, vector_of(integer(width))));
         }
+        let own_rounds = if self.scan.is_some() {
+            let most = self.lanes.builder.int(I32, OWN_ROUNDS);
+            self.lanes.builder.ins().umin(rounds, most)
+        } else {
+            rounds
+        };
         self.lanes.builder.ins().jump(vectors, &graph::block_args(&firsts));
 
         self.lanes.builder.switch_to(vectors);
@@ -67,7 +75,7 @@ impl Emitter<'_, '_> {
         }
         let builder = &mut *self.lanes.builder;
         let done = builder.add(self.lanes.done, self.lanes.widths.lanes().into());
-        let has_more = builder.ins().icmp(IntCC::NotEqual, done, rounds);
+        let has_more = builder.ins().icmp(IntCC::NotEqual, done, own_rounds);
         builder.ins().brif(has_more, vectors, &graph::block_args(&[&[done], &totals[..]].concat()), end, &[]);
 
         builder.switch_to(end);
@@ -75,7 +83,23 @@ impl Emitter<'_, '_> {
         for variable in &carried {
             self.hand_on(variable, &mut totals);
         }
+        if let Some(scan) = self.scan {
+            self.scan_rest(scan, rounds);
+        }
         self.enter_loop(rounds);
+    }
+
+    /// Goes on in a new block if the vectors have made all the rounds.
+    fn scan_rest(&mut self, scan: Scan, rounds: Value) {
+        let builder = &mut *self.lanes.builder;
+        let rest = builder.cold_block();
+        let finished = builder.block();
+        let has_more = builder.compare(IntCC::UnsignedGreaterThan, rounds, OWN_ROUNDS);
+        builder.ins().brif(has_more, rest, &[], finished, &[]);
+        builder.switch_to(rest);
+        let passing = scan.emit(builder, self.lanes.body, rounds);
+        self.enter_loop(passing);
+        self.lanes.builder.switch_to(finished);
     }
 
     /// Ends the block with a jump to the header, after so many rounds.

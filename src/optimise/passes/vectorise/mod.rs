@@ -13,7 +13,7 @@
 //! | `carried` | What one round hands to the next: reductions, and values of the last round |
 //! | `widths` | How narrow each term's lanes can be, and what the vectors would cost |
 //! | `conflicts` | Which accesses must be checked to lie apart |
-//! | `bulk` | Which loops only copy or fill, and the calls that do so for a long run |
+//! | `bulk`, `scan` | Which loops only copy, fill or search, and the calls that do so for a long run |
 //! | `entry`, `lanes`, `emit` | Emit the checks, the arithmetic, and the loop around that |
 
 mod body;
@@ -23,6 +23,7 @@ mod conflicts;
 mod emit;
 mod entry;
 mod lanes;
+mod scan;
 mod terms;
 mod widths;
 
@@ -34,6 +35,7 @@ use crate::optimise::{Change, Vectors};
 use body::Body;
 use bulk::Bulk;
 use conflicts::Conflict;
+use scan::Scan;
 use widths::Widths;
 
 const VECTOR_BITS: u32 = 128;
@@ -47,6 +49,7 @@ struct Plan {
     widths: Widths,
     conflicts: Vec<Conflict>,
     bulk: Option<Bulk>,
+    scan: Option<Scan>,
 }
 
 pub fn run(function: &mut Function, facts: &Facts, vectors: Vectors) -> Change {
@@ -89,5 +92,5 @@ fn plan(function: &Function, facts: &Facts, ranges: &Ranges, it: Loop, vectors: 
         return None;
     }
     let conflicts = conflicts::find(function, &body, widths.lanes())?;
-    Some(Plan { it, bulk: Bulk::of(&body, max_rounds), body, widths, conflicts })
+    Some(Plan { it, bulk: Bulk::of(&body, max_rounds), scan: Scan::of(&body, max_rounds), body, widths, conflicts })
 }
