@@ -133,3 +133,13 @@ fn a_copy_on_an_edge_takes_no_jump() {
     assert!(jumps(&["--skip-pass", "polish"]) > 0 && jumps(&[]) == 0);
     assert_eq!(Folder::with("p.c", SOURCE).run("p.c", &Options::default()).status, 97);
 }
+
+#[test]
+fn trailing_zeroes_are_counted_without_a_conditional_move() {
+    const SOURCE: &str = "
+        __attribute__((noinline)) int f(int a, long long b) { return __builtin_ctz(a) + __builtin_ctzll(b); }
+        int main(int argc, char **argv) { return f(argc - 1, argc * 8) + f(argc * 6, argc - 1); }";
+    let selects = |flags| listing(SOURCE, flags).iter().any(|(_, text)| text.starts_with("cmov"));
+    assert!(selects(&["--skip-pass", "polish"]) && !selects(&[]));
+    assert_eq!(Folder::with("p.c", SOURCE).run("p.c", &Options::default()).status, (32 + 3) + (1 + 64));
+}

@@ -1,4 +1,4 @@
-//! Walks each block backwards, and lets rules replace its last steps by fewer.
+//! Walks each block backwards, and lets rules replace its last steps by fewer, or by quicker ones.
 //!
 //! A rule leaves every live half, and the flags if they are live, as they would have been. Its steps need
 //! nothing that the old ones did not, so what was found to be live in the old code is still enough.
@@ -6,7 +6,7 @@
 use super::decode::Source;
 use super::flow::{Flow, Step};
 use super::liveness::{Effect, Effects, Halves, Liveness};
-use super::{addresses, constants, moves};
+use super::{addresses, constants, counts, moves};
 use iced_x86::Register;
 
 /// How far back a rule looks for the step that sets a register.
@@ -59,9 +59,10 @@ pub fn run<'a>(flow: &mut Flow, source: &'a Source<'a>) {
             let replacement = moves::shorten_run(&window)
                 .or_else(|| moves::set_directly(&window))
                 .or_else(|| constants::load_directly(&window))
+                .or_else(|| counts::without_select(&window))
                 .or_else(|| addresses::fold(&window, source, &mut finder));
             if let Some(Replacement { start, steps: fewer }) = replacement {
-                assert!(start + fewer.len() < steps.len(), "each rule saves a step");
+                assert!(start + fewer.len() <= steps.len(), "no rule adds a step");
                 effects.splice(start.., fewer.iter().map(|step| finder.of(step)));
                 steps.splice(start.., fewer);
             } else {

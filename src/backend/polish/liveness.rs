@@ -5,7 +5,7 @@ use super::flow::{End, Flow, Label, Step};
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{AbiParam, Signature};
 use cranelift_codegen::isa::CallConv;
-use iced_x86::{FlowControl, Instruction, InstructionInfoFactory, OpAccess, Register, RflagsBits};
+use iced_x86::{FlowControl, Instruction, InstructionInfoFactory, Mnemonic, OpAccess, Register, RflagsBits};
 
 const ARGUMENTS: [Register; 6] =
     [Register::RDI, Register::RSI, Register::RDX, Register::RCX, Register::R8, Register::R9];
@@ -26,7 +26,7 @@ pub struct Halves(u64);
 
 impl Halves {
     const ALL: Self = Self(u64::MAX);
-    const FLAGS: Self = Self(1 << 32);
+    pub const FLAGS: Self = Self(1 << 32);
 
     pub fn low(register: Register) -> Self {
         Self(1 << register.full_register().number())
@@ -155,6 +155,10 @@ impl<'a> Effects<'a> {
             writes: flags_if(instruction.rflags_modified() != 0),
             kills: flags_if(sets_all_flags(instruction)),
         };
+        if instruction.mnemonic() == Mnemonic::Tzcnt {
+            // See `counts`: it may be run as `bsf`.
+            effect.reads = effect.reads.with(Halves::both(instruction.op0_register()));
+        }
         for used in self.factory.info(instruction).used_registers().iter().filter(|it| it.register().is_gpr()) {
             let register = used.register();
             let halves = if register.is_gpr64() { Halves::both(register) } else { Halves::low(register) };

@@ -11,7 +11,7 @@
 //! | `decode` | Reads them from Cranelift's bytes |
 //! | `shorten` | Replaces instructions by shorter or quicker ones |
 //! | `liveness`, `combine` | Find the registers that are live, and apply the rules that need to know |
-//! | `moves`, `addresses`, `constants` | Those rules: they drop copies, fold sums into accesses, and load floats |
+//! | `moves`, `addresses`, `constants`, `counts` | Those rules: for copies, sums in addresses, floats, and trailing zeroes |
 //! | `edges` | Makes the copies on an edge before its branch |
 //! | `order` | Chooses the order of the blocks, and finds the loops to align |
 //! | `tails` | Replaces a jump by a copy of what it leads to, such as an interpreter's dispatch |
@@ -22,6 +22,7 @@ mod addresses;
 mod assemble;
 mod combine;
 mod constants;
+mod counts;
 mod decode;
 mod edges;
 mod flow;
