@@ -36,6 +36,16 @@ APART int redirect(int **pointer, int *const *same, int n) {
     return sum;
 }
 
+/* The first loop finds the place that the second stores to. */
+APART void chain(unsigned *a, const unsigned *b, int n) {
+    unsigned *last;
+    int m = n;
+    do last = a + (m & 3), *a = *a * 5 + *b;
+    while (m-- && *a % 7);
+    do *last = *last * 3 + *b;
+    while (n--);
+}
+
 static void show(void) {
     unsigned sum = 0;
     for (int i = 0; i < 12; i++) sum = sum * 31 + cells[i], cells[i] = 5 + i * 259;
@@ -50,6 +60,7 @@ int main(void) {
         accumulate(&(struct table){rows}, b, c, cells + 1), show();
         stir((unsigned *)a, (unsigned *)b, (unsigned *)c, i % 9), show();
         narrow((unsigned char *)cells + i % 19, (unsigned *)b, (unsigned *)c, i % 7), show();
+        chain((unsigned *)a, (unsigned *)b, i % 6), show();
         rows[0] = rows[2] = c;
         printf(" %d\n", redirect(rows, rows + i % 3, i % 8));
     }

@@ -53,10 +53,18 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
 
 /// What is known when the checks have passed.
 struct Start {
-    /// The address and the value of each variable.
-    variables: Vec<[Value; 2]>,
+    /// The value of each variable.
+    variables: Vec<Value>,
     /// The result of each steady division.
     quotients: Vec<Value>,
+}
+
+impl Start {
+    /// It is read from the load that the checks make, since copying an earlier loop may have renamed it.
+    fn address(&self, function: &Function, index: usize) -> Value {
+        let load = function.ir.dfg.value_def(self.variables[index]).unwrap_inst();
+        function.access(load).expect("it is a load").address
+    }
 }
 
 /// Emits the checks that follow the first round.
@@ -67,7 +75,7 @@ struct Checks<'a, 'f> {
     failed: Block,
     /// What steady values will be in the next round.
     values: FxHashMap<Value, Value>,
-    variables: FxHashMap<usize, [Value; 2]>,
+    variables: FxHashMap<usize, Value>,
 }
 
 fn peel(function: &mut Function, duplicator: &mut Duplicator, plan: &Plan, [entry, back_edge]: [Edge; 2]) -> Start {
@@ -118,7 +126,7 @@ impl Checks<'_, '_> {
         let inst = self.builder.ir().dfg.value_def(value).unwrap_inst();
         let next = match source {
             Source::Variable(index) => {
-                let [_, held] = self.variable(index);
+                let held = self.variable(index);
                 self.builder.reinterpret(held, self.builder.type_of(value))
             }
             Source::Division => self.quotient(inst),
@@ -139,15 +147,15 @@ impl Checks<'_, '_> {
         self.builder.ir().dfg.first_result(self.first_round.insts[&division])
     }
 
-    fn variable(&mut self, index: usize) -> [Value; 2] {
+    fn variable(&mut self, index: usize) -> Value {
         if let Some(&known) = self.variables.get(&index) {
             return known;
         }
         let anchor = &self.plan.variables[index].anchor;
         let address = self.unchanged(anchor.address);
         let value = self.builder.load_mapped(anchor.ty, address, anchor.region);
-        self.variables.insert(index, [address, value]);
-        [address, value]
+        self.variables.insert(index, value);
+        value
     }
 
     fn require_apart(&mut self, [a, b]: &[Access; 2]) {
@@ -171,7 +179,7 @@ struct Registers<'a> {
 impl Registers<'_> {
     fn get(&self, builder: &mut Builder, ssa: &mut Ssa<usize>, block: Block, index: usize) -> Value {
         let variable = &self.plan.variables[index];
-        let [_, first] = self.start.variables[index];
+        let first = self.start.variables[index];
         match self.stored.get(&(block, index)) {
             Some(&value) => value,
             None if !variable.is_stored || !self.plan.blocks.contains(&block) => first,
@@ -212,7 +220,7 @@ fn use_registers(function: &mut Function, predecessors: &Predecessors, plan: &Pl
             }
             let jump = edge.split(builder.ir());
             for &(index, variable) in &deferred {
-                let [address, _] = start.variables[index];
+                let address = start.address(builder.function, index);
                 let value = registers.get(builder.before(jump), &mut ssa, block, index);
                 builder.store_mapped(value, address, variable.anchor.region);
             }
