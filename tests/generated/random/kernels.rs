@@ -17,9 +17,9 @@ pub fn generate(seed: u64) -> Program {
     let kernels = (0..KERNELS).map(|_| Maker::kernel(dice)).collect();
     // Few bytes are the top of a NaN, and many are equal, so that searches go far.
     let common = dice.pick([0, 1, 0x3f, 0x80]);
-    let chance = dice.pick([0, 0, 50, 97]);
+    let rarity = dice.pick([1, 1, 2, 30, 400]);
     let byte = |_| match dice.bits() as u8 {
-        _ if dice.percent(chance) => common,
+        _ if !dice.one_in(rarity) => common,
         0x7f | 0xff => 0xfe,
         byte => byte,
     };
@@ -106,10 +106,7 @@ impl Maker<'_> {
         let usual = any();
         let arrays = (0..dice.within(1..=3)).map(|_| if dice.percent(70) { usual } else { any() }).collect();
         let mut maker = Maker { dice, arrays, variables: Vec::new() };
-        let mut body: Vec<_> = (0..dice.weighted(&[(5, 1), (3, 2), (1, 3)])).map(|_| maker.statement()).collect();
-        if dice.one_in(8) {
-            body.extend(maker.state_machine());
-        }
+        let body = if dice.one_in(6) { vec![maker.idiom()] } else { maker.statements() };
         Kernel {
             arrays: maker.arrays,
             variables: maker.variables,
@@ -119,6 +116,35 @@ impl Maker<'_> {
             tests_last: dice.one_in(2),
             tests_equality: dice.one_in(4),
         }
+    }
+
+    /// A plain fill, copy, search or comparison, of which a long run is left to the host.
+    fn idiom(&mut self) -> Statement {
+        let dice = self.dice;
+        let ty = if dice.one_in(2) { Type::Byte } else { self.arrays[0] };
+        self.arrays = vec![ty; dice.pick(1..=2)];
+        let [own, other] = [0, self.arrays.len() - 1].map(|array| Element { array, stays: false, ..self.element() });
+        let load = |element| typed(ty.promoted(), Kind::Load(element));
+        let (operand, relation) = if self.arrays.len() == 1 {
+            let steady = if dice.one_in(2) { Kind::Argument } else { Kind::Constant(dice.within(-1..=1)) };
+            (converted(ty.promoted(), typed(Type::Int, steady)), Relation::Eq)
+        } else {
+            (load(other), Relation::Ne)
+        };
+        if dice.one_in(2) {
+            Statement::Store(own, operand)
+        } else {
+            Statement::If(Test(relation, load(own), operand), Box::new(Statement::Leave))
+        }
+    }
+
+    fn statements(&mut self) -> Vec<Statement> {
+        let count = self.dice.weighted(&[(5, 1), (3, 2), (1, 3)]);
+        let mut statements: Vec<_> = (0..count).map(|_| self.statement()).collect();
+        if self.dice.one_in(8) {
+            statements.extend(self.state_machine());
+        }
+        statements
     }
 
     fn statement(&mut self) -> Statement {
