@@ -47,12 +47,12 @@ int __unordered(double, double), __lessgreater(double, double);
 #define isgreaterequal(x, y) ((x) >= (y))
 
 /* The functions whose float and long double forms just call the double one. */
-#define __MATH_UNARY(X)                                                                                                \
-    X(acos)                                                                                                            \
-    X(asin) X(atan) X(tan) X(acosh) X(asinh) X(atanh) X(cosh) X(sinh) X(tanh) X(exp2) X(expm1)                         \
-        X(log10) X(log1p) X(log2) X(logb) X(cbrt) X(erf) X(erfc) X(lgamma) X(tgamma) X(ceil)                    \
-            X(floor) X(nearbyint) X(rint) X(round) X(trunc)
-#define __MATH_BINARY(X) X(atan2) X(hypot) X(fmod) X(remainder) X(copysign) X(fdim) X(fmax) X(fmin)
+/* Those given to WIDE may have a result that a double can hold, and a float cannot. */
+#define __MATH_UNARY(X, WIDE)                                                                                          \
+    X(acos) X(asin) X(atan) X(tan) X(acosh) X(asinh) X(atanh) X(tanh) X(log10) X(log1p) X(log2) X(logb)                \
+    X(cbrt) X(erf) X(ceil) X(floor) X(nearbyint) X(rint) X(round) X(trunc)                                             \
+    WIDE(cosh) WIDE(sinh) WIDE(exp2) WIDE(expm1) WIDE(erfc) WIDE(lgamma) WIDE(tgamma)
+#define __MATH_BINARY(X, WIDE) X(fmod) X(remainder) X(copysign) X(fmax) X(fmin) WIDE(atan2) WIDE(hypot) WIDE(fdim)
 
 #define __DECLARE_UNARY(name)                                                                                          \
     double name(double);                                                                                               \
@@ -62,7 +62,7 @@ int __unordered(double, double), __lessgreater(double, double);
     double name(double, double);                                                                                       \
     float name##f(float, float);                                                                                       \
     long double name##l(long double, long double);
-__MATH_UNARY(__DECLARE_UNARY)
+__MATH_UNARY(__DECLARE_UNARY, __DECLARE_UNARY)
 __DECLARE_UNARY(fabs)
 __DECLARE_UNARY(sqrt)
 __DECLARE_UNARY(exp)
@@ -70,7 +70,7 @@ __DECLARE_UNARY(log)
 __DECLARE_UNARY(sin)
 __DECLARE_UNARY(cos)
 __DECLARE_BINARY(pow)
-__MATH_BINARY(__DECLARE_BINARY)
+__MATH_BINARY(__DECLARE_BINARY, __DECLARE_BINARY)
 #define __DECLARE_OTHERS(T, s)                                                                                         \
     T frexp##s(T, int *), ldexp##s(T, int), scalbn##s(T, int), scalbln##s(T, long), modf##s(T, T *);                   \
     T nan##s(const char *), nextafter##s(T, T), fma##s(T, T, T), remquo##s(T, T, int *);                               \

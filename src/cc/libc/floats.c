@@ -35,16 +35,16 @@ static inline double short_sine(double x, int shift) {
 
 #define USUALLY(condition) __builtin_expect(condition, 1)
 
-float expf(float x) { return USUALLY(fabs(x) < MAX_POWER) ? short_exp(x) : exp(x); }
+float expf(float x) { return USUALLY(fabs(x) < MAX_POWER) ? (float)short_exp(x) : narrowed(exp(x)); }
 float logf(float x) { return USUALLY(x > 0 && x <= FLT_MAX) ? short_log(x) : log(x); }
 float sinf(float x) { return USUALLY(fabs(x) < 0x1p17) ? x == 0 ? x : short_sine(x, 0) : sin(x); }
 float cosf(float x) { return USUALLY(fabs(x) < 0x1p17) ? short_sine(x, 1) : cos(x); }
 
 float powf(float x, float y) {
     if (y == 2) return pow(x, 2);
-    if (!USUALLY(x > 0 && x <= FLT_MAX)) return pow(x, y);
+    if (!USUALLY(x > 0 && x <= FLT_MAX)) return narrowed(pow(x, y));
     double power = y * short_log(x);
-    if (!USUALLY(fabs(power) < MAX_POWER)) return pow(x, y);
+    if (!USUALLY(fabs(power) < MAX_POWER)) return narrowed(pow(x, y));
     double result = short_exp(power);
     /* A power may lie just half-way between two floats, and must then be exact. A float has 29 bits fewer. */
     int is_near_tie = (unsigned)((int)bits_of(result) - (1 << 28) + (1 << 13)) % (1 << 29) < 1 << 14;

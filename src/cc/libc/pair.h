@@ -64,6 +64,12 @@ static inline double power_of_two(int exponent) { return from_bits((long long)(e
 static inline double outside_domain(void) { return errno = EDOM, -NAN; }
 static inline double out_of_range(double value) { return errno = ERANGE, value; }
 
+/* What a function of floats gives, where that of doubles gives this. */
+static inline float narrowed(double value) {
+    float result = value;
+    return (isinf(result) || result == 0) && result != value ? out_of_range(result) : result;
+}
+
 #define PI ((Pair){0x1.921fb54442d18p1, 0x1.1a62633145c07p-53})
 #define HALF_PI ((Pair){0x1.921fb54442d18p0, 0x1.1a62633145c07p-54})
 

@@ -181,11 +181,17 @@ long double cosl(long double x) { return cos(x); }
 #define DEFINE_BINARY(name)                                                                                            \
     float name##f(float x, float y) { return name(x, y); }                                                             \
     long double name##l(long double x, long double y) { return name(x, y); }
-__MATH_UNARY(DEFINE_UNARY)
-__MATH_BINARY(DEFINE_BINARY)
+#define DEFINE_WIDE_UNARY(name)                                                                                        \
+    float name##f(float x) { return narrowed(name(x)); }                                                               \
+    long double name##l(long double x) { return name(x); }
+#define DEFINE_WIDE_BINARY(name)                                                                                       \
+    float name##f(float x, float y) { return narrowed(name(x, y)); }                                                   \
+    long double name##l(long double x, long double y) { return name(x, y); }
+__MATH_UNARY(DEFINE_UNARY, DEFINE_WIDE_UNARY)
+__MATH_BINARY(DEFINE_BINARY, DEFINE_WIDE_BINARY)
 
 #define DEFINE_FOR_ALL(T, s)                                                                                           \
-    T scalbln##s(T x, long exponent) { return scalbn(x, exponent); }                                                   \
+    T scalbln##s(T x, long exponent) { return scalbn##s(x, exponent); }                                                \
     long lrint##s(T x) { return rint(x); }                                                                             \
     long lround##s(T x) { return round(x); }                                                                           \
     long long llrint##s(T x) { return rint(x); }                                                                       \
@@ -193,8 +199,7 @@ __MATH_BINARY(DEFINE_BINARY)
 #define DEFINE_FOR_OTHERS(T, s)                                                                                        \
     DEFINE_FOR_ALL(T, s)                                                                                               \
     T frexp##s(T x, int *exponent) { return frexp(x, exponent); }                                                      \
-    T ldexp##s(T x, int exponent) { return scalbn(x, exponent); }                                                      \
-    T scalbn##s(T x, int exponent) { return scalbn(x, exponent); }                                                     \
+    T ldexp##s(T x, int exponent) { return scalbn##s(x, exponent); }                                                   \
     T modf##s(T x, T *whole) { return *whole = trunc(x), modf(x, &(double){0}); }                                      \
     T nan##s(const char *tag) { return nan(tag); }                                                                     \
     T remquo##s(T x, T y, int *quotient) { return remquo(x, y, quotient); }                                            \
@@ -202,5 +207,7 @@ __MATH_BINARY(DEFINE_BINARY)
 DEFINE_FOR_ALL(double, )
 DEFINE_FOR_OTHERS(float, f)
 DEFINE_FOR_OTHERS(long double, l)
+float scalbnf(float x, int exponent) { return narrowed(scalbn(x, exponent)); }
+long double scalbnl(long double x, int exponent) { return scalbn(x, exponent); }
 long double nextafterl(long double x, long double toward) { return nextafter(x, toward); }
 long double fmal(long double x, long double y, long double z) { return fma(x, y, z); }
