@@ -288,7 +288,7 @@ extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, context: *mut
 }
 
 /// Overflows the native stack now, if what the runtime is about to do might. Every function that
-/// translated code calls starts with this, so that no data structure is left half changed.
+/// changes the runtime's data for translated code starts with this, so that none is left half changed.
 #[inline(always)]
 pub fn need_stack() {
     const NEEDED: usize = 32 << 10;

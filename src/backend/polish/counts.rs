@@ -1,8 +1,9 @@
 //! Counts trailing zeroes without a conditional move.
 //!
 //! Where it cannot rely on `tzcnt`, Cranelift emits `mov t, WIDTH; bsf d, s; cmove d, t`. But a processor that lacks
-//! `tzcnt` runs its bytes as `bsf`, which for 0 leaves its result as it was: both makers' manuals say so. So if
-//! that is the width beforehand, every processor gives the count.
+//! `tzcnt` runs its bytes as `bsf`, which for 0 leaves its result as it was. AMD's manual says so, and so does
+//! Intel's since 2024, for its older processors too; LLVM 20 relies on it. So if the result is the width beforehand,
+//! every processor gives the count.
 
 use super::combine::{Replacement, Window};
 use super::liveness::Halves;

@@ -23,7 +23,7 @@ pub(super) fn run(function: &mut Function, _: &Facts) -> Change {
             (Opcode::Udiv | Opcode::Urem, I32) => unsigned_quotient,
             (Opcode::Sdiv | Opcode::Srem, I32) => signed_quotient,
             (Opcode::Udiv | Opcode::Urem, I64)
-                if divisor % 2 == 0 && Reciprocal::new(divisor, 64).factor >> 64 != 0 =>
+                if divisor % 2 == 0 && Reciprocal::new(divisor, 64, 64).factor >> 64 != 0 =>
             {
                 long_quotient_by_even
             }
@@ -48,20 +48,19 @@ struct Reciprocal {
 }
 
 impl Reciprocal {
-    /// The one with the least shift whose excess, times 2^`bits`, is still at most `1 / divisor`. No dividend
-    /// below 2^`bits` then reaches the next quotient. The factor has at most `bits + 1` bits.
-    fn new(divisor: i64, bits: u32) -> Self {
+    /// The first from `least_shift` on whose excess, times 2^`bits`, is still at most `1 / divisor`. No dividend
+    /// below 2^`bits` then reaches the next quotient. Past that least shift, the factor has at most `bits + 1` bits.
+    fn new(divisor: i64, bits: u32, least_shift: u32) -> Self {
         let divisor = u128::try_from(divisor).expect("it is positive");
         let factor = |shift: u32| (1 << shift) / divisor + 1;
         let is_close = |&shift: &u32| factor(shift) * divisor - (1 << shift) <= 1 << (shift - bits);
-        let least = bits.next_multiple_of(32);
-        let shift = (least..128).find(is_close).expect("the excess is at most the divisor, which has 63 bits");
+        let shift = (least_shift..128).find(is_close).expect("the excess is at most the divisor, which has 63 bits");
         Self { factor: factor(shift), shift: shift.into() }
     }
 }
 
 fn unsigned_quotient(builder: &mut Builder, dividend: Value, divisor: i64) -> Value {
-    let Reciprocal { factor, shift } = Reciprocal::new(divisor, 32);
+    let Reciprocal { factor, shift } = Reciprocal::new(divisor, 32, 32);
     let wide = builder.ins().uextend(I64, dividend);
     let product = builder.ins().imul_imm_s(wide, factor as i64 & 0xffff_ffff);
     let quotient = if factor >> 32 == 0 {
@@ -78,7 +77,7 @@ fn unsigned_quotient(builder: &mut Builder, dividend: Value, divisor: i64) -> Va
 /// The divisor's twos are shifted out first. The dividend then has fewer than 64 bits, so the factor fits.
 fn long_quotient_by_even(builder: &mut Builder, dividend: Value, divisor: i64) -> Value {
     let twos = divisor.trailing_zeros();
-    let Reciprocal { factor, shift } = Reciprocal::new(divisor >> twos, (64 - twos).max(33));
+    let Reciprocal { factor, shift } = Reciprocal::new(divisor >> twos, 64 - twos, 64);
     let factor = builder.int(I64, u64::try_from(factor).expect("it has at most 64 bits") as i64);
     let dividend = builder.ins().ushr_imm_u(dividend, i64::from(twos));
     let high = builder.ins().umulhi(dividend, factor);
@@ -87,7 +86,7 @@ fn long_quotient_by_even(builder: &mut Builder, dividend: Value, divisor: i64) -
 
 /// The shift rounds down, and a negative product is never a whole number, so that quotient is one too low.
 fn signed_quotient(builder: &mut Builder, dividend: Value, divisor: i64) -> Value {
-    let Reciprocal { factor, shift } = Reciprocal::new(divisor, 31);
+    let Reciprocal { factor, shift } = Reciprocal::new(divisor, 31, 32);
     let wide = builder.ins().sextend(I64, dividend);
     let product = builder.ins().imul_imm_s(wide, factor as i64);
     let floor = builder.ins().sshr_imm_u(product, shift);

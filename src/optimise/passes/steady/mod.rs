@@ -5,8 +5,10 @@
 //! find that the addresses are still those, and that the stores miss the other places. If so, the loop itself goes
 //! on without the loads, and if not, the copy makes another round.
 //!
-//! A store that nothing in the loop can see is made on the ways out. It cannot trap, since the first round has
-//! made it. Only a fault may find memory behind.
+//! A store that each round makes, and that nothing in the loop can see, is made on the ways out. It cannot trap,
+//! since the first round has made it. If the loop faults, the place is stale, but nothing reads it then.
+//!
+//! A division of steady operands cannot be hoisted either, since it might trap. It keeps the first round's result.
 
 mod plan;
 

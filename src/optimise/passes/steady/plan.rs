@@ -2,13 +2,21 @@
 //!
 //! A value is *steady* if it is the same in every round, provided that the checks pass. At first each load from a
 //! steady address is assumed to be. Those that turn out not to be are struck off, and the loop is read again.
+//!
+//! Whether something else may touch a place is decided in one of three ways:
+//!
+//! | The other | Decided by |
+//! |---|---|
+//! | A place with the same base | Their offsets, in `anchor` |
+//! | A place with another base | A test at run time, which `into_plan` lists |
+//! | A call, or an access whose address is not steady | `alias`, in `anchor` and `may_be_seen` |
 
 use crate::ir::pattern::{Patterns, signed};
 use crate::ir::{Access, Function, Region, Span};
 use crate::optimise::analysis::loops::Loop;
 use crate::optimise::analysis::{Facts, alias};
 use cranelift_codegen::ir::types::I32;
-use cranelift_codegen::ir::{Block, Inst, InstructionData, Opcode, Type, Value};
+use cranelift_codegen::ir::{Block, Inst, InstructionData, Opcode, Type, Value, ValueListPool};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The fewest accesses that each round must be spared, and for how many a division counts.
@@ -161,8 +169,9 @@ impl<'a> Reading<'a> {
         if !dfg.is_pure(inst) && !(is_division && self.is_in_each_round(inst)) {
             return None;
         }
-        // Only calls and branches keep their operands in a list.
-        for operand in data.arguments_mut(&mut Default::default()) {
+        // Only calls and branches keep their operands in the function's pool.
+        let mut empty_pool = ValueListPool::new();
+        for operand in data.arguments_mut(&mut empty_pool) {
             *operand = self.name(*operand)?;
         }
         self.divisions.extend(is_division.then_some(inst));

@@ -89,7 +89,7 @@ impl Emitter<'_, '_> {
         self.enter_loop(rounds);
     }
 
-    /// Goes on in a new block if the vectors have made all the rounds.
+    /// Has the host search whatever rounds the vectors have left. If there are none, goes on in a new block.
     fn scan_rest(&mut self, scan: Scan, rounds: Value) {
         let builder = &mut *self.lanes.builder;
         let rest = builder.cold_block();
