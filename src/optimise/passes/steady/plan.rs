@@ -166,7 +166,8 @@ impl<'a> Reading<'a> {
         }
         let is_division = matches!(data.opcode(), Opcode::Sdiv | Opcode::Udiv | Opcode::Srem | Opcode::Urem);
         let &[result] = dfg.inst_results(inst) else { return None };
-        if !dfg.is_pure(inst) && !(is_division && self.is_in_each_round(inst)) {
+        let is_repeatable = dfg.is_pure(inst) || (is_division && self.is_in_each_round(inst));
+        if !is_repeatable {
             return None;
         }
         // Only calls and branches keep their operands in the function's pool.
