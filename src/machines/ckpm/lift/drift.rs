@@ -5,6 +5,7 @@ use super::body::Lifter;
 use super::frame::{BASE, FP};
 use super::returns::exit;
 use crate::ir::Span;
+use crate::ir::graph::Edge;
 use crate::machines::ckpm::analysis::{Located, Registers};
 use crate::runtime::ckpm::entry::{Exit, calls};
 use crate::runtime::ckpm::isa::{LINK, Mode, Op};
@@ -21,6 +22,18 @@ pub enum Handover {
     /// A tame subroutine has turned out not to be.
     Untamed,
 }
+
+impl Handover {
+    fn slow_path(self) -> SlowPath {
+        match self {
+            Handover::Trusted => SlowPath::HandedOver,
+            Handover::Untamed => SlowPath::Distrusted,
+        }
+    }
+}
+
+/// A condition, and why the interpreter is to go on if it fails.
+type Requirement = (Value, Handover);
 
 /// What has been checked once the instruction at `at` has started, in nominal positions.
 #[derive(Clone, Copy)]
@@ -81,8 +94,8 @@ impl Lifter<'_> {
         let mut checked = self.checked.filter(goes_straight_on).unwrap_or(at_anchor);
         if self.is_anchor(at) {
             checked = at_anchor;
-            self.check_top(located);
-            self.check_low(located, point.anchor_sp, point.floor);
+            let requirements = [self.top_requirement(), self.low_requirement(point.anchor_sp, point.floor)];
+            self.require(located, &requirements);
             self.frame.reload(&mut self.builder);
         }
         let needs_locals = matches!(inst.op, Op::Load(_, Mode::Frame) | Op::Store(_, Mode::Frame) | Op::Jsr);
@@ -127,23 +140,27 @@ impl Lifter<'_> {
         self.builder.add(base, -Span::from(&self.context.stack).start)
     }
 
-    fn check_top(&mut self, located: Located) {
+    fn top_requirement(&mut self) -> Requirement {
         let height = self.height_in_stack();
         let most = Span::from(&self.context.stack).len() - i64::from(self.plan.frame.extent.end);
         let fits = self.builder.compare(IntCC::SignedLessThanOrEqual, height, most);
-        self.hand_over_unless(fits, located, Handover::Trusted);
+        (fits, Handover::Trusted)
     }
 
-    /// Checks that a nominal position is at least `floor`, or in the stack if the subroutine is not tame.
     fn check_low(&mut self, located: Located, low: i32, floor: i32) {
+        let requirement = self.low_requirement(low, floor);
+        self.require(located, &[requirement]);
+    }
+
+    /// That a nominal position is at least `floor`, or in the stack if the subroutine is not tame.
+    fn low_requirement(&mut self, low: i32, floor: i32) -> Requirement {
         let drift = self.plan.drift.as_ref().expect("SP has drifted");
         if drift.is_tame {
-            let holds = self.is_at_least(low, floor);
-            self.hand_over_unless(holds, located, Handover::Untamed);
+            (self.is_at_least(low, floor), Handover::Untamed)
         } else {
             let height = self.height_in_stack();
             let fits = self.builder.compare(IntCC::SignedGreaterThanOrEqual, height, (-low).into());
-            self.hand_over_unless(fits, located, Handover::Trusted);
+            (fits, Handover::Trusted)
         }
     }
 
@@ -154,23 +171,39 @@ impl Lifter<'_> {
     }
 
     pub fn hand_over_unless(&mut self, condition: Value, located: Located, why: Handover) {
-        let goes_on = self.builder.block();
+        self.require(located, &[(condition, why)]);
+    }
+
+    /// Hands over at the first that fails. They share the code that does so.
+    fn require(&mut self, located: Located, requirements: &[Requirement]) {
         let hands_over = self.builder.cold_block();
-        self.builder.ins().brif(condition, goes_on, &[], hands_over, &[]);
+        let is_trusted = self.builder.param(hands_over, I32);
+        let passed: Vec<_> = requirements.iter().map(|_| self.builder.block()).collect();
+        for (&(condition, why), &next) in requirements.iter().zip(&passed) {
+            let flag = self.builder.int(I32, (why == Handover::Trusted).into());
+            let branch = self.builder.ins().brif(condition, next, &[], hands_over, &[flag.into()]);
+            self.builder.note_on(Edge { branch, index: 1 }, why.slow_path());
+            self.builder.switch_to(next);
+        }
         self.builder.switch_to(hands_over);
-        self.hand_over(located, why);
-        self.builder.switch_to(goes_on);
+        self.leave(located, is_trusted);
+        self.builder.switch_to(*passed.last().expect("there is a requirement"));
     }
 
     /// Ends the block, and has the interpreter go on from an instruction that has not started.
-    pub fn hand_over(&mut self, Located { at, registers, .. }: Located, why: Handover) {
-        self.builder.note(if why == Handover::Trusted { SlowPath::HandedOver } else { SlowPath::Distrusted });
+    pub fn hand_over(&mut self, located: Located, why: Handover) {
+        self.builder.note(why.slow_path());
+        let is_trusted = self.builder.int(I32, (why == Handover::Trusted).into());
+        self.leave(located, is_trusted);
+    }
+
+    fn leave(&mut self, Located { at, registers, .. }: Located, is_trusted: Value) {
         self.frame.write_back(&mut self.builder, registers.sp);
         let args = [
             self.builder.int(I32, at.into()),
             self.frame.address(&mut self.builder, registers.sp),
             self.fp(registers),
-            self.builder.int(I32, (why == Handover::Trusted).into()),
+            is_trusted,
         ];
         self.builder.call_runtime(&calls::ckaot_hand_over, &args);
         exit(&mut self.builder, Exit::HANDED_OVER);
