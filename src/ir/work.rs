@@ -58,9 +58,13 @@ impl Function {
         let mut uses = Vec::new();
         for block in ir.layout.blocks() {
             graph::edges(ir, block).for_each(|edge| sources[edge.target(ir)].push(block));
-            let operands = ir.layout.block_insts(block).flat_map(|inst| ir.dfg.inst_values(inst));
-            let foreign = operands.filter(|&value| graph::defining_block(ir, value) != block);
-            uses.extend(foreign.map(|value| (value, block)));
+            for inst in ir.layout.block_insts(block) {
+                graph::for_each_operand(&ir.dfg, inst, |value| {
+                    if graph::defining_block(ir, value) != block {
+                        uses.push((value, block));
+                    }
+                });
+            }
         }
         uses.sort_unstable();
         let mut last_live_in = SecondaryMap::<Block, PackedOption<Value>>::new();

@@ -180,7 +180,8 @@ pub fn inline_calls(
     summaries: &Summaries,
     round: Round,
 ) -> Change {
-    if function.opaque || function.is_too_much_work() {
+    let has_candidate = function.calls().any(|(_, callee)| summaries[callee].is_some());
+    if function.opaque || !has_candidate || function.is_too_much_work() {
         return Change::Nothing;
     }
     let frequencies = frequency::estimate(function, facts);
