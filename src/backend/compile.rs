@@ -80,8 +80,7 @@ pub fn compile(
         if !function.has_body() {
             return None;
         }
-        let result = optimise(&mut function, optimiser, target)
-            .and_then(|is_too_much_work| optimiser.finish(index, &mut function, is_too_much_work));
+        let result = optimise(&mut function, optimiser, target).and_then(|()| optimiser.finish(index, &mut function));
         // The quick allocator gives every value a place of its own, which recursion multiplies.
         let is_quick = function.is_too_much_work() && !graph.is_recursive(index);
         let isa = if is_quick { &target.quick } else { &target.thorough };
@@ -98,9 +97,8 @@ pub fn compile(
     Ok(Code { functions, entries: module.entries, native_stack, placement: optimiser.target.placement })
 }
 
-/// Runs Cranelift's optimiser. That keeps values for longer, so its result may have to be dropped. Says whether the
-/// function is then too much work.
-fn optimise(function: &mut Function, optimiser: &Optimiser, target: &Target) -> Result<bool> {
+/// Runs Cranelift's optimiser. That keeps values for longer, so its result may have to be dropped.
+fn optimise(function: &mut Function, optimiser: &Optimiser, target: &Target) -> Result<()> {
     let run = |ir, isa: &OwnedTargetIsa| {
         let mut context = Context::for_function(ir);
         let result = context.optimize(&**isa, &mut ControlPlane::default());
@@ -110,11 +108,11 @@ fn optimise(function: &mut Function, optimiser: &Optimiser, target: &Target) -> 
     if !optimiser.options.is_skipped(CRANELIFT, &function.name) && !function.is_too_much_work() {
         original = std::mem::replace(&mut function.ir, run(original, &target.thorough)?);
         if !function.is_too_much_work() {
-            return Ok(false);
+            return Ok(());
         }
     }
     function.ir = run(original, &target.plain)?;
-    Ok(function.is_too_much_work())
+    Ok(())
 }
 
 fn compile_function(

@@ -92,12 +92,12 @@ impl<'a> Optimiser<'a> {
     }
 
     /// The last passes, once Cranelift's own optimiser has run.
-    pub fn finish(&self, index: FuncIndex, function: &mut Function, is_too_much_work: bool) -> Result<()> {
+    pub fn finish(&self, index: FuncIndex, function: &mut Function) -> Result<()> {
         let effects = Effects::unknown();
         let mut runner = Runner::new(self, &effects, index, function);
         runner.record(CRANELIFT, Change::Instructions)?;
         runner.run(&UNFENCE)?;
-        if !is_too_much_work {
+        if !runner.function.is_too_much_work() {
             runner.run(&HOIST)?;
             runner.run(&DELAY)?;
             for pass in [&WIDEN, &LOCALISE] {

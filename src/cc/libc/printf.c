@@ -78,8 +78,10 @@ static inline void put_spaces(struct sink *sink, int count) {
 
 /* Writes what goes before `length` bytes, and gives the number of spaces to go after them. A prefix is at most a
  * sign and a base. */
-__attribute__((noinline)) static int open_field(struct sink *sink, const struct field *field, const char *prefix, int length) {
-    int prefix_length = !prefix[0] ? 0 : !prefix[1] ? 1 : !prefix[2] ? 2 : 3, padding = field->width - prefix_length - length;
+__attribute__((noinline))
+static int open_field(struct sink *sink, const struct field *field, const char *prefix, int length) {
+    int prefix_length = !prefix[0] ? 0 : !prefix[1] ? 1 : !prefix[2] ? 2 : 3;
+    int padding = field->width - prefix_length - length;
     if (!(field->flags & (LEFT | ZERO))) put_spaces(sink, padding);
     if (prefix_length) put(sink, prefix, prefix_length);
     if ((field->flags & (LEFT | ZERO)) == ZERO) put_zeroes(sink, padding);

@@ -175,18 +175,16 @@ long double powl(long double x, long double y) { return pow(x, y); }
 long double sinl(long double x) { return sin(x); }
 long double cosl(long double x) { return cos(x); }
 
-#define DEFINE_UNARY(name)                                                                                             \
-    float name##f(float x) { return name(x); }                                                                         \
+#define DEFINE_WITH_ONE(name, to_float)                                                                                \
+    float name##f(float x) { return to_float(name(x)); }                                                               \
     long double name##l(long double x) { return name(x); }
-#define DEFINE_BINARY(name)                                                                                            \
-    float name##f(float x, float y) { return name(x, y); }                                                             \
+#define DEFINE_WITH_TWO(name, to_float)                                                                                \
+    float name##f(float x, float y) { return to_float(name(x, y)); }                                                   \
     long double name##l(long double x, long double y) { return name(x, y); }
-#define DEFINE_WIDE_UNARY(name)                                                                                        \
-    float name##f(float x) { return narrowed(name(x)); }                                                               \
-    long double name##l(long double x) { return name(x); }
-#define DEFINE_WIDE_BINARY(name)                                                                                       \
-    float name##f(float x, float y) { return narrowed(name(x, y)); }                                                   \
-    long double name##l(long double x, long double y) { return name(x, y); }
+#define DEFINE_UNARY(name) DEFINE_WITH_ONE(name, (float))
+#define DEFINE_BINARY(name) DEFINE_WITH_TWO(name, (float))
+#define DEFINE_WIDE_UNARY(name) DEFINE_WITH_ONE(name, narrowed)
+#define DEFINE_WIDE_BINARY(name) DEFINE_WITH_TWO(name, narrowed)
 __MATH_UNARY(DEFINE_UNARY, DEFINE_WIDE_UNARY)
 __MATH_BINARY(DEFINE_BINARY, DEFINE_WIDE_BINARY)
 

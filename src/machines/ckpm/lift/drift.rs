@@ -4,8 +4,8 @@
 use super::body::Lifter;
 use super::frame::{BASE, FP};
 use super::returns::exit;
-use crate::ir::Span;
 use crate::ir::graph::Edge;
+use crate::ir::{Builder, Span};
 use crate::machines::ckpm::analysis::{Located, Registers};
 use crate::runtime::ckpm::entry::{Exit, calls};
 use crate::runtime::ckpm::isa::{LINK, Mode, Op};
@@ -29,6 +29,11 @@ impl Handover {
             Handover::Trusted => SlowPath::HandedOver,
             Handover::Untamed => SlowPath::Distrusted,
         }
+    }
+
+    /// As the runtime takes it.
+    fn is_trusted(self, builder: &mut Builder) -> Value {
+        builder.int(I32, (self == Handover::Trusted).into())
     }
 }
 
@@ -107,7 +112,7 @@ impl Lifter<'_> {
         if drift.is_tame && matches!(inst.op, Op::Ret(_)) {
             let drift = self.drift();
             let finds_link = self.builder.compare(IntCC::Equal, drift, (-registers.low(inst)).into());
-            self.hand_over_unless(finds_link, located, Handover::Untamed);
+            self.require(located, &[(finds_link, Handover::Untamed)]);
             // The words that it pops are now known to be the link words and those above them.
             self.frame.floor = Some(0);
         } else if self.lowest_operand(located) < checked.low {
@@ -170,17 +175,13 @@ impl Lifter<'_> {
         self.builder.compare(IntCC::SignedGreaterThanOrEqual, drift, (position - nominal).into())
     }
 
-    pub fn hand_over_unless(&mut self, condition: Value, located: Located, why: Handover) {
-        self.require(located, &[(condition, why)]);
-    }
-
     /// Hands over at the first that fails. They share the code that does so.
-    fn require(&mut self, located: Located, requirements: &[Requirement]) {
+    pub fn require(&mut self, located: Located, requirements: &[Requirement]) {
         let hands_over = self.builder.cold_block();
         let is_trusted = self.builder.param(hands_over, I32);
         let passed: Vec<_> = requirements.iter().map(|_| self.builder.block()).collect();
         for (&(condition, why), &next) in requirements.iter().zip(&passed) {
-            let flag = self.builder.int(I32, (why == Handover::Trusted).into());
+            let flag = why.is_trusted(&mut self.builder);
             let branch = self.builder.ins().brif(condition, next, &[], hands_over, &[flag.into()]);
             self.builder.note_on(Edge { branch, index: 1 }, why.slow_path());
             self.builder.switch_to(next);
@@ -193,7 +194,7 @@ impl Lifter<'_> {
     /// Ends the block, and has the interpreter go on from an instruction that has not started.
     pub fn hand_over(&mut self, located: Located, why: Handover) {
         self.builder.note(why.slow_path());
-        let is_trusted = self.builder.int(I32, (why == Handover::Trusted).into());
+        let is_trusted = why.is_trusted(&mut self.builder);
         self.leave(located, is_trusted);
     }
 
