@@ -7,6 +7,7 @@ use super::Facts;
 use crate::ir::{Function, graph};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::Block;
+use smallvec::SmallVec;
 
 const ROUNDS: f64 = 8.0;
 /// Loops that lie deeper count as going round once, which keeps the numbers finite.
@@ -20,7 +21,33 @@ const IDLE_WEIGHT: f64 = 0.15;
 
 pub type Frequencies = SecondaryMap<Block, f64>;
 
+/// What becomes of the arrivals at a block, other than by a back edge.
+#[derive(Clone, Default)]
+pub struct Passage {
+    /// How often the block is run for each.
+    pub rounds: f64,
+    /// One for each of its edges.
+    pub ways: SmallVec<[Way; 2]>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Way {
+    /// Of the runs of its block.
+    pub share: f64,
+    pub leaves_loop: bool,
+}
+
 pub fn estimate(function: &Function, facts: &Facts) -> Frequencies {
+    follow(function, facts, |_, _| ())
+}
+
+pub fn passages(function: &Function, facts: &Facts) -> SecondaryMap<Block, Passage> {
+    let mut passages = SecondaryMap::new();
+    follow(function, facts, |block, passage| passages[block] = passage);
+    passages
+}
+
+fn follow(function: &Function, facts: &Facts, mut note: impl FnMut(Block, Passage)) -> Frequencies {
     let ir = &function.ir;
     let loops = facts.loops(function);
     let targets = |block| graph::edges(ir, block).map(|edge| edge.target(ir));
@@ -40,21 +67,27 @@ pub fn estimate(function: &Function, facts: &Facts) -> Frequencies {
     let mut entries = SecondaryMap::<_, f64>::new();
     arrivals[function.entry()] = 1.0;
     for &block in facts.order(function) {
-        frequencies[block] = arrivals[block];
+        let mut passage = Passage { rounds: 1.0, ways: SmallVec::new() };
         if let Some(it) = loops.headed_by(block) {
             entries[it] = arrivals[block];
-            frequencies[block] *=
-                if loops.depth(block) <= MAX_DEPTH && !loops.seldom_repeats(ir, it) { ROUNDS } else { 1.0 };
+            if loops.depth(block) <= MAX_DEPTH && !loops.seldom_repeats(ir, it) {
+                passage.rounds = ROUNDS;
+            }
         }
+        frequencies[block] = arrivals[block] * passage.rounds;
         let ways_on = targets(block).filter(|&to| !is_rare(block, to) && left_loop(block, to).is_none());
         let total: f64 = ways_on.map(|to| weights[to]).sum();
         for to in targets(block) {
-            arrivals[to] += match left_loop(block, to) {
+            let taken = match left_loop(block, to) {
                 _ if is_rare(block, to) => frequencies[block] * COLD_SHARE,
                 Some(it) => entries[it] / exits[it],
                 None => frequencies[block] * weights[to] / total,
             };
+            arrivals[to] += taken;
+            let share = taken / frequencies[block].max(f64::MIN_POSITIVE);
+            passage.ways.push(Way { share, leaves_loop: left_loop(block, to).is_some() });
         }
+        note(block, passage);
     }
     frequencies
 }

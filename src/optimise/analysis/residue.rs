@@ -1,7 +1,7 @@
 //! What would be left of a function if some of its arguments were constants. Only speed depends on this.
 
 use super::Facts;
-use super::frequency::{self, Frequencies};
+use super::frequency::{self, Frequencies, Passage, Way};
 use crate::ir::pattern::{Patterns, fold, signed};
 use crate::ir::{FuncIndex, Function, Known, Region, graph};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
@@ -24,7 +24,7 @@ pub type Arguments = SmallVec<[Option<i64>; 8]>;
 #[derive(Clone)]
 pub struct Outline {
     order: Vec<Block>,
-    pub frequencies: Frequencies,
+    passages: SecondaryMap<Block, Passage>,
     memory: Known,
 }
 
@@ -68,7 +68,7 @@ impl Outline {
     pub fn new(function: &Function, facts: &Facts) -> Self {
         Self {
             order: facts.order(function).to_vec(),
-            frequencies: frequency::estimate(function, facts),
+            passages: frequency::passages(function, facts),
             memory: facts.memory.known.clone(),
         }
     }
@@ -80,6 +80,8 @@ impl Outline {
         ir.dfg.block_params(function.entry()).iter().zip(arguments).for_each(|(&param, &value)| known[param] = value);
         let mut reached = EntitySet::new();
         reached.insert(function.entry());
+        let mut arrivals = Frequencies::new();
+        arrivals[function.entry()] = 1.0;
         let headers = self.headers(ir);
         let mut residue = Residue { size: 0, cost: 0.0, saving: 0.0, calls: Vec::new() };
         let mut cold_size = 0;
@@ -87,7 +89,8 @@ impl Outline {
             if !reached.contains(block) {
                 continue;
             }
-            let frequency = self.frequencies[block];
+            let Passage { rounds, ref ways } = self.passages[block];
+            let frequency = arrivals[block] * rounds;
             for inst in ir.layout.block_insts(block) {
                 let opcode = ir.dfg.insts[inst].opcode();
                 let mut is_gone = opcode.is_branch() && graph::way_taken(ir, inst, |tested| known[tested]).is_some();
@@ -110,6 +113,9 @@ impl Outline {
             let way = graph::way_taken(ir, graph::terminator(ir, block), |tested| known[tested]);
             for edge in graph::edges(ir, block).filter(|edge| way.is_none_or(|way| way == *edge)) {
                 let target = edge.target(ir);
+                let Way { share, leaves_loop } = ways[edge.index];
+                // A way that is always taken gets the shares of the others.
+                arrivals[target] += frequency * if way.is_some() && !leaves_loop { 1.0 } else { share };
                 let is_first = reached.insert(target);
                 for (&param, arg) in ir.dfg.block_params(target).iter().zip(edge.args(ir)) {
                     let agrees = !headers.contains(target) && (is_first || known[param] == known[arg]);
