@@ -1,6 +1,6 @@
 //! Jump threading: where an edge passes a constant that decides its target's branch, as after a
 //! condition that was turned into 0 or 1, it gets a copy of the target. `simplify` then folds the
-//! copy's branch.
+//! copy's branch. A block that only tests is copied for a comparison too, which then need not be turned into a number.
 //!
 //! This pass only copies code, which `duplicate` shows to be sound.
 
@@ -16,8 +16,11 @@ use cranelift_codegen::ir::{self, Block, InstructionData, Opcode, Value, ValueDe
 /// The most instructions in a block that is copied, and the most copies of it.
 const MAX_SIZE: usize = 8;
 const MAX_COPIES: usize = 8;
-/// One cold edge that stays spoils what is known after the block, so more of those get copies.
-const MAX_COLD_COPIES: usize = 64;
+/// One cold edge that stays spoils what is known after the block, so more of those get copies. So do more edges
+/// to a block that only tests.
+const MAX_CHEAP_COPIES: usize = 64;
+/// A comparison and its branch.
+const TEST_SIZE: usize = 2;
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
     let predecessors = facts.predecessors(function);
@@ -30,9 +33,12 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
         if loops.headed_by(block).is_some() || !is_small(ir, block, MAX_SIZE) {
             continue;
         }
-        let deciding = predecessors[block].iter().filter(|edge| decides(ir, edge.arg(ir, index)));
+        let only_tests = is_small(ir, block, TEST_SIZE);
+        let gains = |value| decides(ir, value) || (only_tests && is_flag(ir, value));
+        let deciding = predecessors[block].iter().filter(|edge| gains(edge.arg(ir, index)));
         let (cold, hot): (Vec<&Edge>, _) = deciding.partition(|edge| ir.layout.is_cold(edge.source(ir)));
-        for edge in hot.into_iter().take(MAX_COPIES).chain(cold.into_iter().take(MAX_COLD_COPIES)) {
+        let most = if only_tests { MAX_CHEAP_COPIES } else { MAX_COPIES };
+        for edge in hot.into_iter().take(most).chain(cold.into_iter().take(MAX_CHEAP_COPIES)) {
             let copy = duplicator.copy(function, &[block]).blocks[&block];
             edge.retarget(&mut function.ir, copy);
         }
@@ -44,6 +50,11 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
 fn decides(ir: &ir::Function, value: Value) -> bool {
     matches!(ir.dfg.node(value), Node::Const(_))
         || (ir.dfg.value_type(value) == I64 && matches!(ir.dfg.node(value), Node::WithConst(Opcode::Bor, ..)))
+}
+
+fn is_flag(ir: &ir::Function, value: Value) -> bool {
+    let narrow = if let Node::Unary(Opcode::Uextend, narrow) = ir.dfg.node(value) { narrow } else { value };
+    ir.dfg.value_def(narrow).inst().is_some_and(|it| matches!(ir.dfg.insts[it].opcode(), Opcode::Icmp | Opcode::Fcmp))
 }
 
 /// The index of the parameter that a block's branch tests, alone or against a constant.

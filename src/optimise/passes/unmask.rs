@@ -1,5 +1,6 @@
-//! Removes masks and extensions that change no bit, and tests for a bit that is never set. Signed operations on
-//! values that are never negative become unsigned ones, which are cheaper. `bits` shows which those are.
+//! Removes masks and extensions that change no bit, shifts that leave none, and tests for a bit that is never set.
+//! Signed operations on values that are never negative become unsigned ones, which are cheaper. `bits` shows which
+//! those are.
 
 use crate::ir::pattern::{Node, Patterns, holds};
 use crate::ir::{Function, graph};
@@ -7,15 +8,14 @@ use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::bits::{Bits, all_of};
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::I8;
 use cranelift_codegen::ir::{DataFlowGraph, Inst, InstBuilder, InstructionData, Opcode, Value};
 
 pub(super) enum Rewrite {
     /// The instruction gives this operand.
     Remove(Value),
     Become(Opcode),
-    /// The comparison always has this outcome.
-    Decide(bool),
+    /// It always gives this.
+    Decide(i64),
 }
 
 pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
@@ -33,7 +33,8 @@ pub(super) fn find(function: &Function, bits: impl Fn(Value, Inst) -> u64) -> Ve
         let rewrite = unchanged_operand(dfg, bits, result)
             .map(Rewrite::Remove)
             .or_else(|| cheaper_opcode(dfg, bits, result).map(Rewrite::Become))
-            .or_else(|| outcome(dfg, bits, result).map(Rewrite::Decide));
+            .or_else(|| outcome(dfg, bits, result).map(|holds| Rewrite::Decide(holds.into())))
+            .or_else(|| leaves_no_bit(dfg, bits, result).then_some(Rewrite::Decide(0)));
         Some((inst, rewrite?))
     };
     function.insts().filter_map(rewrite).collect()
@@ -47,7 +48,10 @@ pub(super) fn apply(function: &mut Function, rewrites: Vec<(Inst, Rewrite)>) -> 
             (Rewrite::Become(new), InstructionData::Unary { opcode, .. } | InstructionData::Binary { opcode, .. }) => {
                 *opcode = new;
             }
-            (Rewrite::Decide(holds), _) => _ = function.ir.replace(inst).iconst(I8, i64::from(holds)),
+            (Rewrite::Decide(constant), _) => {
+                let ty = function.ir.dfg.value_type(function.ir.dfg.first_result(inst));
+                function.ir.replace(inst).iconst(ty, constant);
+            }
             (Rewrite::Become(_), _) => unreachable!("it has one or two operands"),
         }
     }
@@ -64,6 +68,16 @@ fn unchanged_operand(dfg: &DataFlowGraph, bits: impl Fn(Value) -> u64, value: Va
         _ => return None,
     };
     (dfg.value_type(operand) == dfg.value_type(value) && bits(operand) & !kept == 0).then_some(operand)
+}
+
+fn leaves_no_bit(dfg: &DataFlowGraph, bits: impl Fn(Value) -> u64, value: Value) -> bool {
+    let ty = dfg.value_type(value);
+    match dfg.node(value) {
+        _ if !ty.is_int() => false,
+        Node::WithConst(Opcode::Ushr, operand, count) => bits(operand) >> (count as u32 % ty.bits()) == 0,
+        Node::WithConst(Opcode::Band, operand, mask) => bits(operand) & mask as u64 == 0,
+        _ => false,
+    }
 }
 
 fn cheaper_opcode(dfg: &DataFlowGraph, bits: impl Fn(Value) -> u64, value: Value) -> Option<Opcode> {

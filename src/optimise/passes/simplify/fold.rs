@@ -46,6 +46,8 @@ impl Simplifier<'_> {
             (Uextend, Const(c)) => self.int(ty, unsigned(from, c) as i64),
             (Ineg, Const(c)) => self.int(ty, c.wrapping_neg()),
             (Bswap, Const(c)) => self.int(ty, c.swap_bytes() >> (64 - ty.bits())),
+            (Ctz, Const(c)) => self.int(ty, c.trailing_zeros().min(ty.bits()).into()),
+            (Clz, Const(c)) => self.int(ty, (unsigned(ty, c).leading_zeros() - (64 - ty.bits())).into()),
             (Bitcast, Const(c)) => {
                 let value = self.builder.constant(ty, c as u64);
                 self.settle(value)
@@ -351,6 +353,17 @@ impl Simplifier<'_> {
                 let flag = self.flag(condition, signed(ty, x) == 1);
                 Some(self.unary(Uextend, ty, flag))
             }
+            (Compare(IntCC::NotEqual, x, zero), ..) if self.node(zero) == Const(0) => self.fold_count(x, a, b),
+            (Compare(IntCC::Equal, x, zero), ..) if self.node(zero) == Const(0) => self.fold_count(x, b, a),
+            _ => None,
+        }
+    }
+
+    /// A choice between a count of the zeroes in `x`, and a constant for an `x` of 0. The count is then the width.
+    fn fold_count(&mut self, x: Value, count: Value, for_zero: Value) -> Option<Value> {
+        let width = i64::from(self.ty(x).bits());
+        match (self.node(count), self.node(for_zero)) {
+            (Unary(Ctz | Clz, same), Const(c)) if same == x && c == width => Some(count),
             _ => None,
         }
     }

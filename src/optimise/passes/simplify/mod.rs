@@ -169,13 +169,13 @@ impl Simplifier<'_> {
         }
     }
 
-    /// The comparison whose outcome a value holds, as a register of a machine without flags does.
-    fn widened_flag(&self, value: Value) -> Option<Value> {
-        let Node::Unary(Opcode::Uextend, flag) = self.dfg().node(value) else { return None };
+    /// The comparison whose outcome a value holds, as it is or widened.
+    fn flag_in(&self, value: Value) -> Option<Value> {
+        let flag = if let Node::Unary(Opcode::Uextend, narrow) = self.dfg().node(value) { narrow } else { value };
         matches!(self.dfg().node(flag), Node::Compare(..)).then_some(flag)
     }
 
-    /// Hands on a constant for each widened flag that has been tested, also by this instruction's own branch.
+    /// Hands on a constant for each flag that has been tested, also by this instruction's own branch.
     /// That is done where a value leaves the block or goes to memory, so that it need not be computed.
     fn replace_settled_flags(&mut self, inst: Inst) {
         let data = self.dfg().insts[inst];
@@ -185,8 +185,8 @@ impl Simplifier<'_> {
         }
         let mut operands: Values = self.dfg().inst_values(inst).collect();
         let mut has_changed = false;
-        for (index, operand) in operands.iter_mut().enumerate() {
-            let Some(flag) = self.widened_flag(*operand) else { continue };
+        for (index, operand) in operands.iter_mut().enumerate().skip((opcode == Opcode::Brif).into()) {
+            let Some(flag) = self.flag_in(*operand) else { continue };
             let holds = match data {
                 // Operand 0 is the condition. The arguments of the true edge follow, and then the others.
                 InstructionData::Brif { arg, blocks, .. } if arg == flag => {
