@@ -6,7 +6,7 @@ use super::target::Target;
 use super::unwind::Unwind;
 use crate::ir::{Callee, FuncIndex, Function, Module};
 use crate::optimise::analysis::calls::CallGraph;
-use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser, POLISH, Placement};
+use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser, Placement};
 use anyhow::{Result, anyhow};
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
@@ -17,7 +17,6 @@ use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use rayon::prelude::*;
-use target_lexicon::Architecture;
 
 /// The return address and the saved frame pointer, which lie above what Cranelift counts as a frame.
 const LINKAGE_BYTES: u32 = 16;
@@ -84,9 +83,7 @@ pub fn compile(
         // The quick allocator gives every value a place of its own, which recursion multiplies.
         let is_quick = function.is_too_much_work() && !graph.is_recursive(index);
         let isa = if is_quick { &target.quick } else { &target.thorough };
-        let is_polished =
-            target.triple.architecture == Architecture::X86_64 && !optimiser.options.is_skipped(POLISH, &function.name);
-        let polished_for = is_polished.then_some(optimiser.target.placement);
+        let polished_for = optimiser.polishes(&function).then_some(optimiser.target.placement);
         Some(result.and_then(|()| compile_function(index, function, &**isa, polished_for)))
     };
     let mut functions: Vec<_> = module.functions.into_iter().collect();

@@ -52,7 +52,8 @@ impl Target {
     }
 
     pub fn traits(&self, placement: Placement) -> Traits {
-        Traits { registers: self.registers(), vectors: self.vectors(), placement }
+        let can_be_polished = self.triple.architecture == Architecture::X86_64;
+        Traits { registers: self.registers(), vectors: self.vectors(), placement, can_be_polished }
     }
 
     /// One register of each kind is left for the temporaries that instructions need.

@@ -511,6 +511,11 @@ impl<'f> Builder<'f> {
         self.function.regions[inst] = region;
     }
 
+    /// Says that what lies at a guest address will soon be needed.
+    pub fn prefetch(&mut self, address: Value) {
+        self.ins().set_pinned_reg(address);
+    }
+
     /// Says that nothing will look at what a region now holds.
     pub fn discard(&mut self, region: Region) {
         let inst = self.ins().sequence_point();

@@ -11,6 +11,7 @@
 //! - Stack slots lie on the guest's stack, where a [`Slot`] says, and `stack_addr` gives an `i32`.
 //! - A `sequence_point` is a *discard*: from there on, the bytes of its region hold unspecified values.
 //!   That region is data, or all of the stack from some byte of the frame up.
+//! - A `set_pinned_reg` is a *prefetch* of any guest address. It changes only speed, so it may be left out.
 //! - If the entry block ends in a check of the native stack pointer, then whatever that check stands for
 //!   holds as long as the function runs. So a copy that is inlined into the function itself may lack it.
 //! - A source location is the index of a [`Site`], which says what a trap there means.

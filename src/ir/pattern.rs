@@ -118,6 +118,9 @@ pub trait Patterns {
 
     /// Whether an instruction computes a value from its operands and does nothing else.
     fn is_pure(&self, inst: Inst) -> bool;
+
+    /// The guest address that an instruction prefetches, if it is a prefetch.
+    fn prefetched(&self, inst: Inst) -> Option<Value>;
 }
 
 impl Patterns for DataFlowGraph {
@@ -172,5 +175,12 @@ impl Patterns for DataFlowGraph {
             || op.can_load()
             || op.can_store()
             || op.other_side_effects())
+    }
+
+    fn prefetched(&self, inst: Inst) -> Option<Value> {
+        match self.insts[inst] {
+            InstructionData::Unary { opcode: Opcode::SetPinnedReg, arg } => Some(arg),
+            _ => None,
+        }
     }
 }

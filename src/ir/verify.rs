@@ -25,8 +25,9 @@ pub fn function(function: &Function, memory: &MemoryMap) -> Result<()> {
 
 fn by_cranelift(function: &Function) -> Result<()> {
     let Err(mut errors) = cranelift_codegen::verify_function(&function.ir, &*FLAGS) else { return Ok(()) };
-    // It cannot judge this instruction without a target, and does so later.
-    let needs_target = |inst: Inst| function.ir.dfg.insts[inst].opcode() == Opcode::GetFramePointer;
+    // It cannot judge these without a target. It does so later, or lowering replaces them.
+    let needs_target =
+        |inst: Inst| matches!(function.ir.dfg.insts[inst].opcode(), Opcode::GetFramePointer | Opcode::SetPinnedReg);
     errors.0.retain(|error| !matches!(error.location, AnyEntity::Inst(inst) if needs_target(inst)));
     ensure!(errors.is_empty(), "{errors}");
     Ok(())

@@ -17,8 +17,9 @@ mod sequences;
 
 pub use crate::runtime::memory::Placement;
 pub use options::{Options, Skip};
+pub use passes::CRANELIFT;
 pub use passes::lower::ACCESS_TRAPS;
-pub use passes::{CRANELIFT, POLISH};
+pub use passes::prefetch::LOWERED_PREFETCH;
 pub use pipeline::Optimiser;
 
 /// How many registers the target has for values, and how many of those a call preserves.
@@ -36,6 +37,8 @@ pub struct Traits {
     pub registers: Registers,
     pub vectors: Vectors,
     pub placement: Placement,
+    /// Whether `polish` knows its machine code.
+    pub can_be_polished: bool,
 }
 
 /// The instructions that the target has for 128-bit vectors.

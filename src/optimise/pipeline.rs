@@ -1,6 +1,7 @@
 //! The stages that a whole program goes through.
 
 use super::analysis::Facts;
+use super::analysis::borrowing::Borrowed;
 use super::analysis::calls::CallGraph;
 use super::analysis::effects::Effects;
 use super::analysis::selector::Selector;
@@ -45,6 +46,9 @@ impl<'a> Optimiser<'a> {
             if !self.options.notes_slow_paths {
                 runner.run(&QUIETEN)?;
             }
+            if !self.polishes(runner.function) || self.options.is_skipped(PREFETCH, &runner.function.name) {
+                runner.run(&UNPREFETCH)?;
+            }
             if !runner.function.frame.cuts.is_empty() {
                 runner.run(&SWEEP)?;
                 runner.run(&SPLIT)?;
@@ -59,13 +63,15 @@ impl<'a> Optimiser<'a> {
 
         let graph = drop_unused(module);
         let effects = Effects::new(module, &graph);
-        self.for_each(module, &effects, |runner| shape(runner, self.target.vectors))?;
+        let borrowed = Borrowed::new(module, &graph, &graph.with_fixed_signatures(module));
+        self.for_each(module, &effects, |runner| shape(runner, &borrowed, self.target.vectors))?;
 
         let graph = drop_unused(module);
         let with_frames = lower::needing_frames(module, &graph);
         let tables = module.functions.iter().map(|(index, function)| (index, function.table.clone())).collect();
         self.for_each(module, &effects, |runner| {
             // From here on regions may be lost.
+            runner.run(&FUSE)?;
             runner.run(&JOIN)?;
             runner.run(&PAIR)?;
             runner.run(&DIVIDE)?;
@@ -110,6 +116,10 @@ impl<'a> Optimiser<'a> {
             }
         }
         runner.run(&UNALIGN).map(drop)
+    }
+
+    pub fn polishes(&self, function: &Function) -> bool {
+        self.target.can_be_polished && !self.options.is_skipped(POLISH, &function.name)
     }
 
     fn for_each(

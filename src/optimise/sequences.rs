@@ -1,6 +1,7 @@
 //! The orders in which passes run over one function.
 
 use super::Vectors;
+use super::analysis::borrowing::Borrowed;
 use super::passes::*;
 use super::runner::Runner;
 use anyhow::Result;
@@ -39,12 +40,16 @@ pub fn clean(runner: &mut Runner) -> Result<()> {
 }
 
 /// The passes that trade size for speed, once nothing more is inlined.
-pub fn shape(runner: &mut Runner, vectors: Vectors) -> Result<()> {
+pub fn shape(runner: &mut Runner, borrowed: &Borrowed, vectors: Vectors) -> Result<()> {
     if runner.function.is_too_much_work() {
         return runner.run(&UNDISCARD).map(drop);
     }
     improve_loops(runner, &TRIM)?;
     peel_loops(runner)?;
+    if runner.step(LEND, |function, facts| lend::run(function, facts, borrowed))? {
+        improve(runner, &PROMOTE)?;
+        improve_memory(runner, 1)?;
+    }
     keep_variables(runner)?;
     if improve_loops(runner, &GUARD)? {
         improve_memory(runner, 1)?;
@@ -64,7 +69,9 @@ pub fn shape(runner: &mut Runner, vectors: Vectors) -> Result<()> {
     let vectorise =
         |runner: &mut Runner| runner.step(VECTORISE, |function, facts| vectorise::run(function, facts, vectors));
     repeat(runner, 1, |runner| runner.with_normal_loops(vectorise))?;
-    improve_loops(runner, &ROTATE)?;
+    if improve_loops(runner, &ROTATE)? {
+        improve(runner, &THREAD)?;
+    }
     improve_memory(runner, 1)?;
     if improve_loops(runner, &STEADY)? {
         improve_memory(runner, 1)?;

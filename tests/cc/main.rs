@@ -209,3 +209,38 @@ fn a_word_that_is_accessed_bytewise_faults_at_the_right_byte() {
         }
     }
 }
+
+#[test]
+fn bytes_that_are_compared_in_turn_fault_only_if_they_are_reached() {
+    // No granule is mapped just after the data.
+    const SOURCE: &str = "char data[200000];
+        __attribute__((noinline)) int same(char *a, char *b) {
+            if (a[0] != b[0]) return 0;
+            if (a[1] != b[1]) return 0;
+            if (a[2] != b[2]) return 0;
+            if (a[3] != b[3]) return 0;
+            return 1;
+        }
+        int main(int argc, char **argv) {
+            char *edge = (char *)((unsigned)(data + 100000) & -65536);
+            for (int before = 0; before < 6; before++)
+                for (int place = 0; place < 5; place++) {
+                    edge[place - before] = 1;
+                    if (same(edge - before, data) + same(data, edge - before) != 2 * (place == 4)) return 9;
+                    edge[place - before] = 0;
+                }
+            char *end = (char *)((unsigned)(data + 199999) | 65535) + 1;
+            end[-1] = argc > 2;
+            return same(data, end - (argv[1][0] - '0'));
+        }";
+    let folder = Folder::with("p.c", SOURCE);
+    let run = |args: &[&str]| folder.run("p.c", &Options { flags: &["-g"], args, ..Options::default() });
+    for mapped in 1..4 {
+        let count = mapped.to_string();
+        let outcome = run(&[&count]);
+        let place = outcome.stderr.lines().next().unwrap_or_default();
+        assert!(place.contains(&format!("p.c:{}", 3 + mapped)), "{mapped}: {outcome:?}");
+        assert_eq!(run(&[&count, "differs"]).status, 0);
+    }
+    assert_eq!(run(&["4"]).status, 1);
+}

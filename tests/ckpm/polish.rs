@@ -143,3 +143,13 @@ fn trailing_zeroes_are_counted_without_a_conditional_move() {
     assert!(selects(&["--skip-pass", "polish"]) && !selects(&[]));
     assert_eq!(Folder::with("p.c", SOURCE).run("p.c", &Options::default()).status, (32 + 3) + (1 + 64));
 }
+
+#[test]
+fn a_prefetch_is_made_for_any_address_and_changes_nothing() {
+    const SOURCE: &str = "
+        __attribute__((noinline)) int f(char *a, int i) { __builtin_prefetch(a + i); (void)(a - i); return i; }
+        int main(int argc, char **argv) { return f((char *)argv[argc], 7 * argc); }";
+    let count = |flags| listing(SOURCE, flags).iter().filter(|(_, text)| text.starts_with("prefetcht0")).count();
+    assert_eq!([count(&[]), count(&["--skip-pass", "prefetch"]), count(&["--skip-pass", "polish"])], [2, 0, 0]);
+    assert_eq!(Folder::with("p.c", SOURCE).run("p.c", &Options::default()).status, 7);
+}

@@ -24,6 +24,7 @@ pub struct Source<'a> {
     pub signature: &'a Signature,
     /// For a call, the signature of what it calls, unless Cranelift has added the call.
     pub callee: &'a dyn Fn(u32) -> Option<&'a Signature>,
+    pub is_prefetch: &'a dyn Fn(u32) -> bool,
     /// It is `None` for the register allocator's moves.
     pub is_cold: &'a dyn Fn(u32) -> Option<bool>,
 }

@@ -2,13 +2,14 @@
 //!
 //! Cranelift gives every jump its longest form, aligns no loop, and lays blocks out in reverse postorder. None
 //! of that can be asked for otherwise in its IR. Here the code is read back into blocks, and laid out again.
-//! Every path runs the same instructions as before, but for its jumps and for the rewrites in `shorten`, `combine`
-//! and `edges`.
+//! Every path runs the same instructions as before, but for its jumps and for the rewrites in `prefetches`,
+//! `shorten`, `combine` and `edges`.
 //!
 //! | Module | Job |
 //! |---|---|
 //! | `flow` | The blocks, and the instructions in them |
 //! | `decode` | Reads them from Cranelift's bytes |
+//! | `prefetches` | Puts those in the places that were kept for them |
 //! | `shorten` | Replaces instructions by shorter or quicker ones |
 //! | `liveness`, `combine` | Find the registers that are live, and apply the rules that need to know |
 //! | `moves`, `addresses`, `constants`, `counts` | Those rules: for copies, sums in addresses, floats, and trailing zeroes |
@@ -30,6 +31,7 @@ mod liveness;
 mod marks;
 mod moves;
 mod order;
+mod prefetches;
 mod shorten;
 mod tails;
 
@@ -38,7 +40,7 @@ pub(super) use assemble::{Kept, Polished};
 use super::compile::{Compiled, Referent, inst_at};
 use super::unwind::Unwind;
 use crate::ir::graph;
-use crate::optimise::{ACCESS_TRAPS, Placement};
+use crate::optimise::{ACCESS_TRAPS, LOWERED_PREFETCH, Placement};
 use cranelift_codegen::CompiledCode;
 use cranelift_codegen::isa::TargetIsa;
 use decode::Source;
@@ -66,6 +68,9 @@ pub(super) fn run(
         table_len: &|offset| Some(graph::destinations(ir, inst_at(code, offset)?).len()),
         signature: &ir.signature,
         callee: &|offset| Some(&ir.dfg.signatures[ir.dfg.call_signature(inst_at(code, offset)?)?]),
+        is_prefetch: &|offset| {
+            inst_at(code, offset).is_some_and(|inst| ir.dfg.insts[inst].opcode() == LOWERED_PREFETCH)
+        },
         is_cold: &|offset| Some(ir.layout.is_cold(graph::block_of(ir, inst_at(code, offset)?))),
     })?;
     compiled.unwind = Some(Unwind::of_polished(&code.buffer.unwind_info, &polished, isa)?);
@@ -75,6 +80,7 @@ pub(super) fn run(
 
 fn rearrange<'a>(source: &'a Source<'a>) -> Option<Polished> {
     let mut flow = decode::read(source)?;
+    prefetches::run(&mut flow, source);
     shorten::run(&mut flow);
     combine::run(&mut flow, source);
     edges::run(&mut flow, source);

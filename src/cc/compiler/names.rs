@@ -27,6 +27,8 @@ pub const LONG_JUMP: &str = "ckaot.long_jump";
 pub const FRAME: &str = "ckaot.frame";
 /// Local labels that start so enclose code that is seldom run.
 pub const RARE: [&str; 2] = [".ckaot.rare", ".ckaot.end_rare"];
+/// One that starts so is at the `pop` of an address that will soon be needed.
+pub const PREFETCH: &str = ".ckaot.prefetch";
 
 /// These two enclose the data that no pointer reaches, unless another file takes its address.
 pub const UNREACHED: [&str; 2] = ["ckaot.unreached", "ckaot.end_unreached"];

@@ -89,6 +89,8 @@ pub enum Callee {
     /// A routine of the library that only the compiler calls.
     Helper(&'static str),
     Setjmp,
+    /// Only says that what the argument points to will soon be needed.
+    Prefetch,
 }
 
 #[derive(Clone, Default)]

@@ -4,7 +4,7 @@
 
 use super::object::{Kind, Symbol};
 use crate::ir::Inlining;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -24,6 +24,8 @@ pub const UNREACHED: Brackets = Brackets { kind: Kind::Data, start: b"ckaot.unre
 pub const CONSTANT: Brackets = Brackets { kind: Kind::Data, start: b"ckaot.constant", end: b"ckaot.end_constant" };
 /// Code that is seldom run. These names suit labels within a subroutine.
 const RARE: Brackets = Brackets { kind: Kind::Code, start: b".ckaot.rare", end: b".ckaot.end_rare" };
+/// How the names start of the labels at each `pop` of an address that will soon be needed.
+const PREFETCH: &[u8] = b".ckaot.prefetch";
 
 /// What the processor has an instruction for, and the machine does not.
 #[derive(Clone, Copy)]
@@ -69,6 +71,7 @@ pub struct Remarks {
     /// By their entries.
     pub subroutines: FxHashMap<u32, Labelled>,
     rare: Vec<Range<u32>>,
+    pub prefetches: FxHashSet<u32>,
 }
 
 impl Remarks {
@@ -90,7 +93,8 @@ impl Remarks {
                 _ => {}
             }
         }
-        Self { subroutines, rare: RARE.enclosed(symbols) }
+        let prefetches = symbols.iter().filter(|symbol| symbol.kind == Kind::Code && symbol.name.starts_with(PREFETCH));
+        Self { subroutines, rare: RARE.enclosed(symbols), prefetches: prefetches.map(|symbol| symbol.offset).collect() }
     }
 
     pub fn is_rare(&self, offset: u32) -> bool {

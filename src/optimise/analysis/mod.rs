@@ -20,6 +20,7 @@
 
 pub mod alias;
 pub mod bits;
+pub mod borrowing;
 pub mod calls;
 pub mod checks;
 pub mod counter;

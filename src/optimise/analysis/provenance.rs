@@ -58,6 +58,9 @@ impl Provenance {
             }
             return;
         }
+        if dfg.prefetched(inst).is_some() {
+            return;
+        }
         let &[result] = dfg.inst_results(inst) else { return self.escape(dfg.inst_args(inst)) };
         let slots = &self.slots;
         self.slots[result] = match dfg.node(result) {

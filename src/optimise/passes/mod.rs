@@ -16,11 +16,13 @@ mod divide;
 pub(super) mod fan_out;
 mod fence;
 mod forward;
+mod fuse;
 mod guard;
 mod hoist;
 pub(super) mod inline;
 mod join;
 mod keep;
+pub(super) mod lend;
 mod localise;
 mod locate;
 pub(super) mod lower;
@@ -31,6 +33,7 @@ mod peel;
 mod periodic;
 mod pin;
 mod precheck;
+pub(super) mod prefetch;
 mod promote;
 mod prove;
 pub(super) mod prune;
@@ -78,7 +81,7 @@ macro_rules! passes {
         $(pub(super) const $constant: Pass = Pass { name: stringify!($module), run: $module::run };)*
 
         /// What `--skip-pass` can name.
-        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, PRUNE, BY_VALUE, FAN_OUT, VECTORISE, SPILL, CRANELIFT, POLISH];
+        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, PRUNE, BY_VALUE, LEND, FAN_OUT, VECTORISE, SPILL, PREFETCH, CRANELIFT, POLISH];
     };
 }
 
@@ -117,6 +120,7 @@ passes! {
     PEEL = peel,
     REDUCE = reduce,
     UNROLL = unroll,
+    FUSE = fuse,
     JOIN = join,
     PAIR = pair,
     DIVIDE = divide,
@@ -136,6 +140,7 @@ pub(super) const FENCE: Pass = Pass { name: "fence", run: fence::run };
 pub(super) const UNFENCE: Pass = Pass { name: "unfence", run: unfence::run };
 pub(super) const UNALIGN: Pass = Pass { name: "unalign", run: unalign::run };
 pub(super) const QUIETEN: Pass = Pass { name: "quieten", run: quieten::run };
+pub(super) const UNPREFETCH: Pass = Pass { name: "unprefetch", run: prefetch::remove };
 pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
 
 // The names of the steps that need more than one function's facts.
@@ -143,9 +148,11 @@ pub(super) const SPECIALISE: &str = "specialise";
 pub(super) const INLINE: &str = "inline";
 pub(super) const PRUNE: &str = "prune";
 pub(super) const BY_VALUE: &str = "by_value";
+pub(super) const LEND: &str = "lend";
 pub(super) const FAN_OUT: &str = "fan_out";
 pub(super) const VECTORISE: &str = "vectorise";
 pub(super) const SPILL: &str = "spill";
 pub(super) const LOWER: &str = "lower";
 pub const CRANELIFT: &str = "cranelift";
-pub const POLISH: &str = "polish";
+pub(super) const PREFETCH: &str = "prefetch";
+pub(super) const POLISH: &str = "polish";

@@ -46,9 +46,9 @@ pub(super) fn run(function: &mut Function, facts: &Facts) -> Change {
 }
 
 /// Accesses whose bytes overlap, directly or through others.
-struct Cluster {
-    bytes: Span,
-    accesses: Vec<(Span, Access)>,
+pub(super) struct Cluster {
+    pub bytes: Span,
+    pub accesses: Vec<(Span, Access)>,
 }
 
 /// The accesses that become values, each with an offset. Those of different clusters do not overlap.
@@ -59,10 +59,8 @@ fn promotable(function: &Function, facts: &Facts) -> FxHashMap<Inst, i32> {
     }
     let edges = function.ir.layout.blocks().flat_map(|block| graph::edges(&function.ir, block)).count();
     let mut end = 0;
-    for accesses in accesses_by_slot(function, facts).into_values() {
-        let mut clusters = clusters(accesses);
-        clusters
-            .retain(|cluster| cluster.accesses.iter().all(|(_, access)| access.is_fixed() && !access.ty.is_vector()));
+    for accesses in accesses_by_slot(function, &Provenance::new(function, facts)).into_values() {
+        let clusters = fields(accesses);
         let size: i64 = clusters.iter().map(|cluster| cluster.bytes.len()).sum();
         if size > MAX_BYTES || !budget::is_affordable(size as usize / 4, edges) {
             continue;
@@ -76,9 +74,17 @@ fn promotable(function: &Function, facts: &Facts) -> FxHashMap<Inst, i32> {
     offsets
 }
 
+/// The clusters that have only scalar accesses at fixed places.
+pub(super) fn fields(accesses: Vec<(Span, Access)>) -> Vec<Cluster> {
+    let is_field = |cluster: &Cluster| cluster.accesses.iter().all(|(_, it)| it.is_fixed() && !it.ty.is_vector());
+    clusters(accesses).into_iter().filter(is_field).collect()
+}
+
 /// For each private slot that has not escaped: its accesses, with the bytes that each may touch.
-fn accesses_by_slot(function: &Function, facts: &Facts) -> BTreeMap<StackSlot, Vec<(Span, Access)>> {
-    let provenance = Provenance::new(function, facts);
+pub(super) fn accesses_by_slot(
+    function: &Function,
+    provenance: &Provenance,
+) -> BTreeMap<StackSlot, Vec<(Span, Access)>> {
     let mut by_slot = BTreeMap::<_, Vec<_>>::new();
     for access in function.insts().filter_map(|inst| function.access(inst)) {
         let (slot, bytes) = match (access.region, provenance.slot_of(access.address)) {

@@ -1,7 +1,7 @@
 //! Constructors for expressions whose operands are known to be right. They fold numbers as GCC does,
 //! which is how integer constant expressions are evaluated.
 
-use super::super::tree::{Expr, ExprKind, Operator, Relation};
+use super::super::tree::{Callee, Expr, ExprKind, Operator, Relation};
 use super::super::types::{Class, Kind, Length, Type};
 
 pub fn int(value: i64, ty: &Type) -> Expr {
@@ -67,6 +67,10 @@ pub fn cast(value: Expr, to: &Type) -> Expr {
         },
         _ => Expr::new(ExprKind::Cast(value), to.unqualified()),
     }
+}
+
+pub fn prefetch(address: Expr) -> Expr {
+    Expr::new(ExprKind::Call(Callee::Prefetch, vec![address]), Type::void())
 }
 
 pub fn negate(value: Expr) -> Expr {

@@ -2,10 +2,21 @@
 
 use super::super::message::{Result, Span, fail};
 use super::super::syntax::ast::{Expression, TypeName};
-use super::super::tree::Expr;
+use super::super::tree::{Expr, ExprKind};
 use super::super::types::{Kind, Qualifiers, Type};
 use super::initialiser::{Flat, Item, Part};
 use super::{Checker, build};
+
+/// Whether it is a pointer plus or minus a number, however that is spelled.
+fn is_indexed_address(value: &Expr) -> bool {
+    match &*value.kind {
+        _ if value.ty.pointee().is_none() => false,
+        ExprKind::Binary(..) => true,
+        ExprKind::Cast(inner) => is_indexed_address(inner),
+        ExprKind::Address(place) => matches!(&*place.kind, ExprKind::Deref(pointer) if is_indexed_address(pointer)),
+        _ => false,
+    }
+}
 
 /// Whether it is a null pointer constant.
 pub fn is_null(value: &Expr) -> bool {
@@ -74,6 +85,10 @@ impl Checker {
     pub(super) fn cast(&mut self, to: &TypeName, operand: &Expression, span: Span) -> Result<Expr> {
         let to = self.type_name(to)?;
         let value = self.value(operand)?;
+        // Portable code has this in place of a prefetch, for the compilers that it does not know.
+        if to.is_void() && is_indexed_address(&value) {
+            return Ok(build::prefetch(value));
+        }
         if to.is_void() || can_be_cast(&value.ty, &to) {
             return Ok(build::cast(value, &to));
         }

@@ -254,6 +254,15 @@ impl Code {
         }
     }
 
+    /// Pops an address.
+    pub fn prefetch(&mut self) {
+        if self.reachable {
+            let Label(number) = self.new_label();
+            self.directive(&format!("{}{number}:", names::PREFETCH));
+        }
+        self.op(4, 0, "pop");
+    }
+
     pub fn branch(&mut self, condition: Condition, label: Label) {
         self.add(Piece::Branch(condition, label), 3);
         self.height -= 4;

@@ -245,6 +245,7 @@ impl Emitter<'_> {
             Callee::Helper(name) => self.call_library(name, pushed, result),
             Callee::Instruction(mnemonic) => self.code.op(pushed, result, mnemonic),
             Callee::Reinterpret => {}
+            Callee::Prefetch => self.code.prefetch(),
             Callee::Setjmp => self.setjmp(),
             Callee::Pointer(pointer) => {
                 self.value(pointer);

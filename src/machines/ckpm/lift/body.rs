@@ -232,6 +232,10 @@ impl Lifter<'_> {
                 }
             }
             Op::Service(service) => self.service(located, service, low),
+            Op::Pop(Ty::Int) if self.context.remarks.prefetches.contains(&located.at) => {
+                let address = self.read(low, I32);
+                self.builder.prefetch(address);
+            }
             Op::DecFp if self.has_varying_fp => {
                 let fp = self.fp(registers);
                 let fp = self.builder.add(fp, (-inst.operand).into());

@@ -7,6 +7,7 @@
 
 use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Access, Builder, Function, Region};
+use crate::optimise::passes::prefetch;
 use crate::runtime::memory::{GRANULE, Placement};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Endianness, InstBuilder, MemFlagsData, Opcode, TrapCode, Value};
@@ -26,7 +27,8 @@ pub const MAX_DISPLACEMENT: i64 = ROUNDING / 2;
 pub fn to_host(function: &mut Function, placement: Placement) {
     let accesses = function.insts().filter_map(|inst| function.access(inst));
     let accesses: Vec<_> = accesses.filter(|access| access.region != Region::Host).collect();
-    if accesses.is_empty() {
+    let prefetches = prefetch::all_in(function);
+    if accesses.is_empty() && prefetches.is_empty() {
         return;
     }
     let memory = (placement == Placement::Anywhere).then(|| load_memory_base(function));
@@ -34,6 +36,7 @@ pub fn to_host(function: &mut Function, placement: Placement) {
     for (access, code) in accesses.into_iter().zip(ACCESS_TRAPS.cycle()) {
         rebase(builder.before(access.inst), &access, memory, TrapCode::unwrap_user(code));
     }
+    prefetch::lower(&mut builder, &prefetches, |builder, address| on_host(builder, memory, Some(address)));
 }
 
 fn load_memory_base(function: &mut Function) -> Value {
@@ -43,13 +46,18 @@ fn load_memory_base(function: &mut Function) -> Value {
     builder.ins().load(I64, MemFlagsData::trusted().with_readonly().with_can_move(), address, 0)
 }
 
-fn rebase(builder: &mut Builder, access: &Access, memory: Option<Value>, code: TrapCode) {
-    let (variable, displacement) = displace(builder, access.address);
-    let offset = variable.map(|variable| builder.ins().uextend(I64, variable));
-    let host = match (memory, offset) {
+/// Either is `None` if it is 0.
+fn on_host(builder: &mut Builder, memory: Option<Value>, address: Option<Value>) -> Value {
+    let offset = address.map(|address| builder.ins().uextend(I64, address));
+    match (memory, offset) {
         (Some(memory), Some(offset)) => builder.ins().iadd(memory, offset),
         _ => memory.or(offset).unwrap_or_else(|| builder.int(I64, 0)),
-    };
+    }
+}
+
+fn rebase(builder: &mut Builder, access: &Access, memory: Option<Value>, code: TrapCode) {
+    let (variable, displacement) = displace(builder, access.address);
+    let host = on_host(builder, memory, variable);
     let mut flags = MemFlagsData::new().with_trap_code(access.may_trap.then_some(code));
     if access.is_store && access.may_trap {
         // Besides what `fence` prevents, Cranelift removes a store of what was just loaded, although the store may be the one that

@@ -25,10 +25,10 @@ pub fn run(
     if with_frames.contains(index) {
         frames::place(function, facts.memory, with_frames);
     }
+    function.ir.sized_stack_slots.clear();
     addresses::to_host(function, placement);
     let ir = &mut function.ir.stencil;
     ir.dfg.signatures.values_mut().chain([&mut ir.signature]).for_each(widen_stack_arguments);
-    function.ir.sized_stack_slots.clear();
     function.slots.clear();
     function.is_lowered = true;
     Change::Edges

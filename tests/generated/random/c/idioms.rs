@@ -110,6 +110,51 @@ impl Generator<'_> {
         Some(())
     }
 
+    /// Tests some bytes of an array one by one, against those of another or against variables.
+    pub fn compare_bytes(&mut self) -> Option<()> {
+        let arrays = [self.array()?, self.array()?];
+        let ty = self.dice.pick(["char", "unsigned char"]);
+        let count = self.dice.within(2..=9).min(arrays[0].length).min(arrays[1].length);
+        let byte = |array: &Array, index| format!("(({ty} *){array})[{index}]");
+        let is_given = self.dice.one_in(3);
+        let goes_down = self.dice.one_in(3);
+        let differs = |place| {
+            let index = if goes_down { count - 1 - place } else { place };
+            let other = if is_given { format!("({ty}){}", self.plain_variable()) } else { byte(&arrays[1], index) };
+            format!("{} != {other}", byte(&arrays[0], index))
+        };
+        let tests: Vec<_> = (0..count).map(differs).collect();
+        let equal = self.dice.within(0..=count);
+        self.line(format_args!("memmove({}, {}, {equal});", arrays[0], arrays[1]));
+        self.line(format_args!("if ({}) show({});", tests.join(" || "), self.operand()));
+        Some(())
+    }
+
+    /// A loop works on the fields of a struct, which a callee or an index reaches before it and after it.
+    pub fn lend_record(&mut self) -> Option<()> {
+        let array = self.array()?;
+        let record = self.fresh_name("record");
+        let field =
+            |this: &Self| format!("{record}.{}", this.dice.pick(["whole", "words[1]", "halves[3]", "bytes[0]"]));
+        let lend = |this: &Self| match this.dice.within(1..=4) {
+            1 => format!("{record}.bytes[{}] ^= 5;", this.masked(7)),
+            2 => format!("show({record}.bytes[length_of({record}.bytes)]);"),
+            _ => format!("stir({record}.bytes, {});", this.masked(7)),
+        };
+        self.line(format_args!("union pun {record} = {{{}}};", self.operand()));
+        self.line(lend(self));
+        self.count_to(array.length, |this| {
+            for _ in 0..this.dice.within(1..=3) {
+                let element = format!("{array}[{}]", this.index(array.length));
+                this.line(format_args!("__builtin_prefetch(&{element});"));
+                this.line(this.step_of_loop(&element, &array, &field(this)));
+            }
+        });
+        self.line(lend(self));
+        self.line(format_args!("show({record}.whole);"));
+        Some(())
+    }
+
     pub fn planted_fault(&mut self) -> Option<()> {
         let fault = self.fault?;
         self.fault_if_zero(fault, &self.masked(3));

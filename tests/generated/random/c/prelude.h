@@ -49,6 +49,16 @@ static long long gather(const char *kinds, ...) {
     return sum;
 }
 
+/* These two borrow a pointer. */
+__attribute__((noinline)) static void stir(unsigned char *bytes, int count) {
+    while (count--) bytes[count] += count + 1;
+}
+__attribute__((noinline)) static int length_of(const unsigned char *bytes) {
+    int length = 0;
+    while (length < 7 && bytes[length]) length++;
+    return length;
+}
+
 union pun {
     unsigned long long whole;
     int words[2];

@@ -21,6 +21,8 @@ impl<'a> Generator<'a> {
         (2, Self::call_gather),
         (3, Self::escape),
         (1, Self::move_bytes),
+        (1, Self::compare_bytes),
+        (1, Self::lend_record),
         (2, Self::planted_fault),
     ];
 

@@ -122,7 +122,8 @@ impl Checker {
                 let value = self.argument(from, &list.ty)?;
                 void(build::assign(list, value))
             }
-            ("va_end" | "prefetch", [_, ..]) => self.first_of(arguments, &Type::void())?,
+            ("va_end", [_, ..]) => self.first_of(arguments, &Type::void())?,
+            ("prefetch", [_, ..]) => build::prefetch(self.first_of(arguments, &Type::void().pointer())?),
             ("expect", [_, _]) | ("expect_with_probability", [_, _, _]) => self.first_of(arguments, &Type::long())?,
             ("assume_aligned", [_, _] | [_, _, _]) => self.first_of(arguments, &Type::void().pointer())?,
             ("alloca", [size]) => self.alloca(size, ALLOCA_ALIGN)?,

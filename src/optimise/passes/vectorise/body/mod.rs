@@ -214,6 +214,7 @@ impl Reader<'_> {
                 (InstructionData::CondTrap { opcode, arg, .. }, _) => {
                     self.exit(arg, opcode == Opcode::Trapz, rounds)?
                 }
+                _ if ir.dfg.prefetched(inst).is_some() => {}
                 (_, &[result]) if self.body.linear.step(result).is_some() => {}
                 (_, &[result]) => {
                     let term = self.computed(inst, result)?;
