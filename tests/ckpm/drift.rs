@@ -1,6 +1,7 @@
 //! Subroutines in which SP or FP depends on the path.
 
-use crate::{prints_by, run};
+use crate::support::Options;
+use crate::{prints_by, run, run_with};
 
 /// `pile(n)` pushes n down to 1 above a zero.
 const PILE: &str = "ldc_i_0 | .pile: ld_i 0,fp | dup | ldc_i_1 | sub_i | dup | st_i 0,fp | bne .pile";
@@ -80,4 +81,16 @@ fn a_local_of_one_path_may_be_a_callees_leftover_on_another() {
     let main =
         "main: ldc_i_1 | push_b 2 | push_b 3 | ld_i -8,fp | beq .join | dec_sp 12 | jsr f | .join: ld_i 16,fp | halt";
     assert_eq!(run(&format!("{main} | f: push_b 42 | pop | ret")).status, 42);
+}
+
+#[test]
+fn a_row_of_joins_overflows_where_the_interpreter_has_it() {
+    let join = |index| format!("ld_i 8,fp | beq .skip{index} | inc_sp 40 | .skip{index}: ");
+    let row: String = (0..100).map(join).collect();
+    let program = format!("main: ldc_i_1 | {row} ldc_i_0 | halt");
+    let overflows_at = |size| {
+        let outcome = run_with(&program, &Options { flags: &["--stack-size", size], ..Options::default() });
+        outcome.stderr.contains("stack overflow")
+    };
+    assert_eq!(["1K", "2K", "3K", "4K"].map(overflows_at), [true, true, true, false]);
 }

@@ -1,4 +1,4 @@
-//! Bounds on SP and FP, in a subroutine where they depend on the path and no check keeps SP up.
+//! Bounds on SP and FP, in a subroutine where they depend on the path. They count on no check.
 //!
 //! `heights` gives such a subroutine the registers of the first path to each instruction, which are
 //! only a guess. These bounds hold on every path.

@@ -12,16 +12,21 @@
 //! analyses may count on it.
 
 use super::blocks::Blocks;
-use super::{Analysis, Located, Obstacle, Subroutine};
+use super::{Analysis, Located, Obstacle, Subroutine, bounds};
 use crate::runtime::ckpm::image::Image;
 use crate::runtime::ckpm::isa::{LINK, Mode, Op};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
+/// A check that the frame fits in the stack asks for so many bytes more, so that the next anchors need none.
+pub const HEADROOM: i32 = 256;
+
 #[derive(Clone)]
 pub struct Drift {
     /// The offsets at which they start.
     pub anchors: FxHashSet<u32>,
+    /// Those anchors at which the frame is checked to fit in the stack.
+    pub top_checks: FxHashSet<u32>,
     /// For each instruction that can be reached from an anchor. At the others SP is nominal.
     pub points: FxHashMap<u32, Point>,
     /// The floor at the subroutine's entry.
@@ -34,6 +39,8 @@ pub struct Point {
     /// The nominal SP at the last anchor.
     pub anchor_sp: i32,
     pub floor: i32,
+    /// The real SP less the nominal one is at least this, which spares some checks.
+    pub least_drift: i32,
 }
 
 impl Drift {
@@ -53,12 +60,17 @@ impl Drift {
         let anchor_sps = anchor_sps(subroutine, blocks, &predecessors, &mut anchors);
         let floors = floors_after(blocks, &predecessors);
 
+        let bounds = bounds::find(image, analysis, subroutine, blocks);
+        let least_drift = |located: Located| bounds[&located.at].registers.sp - located.registers.sp;
+
         let mut points = FxHashMap::default();
         let mut floors_before = Vec::new();
         for ((block, anchor_sp), mut floor) in blocks.0.iter().zip(&anchor_sps).zip(floors) {
             for &located in block.instructions.iter().rev() {
                 floor = floor.max(end_of_local(located));
-                points.extend(anchor_sp.map(|anchor_sp| (located.at, Point { anchor_sp, floor })));
+                if let &Some(anchor_sp) = anchor_sp {
+                    points.insert(located.at, Point { anchor_sp, floor, least_drift: least_drift(located) });
+                }
             }
             floors_before.push(floor);
         }
@@ -78,7 +90,8 @@ impl Drift {
             && !subroutine.has_varying_fp()
             && subroutine.obstacles.iter().all(is_harmless)
             && arrivals.iter().all(has_its_locals);
-        Some(Self { anchors, points, first_floor: floors[&subroutine.entry], is_tame })
+        let top_checks = top_checks(subroutine, blocks, &anchors);
+        Some(Self { anchors, top_checks, points, first_floor: floors[&subroutine.entry], is_tame })
     }
 
     /// Whether the SP at an instruction is checked against a floor.
@@ -132,6 +145,31 @@ fn anchor_sps(
         }
     }
     found
+}
+
+/// An anchor needs no check if on each way to it SP has drifted up by at most [`HEADROOM`] since the last.
+fn top_checks(subroutine: &Subroutine, Blocks(blocks): &Blocks, anchors: &FxHashSet<u32>) -> FxHashSet<u32> {
+    const UNKNOWN: i32 = i32::MAX;
+    let mut checks = FxHashSet::default();
+    // For each block, the most on the ways to it from earlier blocks.
+    let mut rises = vec![0; blocks.len()];
+    for (index, block) in blocks.iter().enumerate() {
+        let mut rise = if index == 0 || block.starts_loop { UNKNOWN } else { rises[index] };
+        if rise > HEADROOM && anchors.contains(&block.start) {
+            checks.insert(block.start);
+            rise = 0;
+        }
+        let Some(&Located { inst, registers, .. }) = block.instructions.last() else { continue };
+        for &next in &block.successors {
+            let step = match inst.op {
+                // These may set SP anew.
+                Op::Jsr | Op::Ret(_) => UNKNOWN,
+                _ => registers.after(inst).sp - subroutine.stack_at(blocks[next].start).sp,
+            };
+            rises[next] = rises[next].max(rise.saturating_add(step.max(0)));
+        }
+    }
+    checks
 }
 
 /// Each way in which an anchor is reached before any other: the anchor's offset, and the real SP.

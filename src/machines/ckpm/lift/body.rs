@@ -14,7 +14,7 @@ use crate::runtime::ckpm::isa::{Arith, Cond, Inst, Mode, Op, Service, Ty};
 use crate::runtime::exports::Effect;
 use crate::runtime::fault::Fault;
 use cranelift_codegen::ir::types::I32;
-use cranelift_codegen::ir::{InstBuilder, Type, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
 use rustc_hash::FxHashMap;
 
 pub struct Lifter<'a> {
@@ -28,6 +28,8 @@ pub struct Lifter<'a> {
     /// The registers after each `ret` that is an inline jump, by its offset.
     pub inline_jumps: FxHashMap<u32, Registers>,
     pub checked: Option<Checked>,
+    /// The block that all hand-overs end in, once there is one.
+    pub way_out: Option<Block>,
     rest: Rest,
     /// The operands of each result of `cmp`, so that a branch on it can compare them itself.
     comparisons: FxHashMap<Value, [Value; 2]>,
@@ -66,6 +68,7 @@ pub fn lift(context: &Context, index: usize) -> Function {
         has_varying_fp,
         inline_jumps: subroutine.inline_jumps().collect(),
         checked: None,
+        way_out: None,
         rest: Rest::All,
         comparisons: Default::default(),
     };

@@ -34,7 +34,7 @@ impl Lifter<'_> {
         }
         if self.frame.floor.is_some_and(|floor| floor < LINK as i32) && !self.subroutine.is_landing() {
             let is_above_link = self.is_at_least(call.registers.sp, LINK as i32);
-            self.require(call, &[(is_above_link, Handover::Trusted)]);
+            self.require(call, is_above_link, Handover::Trusted);
         }
         match self.context.plans[callee].convention {
             Convention::Registers => self.call_in_registers(call, callee),

@@ -4,8 +4,8 @@
 use super::body::Lifter;
 use super::frame::{BASE, FP};
 use super::returns::exit;
-use crate::ir::graph::Edge;
-use crate::ir::{Builder, Span};
+use crate::ir::{Span, graph};
+use crate::machines::ckpm::analysis::drift::HEADROOM;
 use crate::machines::ckpm::analysis::{Located, Registers};
 use crate::runtime::ckpm::entry::{Exit, calls};
 use crate::runtime::ckpm::isa::{LINK, Mode, Op};
@@ -30,15 +30,7 @@ impl Handover {
             Handover::Untamed => SlowPath::Distrusted,
         }
     }
-
-    /// As the runtime takes it.
-    fn is_trusted(self, builder: &mut Builder) -> Value {
-        builder.int(I32, (self == Handover::Trusted).into())
-    }
 }
-
-/// A condition, and why the interpreter is to go on if it fails.
-type Requirement = (Value, Handover);
 
 /// What has been checked once the instruction at `at` has started, in nominal positions.
 #[derive(Clone, Copy)]
@@ -99,8 +91,10 @@ impl Lifter<'_> {
         let mut checked = self.checked.filter(goes_straight_on).unwrap_or(at_anchor);
         if self.is_anchor(at) {
             checked = at_anchor;
-            let requirements = [self.top_requirement(), self.low_requirement(point.anchor_sp, point.floor)];
-            self.require(located, &requirements);
+            if drift.top_checks.contains(&at) {
+                self.check_top(located);
+            }
+            self.check_low(located, point.anchor_sp, point.floor);
             self.frame.reload(&mut self.builder);
         }
         let needs_locals = matches!(inst.op, Op::Load(_, Mode::Frame) | Op::Store(_, Mode::Frame) | Op::Jsr);
@@ -112,7 +106,7 @@ impl Lifter<'_> {
         if drift.is_tame && matches!(inst.op, Op::Ret(_)) {
             let drift = self.drift();
             let finds_link = self.builder.compare(IntCC::Equal, drift, (-registers.low(inst)).into());
-            self.require(located, &[(finds_link, Handover::Untamed)]);
+            self.require(located, finds_link, Handover::Untamed);
             // The words that it pops are now known to be the link words and those above them.
             self.frame.floor = Some(0);
         } else if self.lowest_operand(located) < checked.low {
@@ -145,27 +139,23 @@ impl Lifter<'_> {
         self.builder.add(base, -Span::from(&self.context.stack).start)
     }
 
-    fn top_requirement(&mut self) -> Requirement {
+    fn check_top(&mut self, located: Located) {
         let height = self.height_in_stack();
-        let most = Span::from(&self.context.stack).len() - i64::from(self.plan.frame.extent.end);
+        let most = Span::from(&self.context.stack).len() - i64::from(self.plan.frame.extent.end + HEADROOM);
         let fits = self.builder.compare(IntCC::SignedLessThanOrEqual, height, most);
-        (fits, Handover::Trusted)
-    }
-
-    fn check_low(&mut self, located: Located, low: i32, floor: i32) {
-        let requirement = self.low_requirement(low, floor);
-        self.require(located, &[requirement]);
+        self.require(located, fits, Handover::Trusted);
     }
 
     /// That a nominal position is at least `floor`, or in the stack if the subroutine is not tame.
-    fn low_requirement(&mut self, low: i32, floor: i32) -> Requirement {
+    fn check_low(&mut self, located: Located, low: i32, floor: i32) {
         let drift = self.plan.drift.as_ref().expect("SP has drifted");
-        if drift.is_tame {
-            (self.is_at_least(low, floor), Handover::Untamed)
-        } else {
+        if !drift.is_tame {
             let height = self.height_in_stack();
             let fits = self.builder.compare(IntCC::SignedGreaterThanOrEqual, height, (-low).into());
-            (fits, Handover::Trusted)
+            self.require(located, fits, Handover::Trusted);
+        } else if low + drift.points[&located.at].least_drift < floor {
+            let fits = self.is_at_least(low, floor);
+            self.require(located, fits, Handover::Untamed);
         }
     }
 
@@ -175,38 +165,34 @@ impl Lifter<'_> {
         self.builder.compare(IntCC::SignedGreaterThanOrEqual, drift, (position - nominal).into())
     }
 
-    /// Hands over at the first that fails. They share the code that does so.
-    pub fn require(&mut self, located: Located, requirements: &[Requirement]) {
-        let hands_over = self.builder.cold_block();
-        let is_trusted = self.builder.param(hands_over, I32);
-        let passed: Vec<_> = requirements.iter().map(|_| self.builder.block()).collect();
-        for (&(condition, why), &next) in requirements.iter().zip(&passed) {
-            let flag = why.is_trusted(&mut self.builder);
-            let branch = self.builder.ins().brif(condition, next, &[], hands_over, &[flag.into()]);
-            self.builder.note_on(Edge { branch, index: 1 }, why.slow_path());
-            self.builder.switch_to(next);
-        }
-        self.builder.switch_to(hands_over);
-        self.leave(located, is_trusted);
-        self.builder.switch_to(*passed.last().expect("there is a requirement"));
+    /// Hands over unless a condition holds.
+    pub fn require(&mut self, located: Located, condition: Value, why: Handover) {
+        let passed = self.builder.block();
+        let failed = self.builder.cold_block();
+        self.builder.ins().brif(condition, passed, &[], failed, &[]);
+        self.builder.switch_to(failed);
+        self.hand_over(located, why);
+        self.builder.switch_to(passed);
     }
 
     /// Ends the block, and has the interpreter go on from an instruction that has not started.
-    pub fn hand_over(&mut self, located: Located, why: Handover) {
+    pub fn hand_over(&mut self, Located { at, registers, .. }: Located, why: Handover) {
         self.builder.note(why.slow_path());
-        let is_trusted = why.is_trusted(&mut self.builder);
-        self.leave(located, is_trusted);
-    }
-
-    fn leave(&mut self, Located { at, registers, .. }: Located, is_trusted: Value) {
         self.frame.write_back(&mut self.builder, registers.sp);
         let args = [
             self.builder.int(I32, at.into()),
             self.frame.address(&mut self.builder, registers.sp),
             self.fp(registers),
-            is_trusted,
+            self.builder.int(I32, (why == Handover::Trusted).into()),
         ];
-        self.builder.call_runtime(&calls::ckaot_hand_over, &args);
-        exit(&mut self.builder, Exit::HANDED_OVER);
+        let is_first = self.way_out.is_none();
+        let way_out = *self.way_out.get_or_insert_with(|| self.builder.cold_block());
+        self.builder.ins().jump(way_out, &graph::block_args(&args));
+        if is_first {
+            let params = args.map(|_| self.builder.param(way_out, I32));
+            self.builder.switch_to(way_out);
+            self.builder.call_runtime(&calls::ckaot_hand_over, &params);
+            exit(&mut self.builder, Exit::HANDED_OVER);
+        }
     }
 }

@@ -139,7 +139,7 @@ impl Lifter<'_> {
         let fp = self.fp(located.registers);
         let height = self.builder.add(fp, -stack.start);
         let fits = self.builder.compare(IntCC::UnsignedLessThanOrEqual, height, stack.len() - i64::from(size));
-        self.require(located, &[(fits, Handover::Trusted)]);
+        self.require(located, fits, Handover::Trusted);
         Place::Stack { base: fp, offset: 0, floor: NO_FLOOR }
     }
 

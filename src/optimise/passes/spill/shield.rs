@@ -102,7 +102,7 @@ fn bundles(
     bundles
 }
 
-/// Lowering has left no stack slots but those of this pass.
+/// Nothing loads from a stack slot after lowering, but for this pass.
 fn is_slot_load(ir: &ir::Function, inst: Inst) -> bool {
     let is_slot =
         |address| ir.dfg.value_def(address).inst().is_some_and(|it| ir.dfg.insts[it].opcode() == Opcode::StackAddr);
