@@ -47,7 +47,7 @@ pub fn shape(runner: &mut Runner, borrowed: &Borrowed, vectors: Vectors) -> Resu
     improve_loops(runner, &TRIM)?;
     peel_loops(runner)?;
     if runner.step(LEND, |function, facts| lend::run(function, facts, borrowed))? {
-        improve(runner, &PROMOTE)?;
+        settle(runner)?;
         improve_memory(runner, 1)?;
     }
     keep_variables(runner)?;

@@ -94,3 +94,17 @@ fn a_row_of_joins_overflows_where_the_interpreter_has_it() {
     };
     assert_eq!(["1K", "2K", "3K", "4K"].map(overflows_at), [true, true, true, false]);
 }
+
+#[test]
+fn a_check_does_not_count_past_an_inline_jump() {
+    let join = |name: &str, usual: u32, taken: u32| {
+        format!(
+            "ld_i -8,fp | ldc_i_1 | sub_i | beq .to_{name} | inc_sp {usual} | jmp .{name} | .to_{name}: inc_sp {taken} | .{name}:"
+        )
+    };
+    let jump = "push_i .land | push_fp | dec_fp -12 | ret | .land:";
+    let end = "inc_sp 900 | ldc_i_1 | st_i -8,sp | push_b 7 | halt";
+    let program = format!("main: inc_sp 4 | {} {jump} {} {end}", join("first", 600, 0), join("second", 0, 200));
+    let outcome = run_with(&program, &Options { flags: &["--stack-size", "1K"], ..Options::default() });
+    assert!(outcome.stderr.contains("stack overflow"), "{outcome:?}");
+}

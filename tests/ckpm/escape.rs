@@ -277,3 +277,22 @@ fn a_promise_spares_the_frames_below_a_long_jump() {
     assert_eq!(reason(&code("ckaot.long_jump")), "frame written out around calls, such as that of catch, at f+0");
     assert_eq!(reason(&code("other")), "frame in memory: it calls catch, which may reach all frames below, at f+0");
 }
+
+#[test]
+fn a_dead_variable_is_not_stored_over_the_frame_of_an_inlined_callee() {
+    // So many busier words leave the one at 36 in memory.
+    let busy = || (0..402).map(|index| 40 + 4 * index);
+    let sets: String = busy().map(|at| format!("ldc_i_0 | st_i {at},fp | ").repeat(8)).collect();
+    let uses: String = busy().map(|at| format!("ld_i {at},fp | pop | ")).collect();
+    let count = ".loop: ld_i 36,fp | ld_i 0,fp | add_i | dup | st_i 36,fp | push_b 100 | sub_i | blt .loop";
+    let block = format!("inc_sp 1628 | ldc_i_0 | st_i 36,fp | {sets} {count} | {uses} dec_sp 1628");
+    let main = format!("main: dec_fp 8 | ldc_i_0 | {block} | push_fp | push_b 16 | add_i | ld_i 0,fp | jsr g | halt");
+    // With 1 as their second argument, these read the first word of an array.
+    let index = "ld_i 4,fp | ldc_i_1 | sub_i | ldc_i_1 | and_i | push_b 4 | mul_i";
+    let g = format!(
+        "g: dec_fp 8 | push_b 7 | push_b 7 | ld_i 0,fp | ld_i 4,fp | jsr h | st_i cell
+        push_fp | push_b 16 | add_i | {index} | add_i | st_i cell | ld_i (cell) | st_i 16,fp | pop | ret_i"
+    );
+    let h = format!("\"ckaot.no_inline.h\": | h: dec_fp 8 | {index} | ld_i 0,fp | add_i | st_i cell | ld_i (cell) | ret_i");
+    assert_eq!(run(&format!(".data | cell: .int 0 | .code | {main} | {g} | {h}")).status, 7);
+}

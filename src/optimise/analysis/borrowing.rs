@@ -1,9 +1,10 @@
 //! Which parameters are only *borrowed*: nothing that is made from them outlasts the call.
 //!
-//! As in `provenance`, a pointer may be added to, chosen, compared and followed. It may also be passed on to a
+//! A pointer may be added to, chosen, compared, followed and prefetched. It may also be passed on to a
 //! parameter that is borrowed. Any other use counts as keeping it.
 
 use super::calls::CallGraph;
+use crate::ir::pattern::Patterns;
 use crate::ir::{Callee, FuncIndex, Function, Module, graph};
 use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::{Inst, Opcode, Value};
@@ -98,7 +99,7 @@ impl Uses {
         let args = dfg.inst_args(inst);
         let all = args.iter().fold(0, |all, &arg| all | origins[arg]);
         match dfg.insts[inst].opcode() {
-            _ if all == 0 => {}
+            _ if all == 0 || dfg.prefetched(inst).is_some() => {}
             Opcode::Load | Opcode::Icmp | Opcode::Brif | Opcode::Trapz | Opcode::Trapnz => {}
             Opcode::Store => self.kept |= origins[args[0]],
             Opcode::Iadd | Opcode::Isub | Opcode::Select => origins[dfg.first_result(inst)] = all,

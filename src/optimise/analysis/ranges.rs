@@ -211,6 +211,7 @@ impl<'a> Query<'a> {
             Node::Binary(Opcode::Iadd, a, b) => self.range(a, block).plus(self.range(b, block)),
             Node::Binary(Opcode::Isub, a, b) => self.range(a, block).plus(self.range(b, block).times(-1)),
             Node::WithConst(opcode, a, constant) if ty.is_int() => self.with_constant(opcode, a, constant, block)?,
+            // It is no vector, as `range` has asserted.
             Node::Compare(..) => Interval { min: 0, max: 1 },
             Node::Select(_, a, b) => self.range(a, block).hull(self.range(b, block)),
             Node::Unary(Opcode::Clz | Opcode::Ctz | Opcode::Popcnt, _) => Interval { min: 0, max: ty.bits().into() },

@@ -1,8 +1,8 @@
 //! Makes one test of several that compare neighbouring bytes, and go the same way if any differ. A search for
 //! matches is full of those, and a processor foresees none of them well.
 //!
-//! The first test's loads are still made. Memory is mapped by granules, so if each word lies within the granule of its
-//! first byte, the other loads cannot fault. Nothing else in the later tests has any effect. Where a word lies
+//! The first test's loads are still made. Memory is mapped by granules, so if each word lies within one granule, the
+//! other loads cannot fault. Nothing else in the later tests has any effect. Where a word lies
 //! across two granules, a copy of the tests is run as they were.
 //!
 //! The words have no region, so no pass that asks what overlaps may come later.
@@ -129,8 +129,8 @@ fn effects_backwards(ir: &ir::Function, block: Block) -> impl Iterator<Item = In
 fn following(function: &Function, predecessors: &Predecessors, test: &Test) -> Option<Test> {
     let ir = &function.ir;
     let block = test.if_equal.target(ir);
-    let is_private = predecessors[block].len() == 1 && ir.dfg.num_block_params(block) == 0;
-    let next = test_in(function, block).filter(|_| is_private && graph::size_of(ir, &[block]) <= MAX_SIZE)?;
+    let has_one_way_in = predecessors[block].len() == 1 && ir.dfg.num_block_params(block) == 0;
+    let next = test_in(function, block).filter(|_| has_one_way_in && graph::size_of(ir, &[block]) <= MAX_SIZE)?;
     let only_tests = effects_backwards(ir, block).count() == next.loads().count();
     let failure = |test: &Test| (test.if_different.target(ir), test.if_different.args(ir));
     (only_tests && failure(test) == failure(&next)).then_some(next)

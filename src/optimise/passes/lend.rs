@@ -1,9 +1,11 @@
-//! Lets `promote` have the fields of a slot that is now and then *lent*: to a callee that only borrows its address, or to
+//! Makes values of the fields of a slot that is now and then *lent*: to a callee that only borrows its address, or to
 //! an access whose index has no known bounds.
 //!
-//! The accesses to those fields move to a second slot, whose address goes nowhere. The fields are copied to the first
-//! before each loan, and back afterwards. At no other time can anything else reach them. The two slots have the same
-//! place in the frame, so if the second stays in memory the copies change nothing.
+//! The accesses to those fields move to a second slot, whose address goes nowhere, and `promote` takes that at once.
+//! The fields are copied to the first before each loan, and back afterwards. At no other time is its address followed.
+//!
+//! A copy may write a field that is dead. The frame of an inlined callee may by then have the same bytes, so a field
+//! that any other slot overlaps is left alone.
 
 use super::promote::{self, Cluster};
 use crate::ir::{Builder, Function, Place, Region, Span, graph};
@@ -21,8 +23,8 @@ const MIN_ACCESSES: f64 = 4.0;
 const MAX_COPIES: usize = 400;
 
 pub fn run(function: &mut Function, facts: &Facts, borrowed: &Borrowed) -> Change {
-    let has_private_slot = function.used_slots().into_iter().any(|slot| function.slots[slot].is_private);
-    if !has_private_slot || facts.loops(function).all().next().is_none() {
+    let used = function.used_slots();
+    if used.iter().all(|&slot| !function.slots[slot].is_private) || facts.loops(function).all().next().is_none() {
         return Change::Nothing;
     }
     let provenance = Provenance::lending(function, facts, &|call, place| borrowed.has(function, call, place));
@@ -32,6 +34,7 @@ pub fn run(function: &mut Function, facts: &Facts, borrowed: &Borrowed) -> Chang
         slots.for_each(|slot| _ = calls.entry(slot).or_default().insert(call));
     }
 
+    let edges = promote::count_edges(function);
     let mut frequencies = None;
     let mut room = MAX_COPIES;
     for (slot, accesses) in promote::accesses_by_slot(function, &provenance) {
@@ -43,16 +46,22 @@ pub fn run(function: &mut Function, facts: &Facts, borrowed: &Borrowed) -> Chang
             continue;
         }
         let frequencies = frequencies.get_or_insert_with(|| frequency::estimate(function, facts));
-        let mut fields = promote::fields(located);
         let frequency = |inst| frequencies[graph::block_of(&function.ir, inst)];
         let least = MIN_ACCESSES * loans.iter().copied().map(frequency).sum::<f64>();
-        fields.retain(|field| field.accesses.iter().map(|(_, access)| frequency(access.inst)).sum::<f64>() >= least);
-        if let Some(rest) = room.checked_sub(fields.len() * loans.len()).filter(|_| !fields.is_empty()) {
-            room = rest;
+        let is_busy = |field: &Cluster| field.accesses.iter().map(|(_, it)| frequency(it.inst)).sum::<f64>() >= least;
+        let is_overlapped = |field: &Cluster| {
+            let bytes = function.in_frame(slot, field.bytes);
+            used.iter().any(|&other| other != slot && function.slots[other].bytes.overlaps(bytes))
+        };
+        let mut fields = promote::fields(located);
+        fields.retain(|field| is_busy(field) && !is_overlapped(field));
+        let copies = fields.len() * loans.len();
+        if (1..=room).contains(&copies) && promote::are_affordable(&fields, edges) {
+            room -= copies;
             move_fields(&mut Builder::editing(function), slot, &fields, &loans);
         }
     }
-    Change::instructions_if(room < MAX_COPIES)
+    if room == MAX_COPIES { Change::Nothing } else { promote::run(function, facts) }
 }
 
 fn move_fields(builder: &mut Builder, lent: StackSlot, fields: &[Cluster], loans: &BTreeSet<Inst>) {

@@ -57,12 +57,11 @@ fn promotable(function: &Function, facts: &Facts) -> FxHashMap<Inst, i32> {
     if !function.used_slots().into_iter().any(|slot| function.slots[slot].is_private) {
         return offsets;
     }
-    let edges = function.ir.layout.blocks().flat_map(|block| graph::edges(&function.ir, block)).count();
+    let edges = count_edges(function);
     let mut end = 0;
     for accesses in accesses_by_slot(function, &Provenance::new(function, facts)).into_values() {
         let clusters = fields(accesses);
-        let size: i64 = clusters.iter().map(|cluster| cluster.bytes.len()).sum();
-        if size > MAX_BYTES || !budget::is_affordable(size as usize / 4, edges) {
+        if !are_affordable(&clusters, edges) {
             continue;
         }
         for Cluster { bytes: whole, accesses } in clusters {
@@ -72,6 +71,16 @@ fn promotable(function: &Function, facts: &Facts) -> FxHashMap<Inst, i32> {
         }
     }
     offsets
+}
+
+pub(super) fn count_edges(function: &Function) -> usize {
+    function.ir.layout.blocks().flat_map(|block| graph::edges(&function.ir, block)).count()
+}
+
+/// Whether the fields of one slot may become values, in a function with so many edges.
+pub(super) fn are_affordable(fields: &[Cluster], edges: usize) -> bool {
+    let size: i64 = fields.iter().map(|field| field.bytes.len()).sum();
+    size <= MAX_BYTES && budget::is_affordable(size as usize / 4, edges)
 }
 
 /// The clusters that have only scalar accesses at fixed places.

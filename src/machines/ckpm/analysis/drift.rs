@@ -6,10 +6,10 @@
 //! code keeps one run-time value, the address of nominal position 0, and all else stays constant.
 //!
 //! A subroutine is *tame* if it seems only to pile operands above its locals, and to return as usual.
-//! That is assumed, and checked as it runs. No operand may lie among the link words. And at each anchor,
-//! call and use of a local, SP may not lie below the *floor*, under which is every local that is still to
-//! be accessed. If a check ever fails, the interpreter runs the rest of the program. So the other
-//! analyses may count on it.
+//! That is assumed, and checked as it runs unless `bounds` shows it. No operand may lie among the link words. And at
+//! each anchor, call and use of a local, SP may not lie below the *floor*, under which is every local that is still
+//! to be accessed. If a check ever fails, the interpreter runs the rest of the program. So the other analyses may
+//! count on it.
 
 use super::blocks::Blocks;
 use super::{Analysis, Located, Obstacle, Subroutine, bounds};
@@ -23,10 +23,10 @@ pub const HEADROOM: i32 = 256;
 
 #[derive(Clone)]
 pub struct Drift {
-    /// The offsets at which they start.
+    /// The offset of each anchor's first instruction.
     pub anchors: FxHashSet<u32>,
-    /// Those anchors at which the frame is checked to fit in the stack.
-    pub top_checks: FxHashSet<u32>,
+    /// Those at which an earlier check has shown that the frame fits in the stack.
+    pub within_headroom: FxHashSet<u32>,
     /// For each instruction that can be reached from an anchor. At the others SP is nominal.
     pub points: FxHashMap<u32, Point>,
     /// The floor at the subroutine's entry.
@@ -90,11 +90,11 @@ impl Drift {
             && !subroutine.has_varying_fp()
             && subroutine.obstacles.iter().all(is_harmless)
             && arrivals.iter().all(has_its_locals);
-        let top_checks = top_checks(subroutine, blocks, &anchors);
-        Some(Self { anchors, top_checks, points, first_floor: floors[&subroutine.entry], is_tame })
+        let within_headroom = within_headroom(subroutine, blocks, &anchors);
+        Some(Self { anchors, within_headroom, points, first_floor: floors[&subroutine.entry], is_tame })
     }
 
-    /// Whether the SP at an instruction is checked against a floor.
+    /// Whether the SP at an instruction is sure to lie above its floor.
     pub fn checks(&self, at: u32) -> bool {
         self.is_tame && self.points.contains_key(&at)
     }
@@ -147,29 +147,34 @@ fn anchor_sps(
     found
 }
 
-/// An anchor needs no check if on each way to it SP has drifted up by at most [`HEADROOM`] since the last.
-fn top_checks(subroutine: &Subroutine, Blocks(blocks): &Blocks, anchors: &FxHashSet<u32>) -> FxHashSet<u32> {
+/// The anchors at which SP has drifted up by at most [`HEADROOM`] since the last check, whichever way leads to them.
+fn within_headroom(subroutine: &Subroutine, Blocks(blocks): &Blocks, anchors: &FxHashSet<u32>) -> FxHashSet<u32> {
     const UNKNOWN: i32 = i32::MAX;
-    let mut checks = FxHashSet::default();
-    // For each block, the most on the ways to it from earlier blocks.
+    let mut within = FxHashSet::default();
+    // These set SP anew, and may do so in the middle of a block.
+    if subroutine.inline_jumps().next().is_some() {
+        return within;
+    }
+    // For each block, the most that SP has drifted up on a way to it from an earlier one.
     let mut rises = vec![0; blocks.len()];
     for (index, block) in blocks.iter().enumerate() {
         let mut rise = if index == 0 || block.starts_loop { UNKNOWN } else { rises[index] };
-        if rise > HEADROOM && anchors.contains(&block.start) {
-            checks.insert(block.start);
-            rise = 0;
+        match anchors.contains(&block.start) {
+            true if rise <= HEADROOM => _ = within.insert(block.start),
+            true => rise = 0,
+            false => {}
         }
         let Some(&Located { inst, registers, .. }) = block.instructions.last() else { continue };
         for &next in &block.successors {
             let step = match inst.op {
-                // These may set SP anew.
+                // A call that may leave any SP ends its block.
                 Op::Jsr | Op::Ret(_) => UNKNOWN,
                 _ => registers.after(inst).sp - subroutine.stack_at(blocks[next].start).sp,
             };
             rises[next] = rises[next].max(rise.saturating_add(step.max(0)));
         }
     }
-    checks
+    within
 }
 
 /// Each way in which an anchor is reached before any other: the anchor's offset, and the real SP.

@@ -17,7 +17,7 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 /// Why the interpreter is to go on.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Handover {
-    /// The instruction is about to fault, or is one that native code does not do.
+    /// The instruction may fault, the stack is nearly full, or native code does not do such a thing.
     Trusted,
     /// A tame subroutine has turned out not to be.
     Untamed,
@@ -91,7 +91,7 @@ impl Lifter<'_> {
         let mut checked = self.checked.filter(goes_straight_on).unwrap_or(at_anchor);
         if self.is_anchor(at) {
             checked = at_anchor;
-            if drift.top_checks.contains(&at) {
+            if !drift.within_headroom.contains(&at) {
                 self.check_top(located);
             }
             self.check_low(located, point.anchor_sp, point.floor);
@@ -146,7 +146,7 @@ impl Lifter<'_> {
         self.require(located, fits, Handover::Trusted);
     }
 
-    /// That a nominal position is at least `floor`, or in the stack if the subroutine is not tame.
+    /// Makes sure that a nominal position is at least `floor`, or in the stack if the subroutine is not tame.
     fn check_low(&mut self, located: Located, low: i32, floor: i32) {
         let drift = self.plan.drift.as_ref().expect("SP has drifted");
         if !drift.is_tame {

@@ -172,7 +172,7 @@ impl Simplifier<'_> {
     /// The comparison whose outcome a value holds, as it is or widened.
     fn flag_in(&self, value: Value) -> Option<Value> {
         let flag = if let Node::Unary(Opcode::Uextend, narrow) = self.dfg().node(value) { narrow } else { value };
-        matches!(self.dfg().node(flag), Node::Compare(..)).then_some(flag)
+        (matches!(self.dfg().node(flag), Node::Compare(..)) && !self.dfg().value_type(flag).is_vector()).then_some(flag)
     }
 
     /// Hands on a constant for each flag that has been tested, also by this instruction's own branch.
