@@ -2,9 +2,23 @@
  * size is a constant, the translator is left with just those accesses. */
 #include <stddef.h>
 
-enum { SHORT_RUN = 32 };
+/* Up to the second, a run is not worth the checks that vectors need. */
+enum { SHORT_RUN = 32, MEDIUM_RUN = 160 };
 
 #define AT(type, address) (*(type *)(address))
+
+typedef struct {
+    long long a, b, c, d;
+} Run;
+
+static inline Run get_run(const char *from) {
+    return (Run){AT(long long, from), AT(long long, from + 8), AT(long long, from + 16), AT(long long, from + 24)};
+}
+
+static inline void put_run(char *to, Run run) {
+    AT(long long, to) = run.a, AT(long long, to + 8) = run.b;
+    AT(long long, to + 16) = run.c, AT(long long, to + 24) = run.d;
+}
 
 /* All is read before anything is written, so the two may overlap. */
 static inline void move_short(char *to, const char *from, size_t size) {

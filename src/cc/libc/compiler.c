@@ -49,12 +49,24 @@ long long __d_to_unsigned(double value) {
 }
 
 void __copy_long(char *to, const char *from, size_t size) {
+    if (size <= MEDIUM_RUN) {
+        Run last = get_run(from + size - SHORT_RUN);
+        for (size_t done = 0; done < size - SHORT_RUN; done += SHORT_RUN) put_run(to + done, get_run(from + done));
+        put_run(to + size - SHORT_RUN, last);
+        return;
+    }
     long long last = AT(long long, from + size - 8);
     for (size_t done = 0; done < size - 8; done += 8) AT(long long, to + done) = AT(long long, from + done);
     AT(long long, to + size - 8) = last;
 }
 
 void __fill_long(char *to, long long eight, size_t size) {
+    if (size <= MEDIUM_RUN) {
+        Run run = {eight, eight, eight, eight};
+        for (size_t done = 0; done < size - SHORT_RUN; done += SHORT_RUN) put_run(to + done, run);
+        put_run(to + size - SHORT_RUN, run);
+        return;
+    }
     for (size_t done = 0; done < size - 8; done += 8) AT(long long, to + done) = eight;
     AT(long long, to + size - 8) = eight;
 }

@@ -11,6 +11,12 @@ void *memcpy(void *to, const void *from, size_t size) {
 }
 
 static void copy_backwards(char *to, const char *from, size_t size) {
+    if (size <= MEDIUM_RUN) {
+        Run first = get_run(from);
+        for (; size > SHORT_RUN; size -= SHORT_RUN) put_run(to + size - SHORT_RUN, get_run(from + size - SHORT_RUN));
+        put_run(to, first);
+        return;
+    }
     long long first = AT(long long, from);
     for (; size > 8; size -= 8) AT(long long, to + size - 8) = AT(long long, from + size - 8);
     AT(long long, to) = first;
@@ -48,7 +54,7 @@ static inline int first_difference(const unsigned char *a, const unsigned char *
 int memcmp(const void *left, const void *right, size_t size) {
     const unsigned char *a = left, *b = right;
     size_t done = 0;
-    for (; done < SHORT_RUN && size - done >= 8; done += 8)
+    for (; done < MEDIUM_RUN && size - done >= 8; done += 8)
         if (AT(long long, a + done) != AT(long long, b + done)) return first_difference(a + done, b + done);
     if (size >= 8 && size - done < 8)
         return AT(long long, a + size - 8) == AT(long long, b + size - 8) ? 0 : first_difference(a + size - 8, b + size - 8);

@@ -1,15 +1,15 @@
-/* Moving and filling every short size at every overlap, and dividing by constants. */
+/* Moving and filling every short and medium size at every overlap, and dividing by constants. */
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
 
-static unsigned char bytes[256];
+static unsigned char bytes[320];
 static unsigned hash;
 
 static void note(unsigned value) { hash = hash * 31 + value; }
 
 static void note_and_reset(void) {
-    for (int i = 0; i < 256; i++) {
+    for (int i = 0; i < 320; i++) {
         note(bytes[i]);
         bytes[i] = i;
     }
@@ -23,7 +23,7 @@ static void divide(int n) {
 }
 
 int main(void) {
-    for (int size = 0; size < 70; size++) {
+    for (int size = 0; size < 175; size += size < 70 || size > 155 ? 1 : 7) {
         for (int shift = -17; shift <= 17; shift++) {
             memmove(bytes + 50 + shift, bytes + 50, size);
             note_and_reset();

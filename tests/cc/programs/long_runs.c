@@ -36,10 +36,10 @@ int main(void) {
             fill(cells + i, 0x10101 * i + i % 2, n), show();
         }
 
-    unsigned char a[80] = {0}, b[80] = {0};
-    for (int at = 0; at < 70; at++, putchar('\n')) {
+    unsigned char a[180] = {0}, b[180] = {0};
+    for (int at = 0; at < 170; at++, putchar('\n')) {
         a[at] = at % 2 ? 200 : 1, b[at] = 100, b[at + 1] = at % 2 ? 255 : 0, a[at + 1] = 7;
-        for (volatile int size = 0; size < 75; size++) putchar('1' + sign(memcmp(a, b, size)));
+        for (volatile int size = 0; size < 175; size++) putchar('1' + sign(memcmp(a, b, size)));
         a[at] = b[at] = at;
     }
     static char text[2000], same[2000];
