@@ -6,8 +6,9 @@
 #define LN2_HIGH 0x1.62e42fefa2p-1
 #define LN2_LOW 0x1.9ef35793c7673p-41
 #define LN2 ((Pair){0x1.62e42fefa39efp-1, 0x1.abc9e3b39803fp-56})
-#define LOG2_E ((Pair){0x1.71547652b82fep0, 0x1.777d0ffda0d24p-56})
-#define LOG10_E ((Pair){0x1.bcb7b1526e50ep-2, 0x1.95355baaafad3p-57})
+/* The high parts of these two have 26 bits. */
+#define LOG2_E ((Pair){0x1.715476p0, 0x1.4ae0bf85ddf44p-26})
+#define LOG10_E ((Pair){0x1.bcb7b1p-2, 0x1.49b9438ca9aaep-28})
 /* log(2) / STEPS. The first has 35 bits. */
 #define STEP_HIGH 0x1.62e42fefcp-8
 #define STEP_LOW -0x1.c610ca86c3899p-44
@@ -36,15 +37,21 @@ __attribute__((noinline)) static double extreme_exp(Pair x) {
     return result == 0 ? out_of_range(0) : result;
 }
 
-/* To about 60 bits. */
-static inline double quick_exp(Pair x) {
-    if (!(fabs(x.high) < 700)) return extreme_exp(x);
+/* To about 60 bits, for a power of at most 700. The result is to be multiplied by `*scale`. */
+static inline Pair quick_exp_parts(Pair x, double *scale) {
     double shifted = x.high * (STEPS * M_LOG2E) + 0x1.8p52, whole = shifted - 0x1.8p52;
     int steps = bits_of(shifted);
     double r = (x.high - whole * STEP_HIGH) + (x.low - whole * STEP_LOW), z = r * r;
     double series = r + z * ((1.0 / 2 + r * (1.0 / 6)) + z * ((1.0 / 24 + r * (1.0 / 120)) + z * (1.0 / 720)));
     Pair power = __powers_of_two[steps & (STEPS - 1)];
-    return (power.high + (power.low + power.high * series)) * power_of_two(steps >> 7);
+    *scale = power_of_two(steps >> 7);
+    return (Pair){power.high, power.low + power.high * series};
+}
+
+static inline double quick_exp(Pair x) {
+    if (!(fabs(x.high) < 700)) return extreme_exp(x);
+    double scale, fraction = rounded(quick_exp_parts(x, &scale));
+    return fraction * scale;
 }
 
 double __exp(Pair x) { return quick_exp(x); }
@@ -81,12 +88,19 @@ Pair __log(Pair x) {
     return add(log_of_single(x.high), quick_sum(rest.high, rest.low - 0.5 * rest.high * rest.high));
 }
 
-/* e to a power of at most 700, less 1. */
-static Pair exp_less_one(double x) {
-    int exponent;
-    Pair part = __exp_parts(single(x), &exponent);
-    double scale = power_of_two(exponent);
-    return add(exact_sum(scale, -1), (Pair){part.high * scale, part.low * scale});
+/* e to a power of at most 700, less 1. It has about 60 bits. */
+static inline Pair exp_less_one(double x) {
+    double shifted = x * (STEPS * M_LOG2E) + 0x1.8p52, whole = shifted - 0x1.8p52;
+    int steps = bits_of(shifted);
+    double high = x - whole * STEP_HIGH, low = -whole * STEP_LOW, r = high + low, z = r * r;
+    double tail = z * ((1.0 / 2 + r * (1.0 / 6)) + z * ((1.0 / 24 + r * (1.0 / 120)) + z * (1.0 / 720)));
+    double scale = power_of_two(steps >> 7);
+    Pair power = __powers_of_two[steps & (STEPS - 1)];
+    power = (Pair){power.high * scale, power.low * scale};
+    /* This is (power - 1) + r + (power - 1) * r + power * tail. Where the first two cancel, the others are small. */
+    Pair start = exact_sum(power.high, -1), sum = quick_sum(start.high, high);
+    double rest = (start.low + power.low + low) + (start.high * r + power.low * r + power.high * tail);
+    return quick_sum(sum.high, sum.low + rest);
 }
 
 double exp(double x) { return quick_exp(single(x)); }
@@ -96,11 +110,19 @@ double expm1(double x) { return fabs(x) < 0x1p-60 ? x : fabs(x) < 600 ? exp_less
 static int is_positive(double x) { return x > 0 && x < HUGE_VAL; }
 static double log_of_other(double x) { return x == 0 ? out_of_range(-HUGE_VAL) : x < 0 ? outside_domain() : x; }
 double log(double x) { return is_positive(x) ? log_of_single(x).high : log_of_other(x); }
-double log2(double x) { return is_positive(x) ? times(__log(single(x)), LOG2_E).high : log_of_other(x); }
+
+/* The factor's high part must have at most 26 bits. */
+static inline double scaled_log(double x, Pair factor) {
+    Pair log = log_of_single(x);
+    double high = first_half(log.high);
+    return high * factor.high + (((log.high - high) + log.low) * factor.high + log.high * factor.low);
+}
+
+double log2(double x) { return is_positive(x) ? scaled_log(x, LOG2_E) : log_of_other(x); }
 
 double log10(double x) {
     if (x < 0) return fabs(outside_domain());
-    return is_positive(x) ? times(__log(single(x)), LOG10_E).high : log_of_other(x);
+    return is_positive(x) ? scaled_log(x, LOG10_E) : log_of_other(x);
 }
 
 double log1p(double x) {
@@ -147,19 +169,21 @@ static double half_exp(double x) { return isfinite(x) ? __exp(add(single(x), min
 double sinh(double x) {
     if (!(fabs(x) < 40)) return copysign(half_exp(fabs(x)), x);
     Pair e = exp_less_one(fabs(x));
-    return fabs(x) < 0x1p-30 ? x : copysign(add(e, over(e, add(e, single(1)))).high / 2, x);
+    return fabs(x) < 0x1p-30 ? x : copysign(add(e, quick_over(e, add(e, single(1)))).high / 2, x);
 }
 
 double cosh(double x) {
     if (!(fabs(x) < 40)) return half_exp(fabs(x));
-    Pair e = add(exp_less_one(fabs(x)), single(1));
-    return add(e, over(single(1), e)).high / 2;
+    double scale;
+    Pair parts = quick_exp_parts(single(fabs(x)), &scale), e = quick_sum(parts.high * scale, parts.low * scale);
+    Pair inverse = quick_over(single(1), e), sum = quick_sum(e.high, inverse.high);
+    return (sum.high + (sum.low + e.low + inverse.low)) / 2;
 }
 
 double tanh(double x) {
     if (!(fabs(x) >= 0x1p-30)) return x;
     Pair e = exp_less_one(2 * fmin(fabs(x), 40));
-    return copysign(over(e, add(e, single(2))).high, x);
+    return copysign(rounded(quick_over(e, add(e, single(2)))), x);
 }
 
 /* log(x + sqrt(x * x + term)), for x that is not negative. */

@@ -51,6 +51,14 @@ static inline Pair over(Pair a, Pair b) {
     return quick_sum(first, (a.high - back.high - back.low + a.low - first * b.low) / b.high);
 }
 
+/* The same to about 75 bits, with one division. Its low part may be 2^-24 times its high one. */
+static inline Pair quick_over(Pair a, Pair b) {
+    double inverse = 1 / b.high, high = first_half(a.high * inverse), b_high = first_half(b.high);
+    return (Pair){high, ((a.high - high * b_high) + (a.low - high * ((b.high - b_high) + b.low))) * inverse};
+}
+
+static inline double rounded(Pair a) { return a.high + a.low; }
+
 static inline Pair root(Pair a) {
     double first = sqrt(a.high);
     Pair back = exact_product(first, first);

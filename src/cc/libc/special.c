@@ -1,34 +1,50 @@
 /* The error and gamma functions. */
-#include "pair.h"
+#include "tables.h"
 
 #define TWO_OVER_ROOT_PI ((Pair){0x1.20dd750429b6dp0, 0x1.1ae3a914fed8p-56})
 #define LOG_ROOT_TWO_PI ((Pair){0x1.d67f1c864beb5p-1, -0x1.65b5a1b7ff5dfp-55})
 
-/* The Taylor series, for x below 3. Its terms cancel, which pairs can afford. */
-static Pair erf_series(double x) {
-    Pair square = minus(exact_product(x, x)), term = single(x), sum = term;
-    for (int n = 1; fabs(term.high) > 0x1p-80 * fabs(x); n++) {
-        term = over(times(term, square), single(n));
-        sum = add(sum, over(term, single(2 * n + 1)));
+/* erfc of x from 0 to 6, as its value at the nearest step of the table, and what it has fallen by since. */
+static inline Pair erfc_at_step(double x, Pair *fall) {
+    static const double INVERSES[] = {1.0 / 2, 1.0 / 3, 1.0 / 4,  1.0 / 5,  1.0 / 6,  1.0 / 7, 1.0 / 8,
+                                      1.0 / 9, 1.0 / 10, 1.0 / 11, 1.0 / 12, 1.0 / 13, 1.0 / 14};
+    double start = nearest(x, 1.0 / 16), rest = x - start, rest_high = first_half(rest);
+    const struct error_step *step = &__error_steps[(int)(start * 16)];
+    /* The slope changes by the factor exp(-2 * start * t - t * t). Each term of its series follows from the last two. */
+    double for_last = -2 * start * rest, for_earlier = -2 * rest * rest, earlier = 1, last = for_last, tail = last / 2;
+    for (int n = 0; n < 12; n++) {
+        double term = for_last * INVERSES[n] * last + for_earlier * INVERSES[n] * earlier;
+        tail += term * INVERSES[n + 1];
+        earlier = last, last = term;
     }
-    return times(sum, TWO_OVER_ROOT_PI);
+    Pair slope = step->slope;
+    fall->high = slope.high * rest_high;
+    fall->low = (slope.high * (rest - rest_high) + slope.low * rest) + (slope.high + slope.low) * rest * tail;
+    return step->erfc;
 }
 
-/* The continued fraction, for x from 3. */
+/* erf of x from 0 to 6, plus a whole number. */
+static inline double erf_plus(double x, double term) {
+    Pair fall, erfc = erfc_at_step(x, &fall), start = exact_sum(term + 1, -erfc.high);
+    return add((Pair){start.high, start.low - erfc.low}, fall).high;
+}
+
+/* The continued fraction, for x from 6. */
 static double erfc_fraction(double x) {
     if (x > 28) return 0;
     Pair fraction = single(x);
-    for (int n = 60; n > 0; n--) fraction = add(single(x), over(single(n / 2.0), fraction));
+    for (int n = 24; n > 0; n--) fraction = add(single(x), over(single(n / 2.0), fraction));
     return __exp(add(minus(exact_product(x, x)), __log(over(TWO_OVER_ROOT_PI, add(fraction, fraction)))));
 }
 
 double erf(double x) {
-    return x != x || x == 0 ? x : fabs(x) < 3 ? erf_series(x).high : copysign(1 - erfc_fraction(fabs(x)), x);
+    if (!(fabs(x) >= 0x1p-900)) return x * TWO_OVER_ROOT_PI.high;
+    return copysign(fabs(x) < 6 ? erf_plus(fabs(x), 0) : 1, x);
 }
 
 double erfc(double x) {
-    if (fabs(x) < 3) return add(single(1), minus(erf_series(x))).high;
-    return x != x ? x : x > 0 ? erfc_fraction(x) : 2 - erfc_fraction(-x);
+    if (fabs(x) < 6) return x < 0 ? erf_plus(-x, 1) : -erf_plus(x, -1);
+    return x != x ? x : x > 0 ? erfc_fraction(x) : 2;
 }
 
 /* The logarithm of the size of gamma(x). Stirling's series holds once x has been raised to 20. */

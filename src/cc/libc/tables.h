@@ -17,3 +17,11 @@ extern const struct anchor {
 
 /* sin(i * pi / 64). Each high part is a multiple of 2^-26. */
 extern const Pair __sines[STEPS];
+
+/* For each multiple of 1 / 16 up to 6. */
+enum { ERROR_STEPS = 6 * 16 };
+extern const struct error_step {
+    Pair erfc;
+    /* That of erf. Its high part has 26 bits. */
+    Pair slope;
+} __error_steps[ERROR_STEPS + 1];

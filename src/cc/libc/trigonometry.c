@@ -2,6 +2,9 @@
 #include "tables.h"
 
 #define SIXTH ((Pair){0x1.5555555555555p-3, 0x1.5555555555555p-57})
+/* pi / 64. The first has 31 bits. */
+#define STEP_HIGH 0x1.921fb544p-5
+#define STEP_LOW 0x1.0b4611a626331p-39
 
 /* The fraction of 2 / pi, 24 bits at a time. */
 static const int TWO_OVER_PI[] = {
@@ -75,33 +78,46 @@ __attribute__((noinline)) static double careful_sine(double x, int shift) {
     return sine(rest, quarters + shift).high;
 }
 
-/* Of x plus `shift` quarter turns. It has about 61 bits. */
-static double shifted_sine(double x, int shift) {
-    if (!(fabs(x) < 0x1p17)) return careful_sine(x, shift);
+/* Of x plus `shift` quarter turns, for x below 2^17. It has about 61 bits, unless it is near to a zero. */
+__attribute__((always_inline)) static inline Pair quick_sine(double x, int shift) {
     double shifted = x * (STEPS / 2 * M_1_PI) + 0x1.8p52, whole = shifted - 0x1.8p52;
     int step = (int)bits_of(shifted) + shift * (STEPS / 4);
     Pair s = __sines[step & (STEPS - 1)], c = __sines[(step + STEPS / 4) & (STEPS - 1)];
-    /* The first part of pi / 64 has 31 bits, and `high` has 26. So their products are exact. */
-    double rest = x - whole * 0x1.921fb544p-5, high = nearest(rest, 0x1p-31);
-    double low = (rest - high) - whole * 0x1.0b4611a626331p-39, r = high + low, z = r * r, w = z * z;
+    /* `high` has 26 bits, so its products are exact, as are those of STEP_HIGH. */
+    double rest = x - whole * STEP_HIGH, high = nearest(rest, 0x1p-31);
+    double low = (rest - high) - whole * STEP_LOW, r = high + low, z = r * r, w = z * z;
     double cosine_tail = z * ((-1.0 / 2 + z * (1.0 / 24)) + w * (-1.0 / 720 + z * (1.0 / 40320)));
     double sine_tail = r * z * ((-1.0 / 6 + z * (1.0 / 120)) + w * (-1.0 / 5040 + z * (1.0 / 362880)));
     Pair sum = quick_sum(s.high, c.high * high);
     sum.low += (s.low + c.low * r + c.high * low) + (c.high + c.low) * sine_tail;
     sum.low += (s.high + s.low) * cosine_tail;
-    /* So near to a zero, the two parts of pi / 64 are not enough. */
-    if (fabs(sum.high) < fabs(x) * 0x1p-17) return careful_sine(x, shift);
-    return sum.high + sum.low;
+    return sum;
+}
+
+/* Whether the two parts of pi / 64 were not enough for a sine of x. */
+static inline int is_near_zero(Pair sine, double x) { return fabs(sine.high) < fabs(x) * 0x1p-17; }
+
+static double shifted_sine(double x, int shift) {
+    if (!(fabs(x) < 0x1p17)) return careful_sine(x, shift);
+    Pair sine = quick_sine(x, shift);
+    return is_near_zero(sine, x) ? careful_sine(x, shift) : rounded(sine);
 }
 
 double sin(double x) { return fabs(x) < 0x1p-30 ? x : shifted_sine(x, 0); }
 double cos(double x) { return shifted_sine(x, 1); }
 
-double tan(double x) {
+__attribute__((noinline)) static double careful_tangent(double x) {
     if (!isfinite(x)) return of_non_finite(x);
     Pair rest;
     int quarters = reduce(x, &rest);
     return fabs(x) < 0x1p-30 ? x : over(sine(rest, quarters), sine(rest, quarters + 1)).high;
+}
+
+double tan(double x) {
+    if (!(fabs(x) < 0x1p17 && fabs(x) >= 0x1p-30)) return careful_tangent(x);
+    Pair s = quick_sine(x, 0), c = quick_sine(x, 1);
+    if (is_near_zero(s, x) || is_near_zero(c, x)) return careful_tangent(x);
+    return rounded(quick_over(quick_sum(s.high, s.low), quick_sum(c.high, c.low)));
 }
 
 /* atan(k / 8). */
@@ -164,7 +180,47 @@ double atan(double x) { return atan2(x, 1); }
 /* sqrt(1 - x * x). */
 static Pair other_side(double x) { return root(times(exact_sum(1, x), exact_sum(1, -x))); }
 
+/* Nearer to 1, the other side would lose too many bits. */
+#define LAST_QUICK_SINE (1 - 0x1p-12)
+
+/* Gives what asin(x) exceeds `*steps` times pi / 64 by, for x from 0 to LAST_QUICK_SINE. The point is turned back by
+ * that many steps. All high parts are multiples of 2^-26, so that their products are exact. */
+static inline Pair angle_past_step(double x, int *steps) {
+    double x_high = nearest(x, 0x1p-26), x_low = x - x_high;
+    Pair square = {1 - x_high * x_high, -x_low * (x + x_high)};
+    double y = sqrt(rounded(square)), y_high = nearest(y, 0x1p-26);
+    double y_low = (square.high - y_high * y_high + square.low) / (y + y_high);
+    /* This is a guess, from the distance to the diagonal. */
+    double off = x - y;
+    *steps = 16.5 + off * (14.3 + 1.7 * off * off);
+    Pair s = __sines[*steps], c = __sines[*steps + STEPS / 4];
+    double high = x_high * c.high - y_high * s.high, low = (x_low * c.high + x * c.low) - (y_low * s.high + y * s.low);
+    double t = high + low, z = t * t;
+    double tail = (1.0 / 6 + z * (3.0 / 40)) + z * z * ((5.0 / 112 + z * (35.0 / 1152)) + z * z * (63.0 / 2816));
+    Pair sum = exact_sum(high, low);
+    return (Pair){sum.high, sum.low + t * z * tail};
+}
+
+static inline double plus_steps(Pair angle, int steps) {
+    Pair sum = quick_sum(steps * STEP_HIGH, angle.high);
+    return sum.high + (sum.low + angle.low + steps * STEP_LOW);
+}
+
 double asin(double x) {
+    if (fabs(x) <= LAST_QUICK_SINE) {
+        int steps;
+        Pair rest = angle_past_step(fabs(x), &steps);
+        return copysign(plus_steps(rest, steps), x);
+    }
     return fabs(x) <= 1 ? copysign(angle(single(fabs(x)), other_side(x)).high, x) : fabs(of_non_finite(x));
 }
-double acos(double x) { return fabs(x) <= 1 ? angle(other_side(x), single(x)).high : fabs(of_non_finite(x)); }
+
+double acos(double x) {
+    if (fabs(x) <= LAST_QUICK_SINE) {
+        int steps;
+        Pair rest = angle_past_step(fabs(x), &steps);
+        double sign = copysign(1, x);
+        return plus_steps((Pair){-sign * rest.high, -sign * rest.low}, STEPS / 4 - (int)sign * steps);
+    }
+    return fabs(x) <= 1 ? angle(other_side(x), single(x)).high : fabs(of_non_finite(x));
+}

@@ -40,6 +40,8 @@ int main(void) {
     for (int i = 0; i < 128; i++) {
         double x = i + 0.3;
         printf("%.9a %.9a %.9a\n", exp(x * 0.6931471805599453 / 128), log(1 + x / 128), sin(x * 3.141592653589793 / 64));
+        printf("%.9a %.9a %.9a %.9a %.9a\n", erf(x / 17), erfc(x / 17), asin(x / 128), acos(x / 64 - 1), tan(x));
+        printf("%.9a %.9a %.9a %.9a\n", expm1(x / 200 - 0.3), sinh(x / 50), cosh(x / 50), tanh(x / 50));
     }
     /* Those of floats are within one rounding of those of doubles. */
     for (int i = 0; i < 2000 + COUNT; i++) {
