@@ -4,6 +4,7 @@ use super::Limits;
 use super::fault::{Backtrace, Fault};
 use super::memory::Placement;
 use super::places::Places;
+use super::tail_calls::TailLoop;
 use super::wire::record;
 use alloc::vec::Vec;
 
@@ -53,10 +54,11 @@ pub struct CodeMap {
     pub returns: Vec<Mark>,
     /// The native offset at which each function's code starts, and its first site, if it has any.
     pub functions: Vec<(u32, Option<u32>)>,
+    pub tail_loops: Vec<TailLoop>,
     pub code_len: u32,
 }
 
-record!(CodeMap { places, sites, traps, returns, functions, code_len });
+record!(CodeMap { places, sites, traps, returns, functions, tail_loops, code_len });
 
 impl CodeMap {
     pub fn find(marks: &[Mark], native: u32) -> Option<Mark> {

@@ -99,7 +99,7 @@ pub struct Backtrace {
 }
 
 impl Backtrace {
-    const SHOWN: usize = 24;
+    pub const SHOWN: usize = 24;
 
     pub fn at(offset: u32) -> Self {
         Self { innermost: alloc::vec![offset], ..Self::default() }
@@ -114,6 +114,16 @@ impl Backtrace {
         } else {
             self.omitted += 1;
         }
+    }
+
+    /// How many offsets it has been given.
+    pub fn depth(&self) -> usize {
+        self.innermost.len() + self.omitted
+    }
+
+    /// Adds calls that are too far out to be shown.
+    pub fn omit(&mut self, calls: usize) {
+        self.omitted += calls;
     }
 
     /// Just where it happened, for a machine that has no calls to trace.

@@ -19,6 +19,7 @@ mod opcodes;
 pub mod places;
 pub mod slow_paths;
 pub mod sys;
+pub mod tail_calls;
 pub mod wire;
 
 #[cfg(any(feature = "c0", translator))]

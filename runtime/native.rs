@@ -1,13 +1,14 @@
 //! Running translated code: start-up, its stack, and turning a signal back into a guest fault.
 //!
 //! Translated code runs on a thread of its own, whose stack is sized for the program and ends in a
-//! guard. It keeps a chain of frame pointers, which is all that a backtrace needs.
+//! guard. It keeps a chain of frame pointers, from which a backtrace is made.
 
 use super::bundle::{Bundle, CodeMap};
 use super::exports::exports;
 use super::fault::{Backtrace, Fault};
 use super::memory::{self, Memory, NoAddressSpace, Placement};
 use super::sys::{self, OsError};
+use super::tail_calls::Note;
 use super::wire::Wire;
 use alloc::{boxed::Box, format, vec::Vec};
 use core::ffi::{CStr, c_char, c_int, c_void};
@@ -203,8 +204,7 @@ impl Process {
 
     /// Adds the translated callers of the function whose frame pointer is `frame`.
     pub fn trace_callers(&self, map: &CodeMap, mut frame: usize, backtrace: &mut Backtrace) {
-        let bottom = STACK_GUARD.load(Relaxed) + GUARD_LEN;
-        while (bottom..bottom + self.stack_len() - 16).contains(&frame) {
+        while self.has_on_stack::<[usize; 2]>(frame) {
             // SAFETY: the two words are inside the native stack. On every target, Cranelift saves
             // the caller's frame pointer and the return address at the frame pointer.
             let [outer, return_address] = unsafe { (frame as *const [usize; 2]).read_unaligned() };
@@ -214,20 +214,40 @@ impl Process {
                 break;
             }
             frame = outer;
+            self.trace_rounds(map, native, frame, backtrace);
         }
+    }
+
+    /// Adds the calls that a function has made rounds of a loop, if it is at a trap or a call at this native offset.
+    fn trace_rounds(&self, map: &CodeMap, native: u32, frame: usize, backtrace: &mut Backtrace) {
+        let Some(it) = map.tail_loops.iter().find(|it| (it.start..it.end).contains(&native)) else { return };
+        let address = frame.wrapping_sub(it.note_below as usize);
+        if self.has_on_stack::<Note>(address) {
+            // SAFETY: it is inside the native stack, and any bytes are valid for it.
+            it.trace(map, unsafe { (address as *const Note).read_unaligned() }, backtrace);
+        }
+    }
+
+    fn has_on_stack<T>(&self, address: usize) -> bool {
+        let bottom = STACK_GUARD.load(Relaxed) + GUARD_LEN;
+        (bottom..bottom + self.stack_len() - size_of::<T>()).contains(&address)
     }
 
     /// The guest fault that a signal stands for, if it stands for one.
     fn explain<'a>(&self, map: &'a CodeMap, pc: usize, frame: usize, address: usize) -> Option<Trap<'a>> {
         let native = self.native_offset(map, pc);
         let mark = native.and_then(|native| CodeMap::find(&map.traps, native));
-        let (fault, site) = if address.wrapping_sub(STACK_GUARD.load(Relaxed)) < GUARD_LEN {
+        let is_in_guard = address.wrapping_sub(STACK_GUARD.load(Relaxed)) < GUARD_LEN;
+        let (fault, site) = if is_in_guard {
             (Fault::StackOverflow, native.and_then(|native| map.function_site(native)))
         } else {
             (mark?.fault?, Some(mark?.site))
         };
         let mut backtrace = Backtrace::default();
         map.trace(site, &mut backtrace);
+        if let Some(native) = native.filter(|_| !is_in_guard) {
+            self.trace_rounds(map, native, frame, &mut backtrace);
+        }
         self.trace_callers(map, frame, &mut backtrace);
         let address = u32::try_from(address.wrapping_sub(MEMORY_BASE.load(Relaxed) as usize)).ok();
         Some(Trap { fault, address, backtrace, map })

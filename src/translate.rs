@@ -66,15 +66,15 @@ impl<'a> Translation<'a> {
 
         progress.set_message("optimising");
         let legend = Legend { describe: &|offset| describe(program, &places, offset), names: &names };
-        let optimiser = Optimiser::new(&module, &settings.passes, settings.target.traits(placement), legend)?;
+        let traits = settings.target.traits(placement);
+        let optimiser = Optimiser::new(&module, &settings.passes, traits, settings.limits.stack_size, legend)?;
         optimiser.run(&mut module)?;
 
         // Specialising has added functions.
         let all_names = names_of(&module);
         progress.set_message("compiling");
         progress.set_length(module.functions.len() as u64);
-        let guest_stack = settings.limits.stack_size;
-        let code = backend::compile(module, &optimiser, &settings.target, guest_stack, &|| progress.inc(1))?;
+        let code = backend::compile(module, &optimiser, &settings.target, &|| progress.inc(1))?;
         progress.set_message("linking");
         Ok(Self { program, settings, placement, places, names: all_names, code, data, report, warnings })
     }

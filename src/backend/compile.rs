@@ -47,6 +47,8 @@ pub(super) struct Compiled {
     pub code: Vec<u8>,
     /// The bytes of native stack that one call of it takes.
     pub frame_size: u32,
+    /// How far the note of its [tail loop](crate::ir::TailLoop) lies below its frame pointer.
+    pub note_below: Option<u32>,
     pub relocations: Vec<Relocation>,
     pub unwind: Option<Unwind>,
     pub traps: Vec<(u32, u32)>,
@@ -66,13 +68,7 @@ pub struct Code {
 }
 
 /// Compiles, in parallel, every function that has a body. `progress` is called for each.
-pub fn compile(
-    module: Module,
-    optimiser: &Optimiser,
-    target: &Target,
-    guest_stack: u32,
-    progress: &(dyn Fn() + Sync),
-) -> Result<Code> {
+pub fn compile(module: Module, optimiser: &Optimiser, target: &Target, progress: &(dyn Fn() + Sync)) -> Result<Code> {
     let graph = CallGraph::new(&module);
     let compile = |(index, mut function): (FuncIndex, Function)| {
         progress();
@@ -90,7 +86,7 @@ pub fn compile(
     functions.sort_by_key(|(_, function)| function.urgency());
     let mut functions = functions.into_iter().par_bridge().filter_map(compile).collect::<Result<Vec<_>>>()?;
     functions.sort_by_cached_key(|compiled| compiled.index);
-    let native_stack = stack::needed(&functions, &graph, guest_stack);
+    let native_stack = stack::needed(&functions, &graph, optimiser.guest_stack);
     Ok(Code { functions, entries: module.entries, native_stack, placement: optimiser.target.placement })
 }
 
@@ -158,10 +154,12 @@ fn compile_function(
         };
         Ok(Relocation { offset: reloc.offset, kind: reloc.kind, referent, addend: reloc.addend })
     });
+    let frame = code.buffer.frame_layout().expect("a function has a frame");
     let mut compiled = Compiled {
         index,
         code: code.code_buffer().to_vec(),
-        frame_size: code.buffer.frame_layout().expect("a function has a frame").frame_to_fp_offset + LINKAGE_BYTES,
+        frame_size: frame.frame_to_fp_offset + LINKAGE_BYTES,
+        note_below: function.tail_loop.as_ref().map(|it| frame.frame_to_fp_offset - frame.stackslots[it.note].offset),
         relocations: relocations.collect::<Result<_>>()?,
         unwind: None,
         traps: traps.collect(),

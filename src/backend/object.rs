@@ -7,6 +7,7 @@ use crate::ir::{self, CallTable, Callee, TRAP, signature};
 use crate::runtime::Limits;
 use crate::runtime::bundle::{Bundle, CodeMap, Mark, Site};
 use crate::runtime::places::Places;
+use crate::runtime::tail_calls::TailLoop;
 use crate::runtime::wire::Wire;
 use anyhow::Result;
 use cranelift_codegen::Context;
@@ -110,6 +111,10 @@ fn add_to_map(map: &mut CodeMap, compiled: &Compiled, start: u32) {
     let first_site = (!sites.is_empty()).then(|| export(0, sites, &mut known, &mut map.sites));
     map.functions.push((start, first_site));
     map.code_len = start + compiled.code.len() as u32;
+    if let Some((it, note_below)) = compiled.function.tail_loop.as_ref().zip(compiled.note_below) {
+        let sites = it.sites.iter().map(|&index| export(index, sites, &mut known, &mut map.sites)).collect();
+        map.tail_loops.push(TailLoop { start, end: map.code_len, note_below, sites });
+    }
 }
 
 fn define_table(object: &mut ObjectModule, name: &str, targets: &[FuncId]) -> Result<()> {

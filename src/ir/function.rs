@@ -102,6 +102,15 @@ impl CallTable {
     }
 }
 
+/// A loop that stands for calls of its function. See [`crate::runtime::tail_calls`].
+#[derive(Clone)]
+pub struct TailLoop {
+    /// On the native stack.
+    pub note: StackSlot,
+    /// Indices of the calls' sites.
+    pub sites: Vec<u32>,
+}
+
 #[derive(Clone)]
 pub struct Function {
     pub name: String,
@@ -121,6 +130,7 @@ pub struct Function {
     /// That of its module.
     pub unreached: Unreached,
     pub table: Option<CallTable>,
+    pub tail_loop: Option<TailLoop>,
     pub ir: ir::Function,
     pub sites: Vec<Site>,
     pub regions: SecondaryMap<Inst, Region>,
@@ -157,6 +167,7 @@ impl Function {
             notes_slow_paths: true,
             unreached: Unreached::default(),
             table: None,
+            tail_loop: None,
             ir: ir::Function::with_name_signature(Default::default(), signature(params, returns)),
             sites: Vec::new(),
             regions: SecondaryMap::new(),

@@ -32,7 +32,7 @@ mod work;
 
 pub use builder::{Builder, Place, TRAP};
 pub use flow::{Flow, Walker, walk};
-pub use function::{CallTable, Callee, Function, Inlining, Overflow, Site, signature};
+pub use function::{CallTable, Callee, Function, Inlining, Overflow, Site, TailLoop, signature};
 pub use memory::{Access, Excluded, Known, MemoryMap, Region, Slot, Span, Unreached};
 pub use module::{FuncIndex, Module};
 pub use slots::{Slots, Snapshot};

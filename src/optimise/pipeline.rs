@@ -24,15 +24,23 @@ const SPECIALISE_ROUNDS: usize = 8;
 pub struct Optimiser<'a> {
     pub options: &'a Options,
     pub target: Traits,
+    /// The bytes of stack that the interpreter has for the [depths](crate::ir::Site::depth) of calls.
+    pub guest_stack: u32,
     pub(super) legend: Legend<'a>,
     pub(super) memory: MemoryMap,
     pub(super) dump: Option<Dump>,
 }
 
 impl<'a> Optimiser<'a> {
-    pub fn new(module: &Module, options: &'a Options, target: Traits, legend: Legend<'a>) -> Result<Self> {
+    pub fn new(
+        module: &Module,
+        options: &'a Options,
+        target: Traits,
+        guest_stack: u32,
+        legend: Legend<'a>,
+    ) -> Result<Self> {
         let dump = options.dump.as_ref().map(|folder| Dump::new(folder)).transpose()?;
-        Ok(Self { options, target, legend, memory: module.memory.clone(), dump })
+        Ok(Self { options, target, guest_stack, legend, memory: module.memory.clone(), dump })
     }
 
     /// Optimises the module and lowers it to plain Cranelift IR. Functions that are not called lose
@@ -79,6 +87,7 @@ impl<'a> Optimiser<'a> {
             runner.step(LOWER, |function, facts| {
                 lower::run(function, facts, index, &with_frames, self.target.placement)
             })?;
+            runner.step(ITERATE, |function, _| iterate::run(function, index, self.guest_stack))?;
             if !runner.function.is_too_much_work() {
                 run_on_loops(runner, &MODES)?;
             }

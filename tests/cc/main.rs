@@ -244,3 +244,35 @@ fn bytes_that_are_compared_in_turn_fault_only_if_they_are_reached() {
     }
     assert_eq!(run(&["4"]).status, 1);
 }
+
+#[test]
+fn calls_that_have_become_a_loop_are_in_the_backtrace_and_overflow_the_stack() {
+    const SOURCE: &str = "#include <stdlib.h>
+        __attribute__((noinline)) int divide(int a, int b, int c, int d, int e, int f, int g, int h) { return a / h; }
+        int walk(int n, int sum);
+        static int onwards(int n, int sum) {
+            return walk(n - 1, sum + 2); }
+        int walk(int n, int sum) {
+            if (n == 0) return divide(sum, 1, n, sum, 4, n, 6, sum & 1) + 100 / (sum & 2);
+            if (n % 3 == 0) return walk(n - 1, sum + 4);
+            return walk(n - 1, sum); }
+        int main(int argc, char **argv) { return walk(atoi(argv[1]), atoi(argv[2])); }";
+    let through_helper = SOURCE.replace("return walk(n - 1, sum);", "return onwards(n, sum - 2);");
+    for (source, lines) in [(SOURCE, &[9][..]), (&through_helper, &[5, 9])] {
+        let folder = Folder::with("p.c", source);
+        let run = |args: &[&str]| folder.run("p.c", &Options { flags: &["-g"], args, ..Options::default() });
+        // The first fault is in `divide`, and the second in the loop itself.
+        for (rounds, sum, innermost) in [(0, "0", &[2, 7][..]), (5, "1", &[7]), (100, "0", &[2, 7])] {
+            let calls = (1..=rounds).flat_map(|n| if n % 3 == 0 { &[8] } else { lines });
+            let expected: Vec<_> = innermost.iter().chain(calls).chain(&[10]).collect();
+            let stderr = run(&[&rounds.to_string(), sum]).stderr;
+            for (text, line) in stderr.lines().take(24).zip(&expected) {
+                assert!(text.contains(&format!("p.c:{line})")), "{stderr}");
+            }
+            assert_eq!(stderr.contains("more calls"), rounds == 100, "{stderr}");
+        }
+        assert_eq!(run(&["10", "3"]).status, 15 + 50);
+        let [_, native, _] = folder.run_each_way("p.c", &Options { args: &["-1", "3"], ..Options::default() });
+        assert!(native.stderr.contains("stack overflow"), "{native:?}");
+    }
+}

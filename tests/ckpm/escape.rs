@@ -293,6 +293,7 @@ fn a_dead_variable_is_not_stored_over_the_frame_of_an_inlined_callee() {
         "g: dec_fp 8 | push_b 7 | push_b 7 | ld_i 0,fp | ld_i 4,fp | jsr h | st_i cell
         push_fp | push_b 16 | add_i | {index} | add_i | st_i cell | ld_i (cell) | st_i 16,fp | pop | ret_i"
     );
-    let h = format!("\"ckaot.no_inline.h\": | h: dec_fp 8 | {index} | ld_i 0,fp | add_i | st_i cell | ld_i (cell) | ret_i");
+    let h =
+        format!("\"ckaot.no_inline.h\": | h: dec_fp 8 | {index} | ld_i 0,fp | add_i | st_i cell | ld_i (cell) | ret_i");
     assert_eq!(run(&format!(".data | cell: .int 0 | .code | {main} | {g} | {h}")).status, 7);
 }

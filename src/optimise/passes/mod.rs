@@ -20,6 +20,7 @@ mod fuse;
 mod guard;
 mod hoist;
 pub(super) mod inline;
+pub(super) mod iterate;
 mod join;
 mod keep;
 pub(super) mod lend;
@@ -81,7 +82,7 @@ macro_rules! passes {
         $(pub(super) const $constant: Pass = Pass { name: stringify!($module), run: $module::run };)*
 
         /// What `--skip-pass` can name.
-        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, PRUNE, BY_VALUE, LEND, FAN_OUT, VECTORISE, SPILL, PREFETCH, CRANELIFT, POLISH];
+        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, PRUNE, BY_VALUE, LEND, FAN_OUT, VECTORISE, ITERATE, SPILL, PREFETCH, CRANELIFT, POLISH];
     };
 }
 
@@ -151,6 +152,7 @@ pub(super) const BY_VALUE: &str = "by_value";
 pub(super) const LEND: &str = "lend";
 pub(super) const FAN_OUT: &str = "fan_out";
 pub(super) const VECTORISE: &str = "vectorise";
+pub(super) const ITERATE: &str = "iterate";
 pub(super) const SPILL: &str = "spill";
 pub(super) const LOWER: &str = "lower";
 pub const CRANELIFT: &str = "cranelift";

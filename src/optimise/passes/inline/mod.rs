@@ -9,6 +9,7 @@ mod order;
 
 pub use order::levels;
 
+use super::iterate;
 use crate::ir::graph;
 use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Builder, Callee, FuncIndex, Function, Inlining, MemoryMap, Module, Overflow, Region};
@@ -279,6 +280,10 @@ pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex
     let count = own_calls(function).len();
     let is_selector = || Selector::of(function, facts.predecessors(function)).is_some();
     if count == 0 || is_selector() || function.inlining == Inlining::Never || function.is_too_much_work() {
+        return Change::Nothing;
+    }
+    // `iterate` makes a loop of these, which is better.
+    if iterate::tail_calls(function, index).is_some() {
         return Change::Nothing;
     }
     let original = without_stack_check(function.clone());

@@ -93,7 +93,9 @@ impl Generator<'_> {
             this.declare_locals();
             this.scope.early_return = Some(this.return_statement(function.result));
             this.statements(1..=3);
-            if let Role::Recursive = function.role {
+            let is_recursive = matches!(function.role, Role::Recursive);
+            let has_tail_calls = is_recursive && this.dice.one_in(2);
+            if is_recursive && !has_tail_calls {
                 this.block("if (fuel > 0)", |this| {
                     this.use_call(&function, this.call_with_fuel(&function, "fuel - 1"))
                 });
@@ -104,6 +106,9 @@ impl Generator<'_> {
                     this.show(&object);
                 }
             }
+            if has_tail_calls {
+                this.tail_calls(&function);
+            }
             this.line(this.return_statement(function.result));
         });
 
@@ -112,6 +117,15 @@ impl Generator<'_> {
         self.scope = outer;
         self.functions.push(function);
         cost
+    }
+
+    fn tail_calls(&mut self, function: &Function) {
+        for _ in 0..self.dice.within(1..=3) {
+            let call = self.call_with_fuel(function, "fuel - 1");
+            let statement =
+                if function.result.is_some() { format!("return {call};") } else { format!("{call}; return;") };
+            self.line(format_args!("if (fuel > 0 && {}) {{ {statement} }}", self.comparison()));
+        }
     }
 
     fn return_statement(&self, result: Option<Shape>) -> String {
