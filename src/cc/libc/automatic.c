@@ -26,7 +26,7 @@ static void overflow(void) {
 
 int __next_level(void) { return newest ? newest->level + 1 : 1; }
 
-void *__allocate_automatic(void *old, size_t size, size_t align, int level) {
+__attribute__((noinline)) void *__allocate_automatic(void *old, size_t size, size_t align, int level) {
     if (old) discard((struct header *)old - 1);
     size_t extra = sizeof(struct header) + align;
     char *allocation = size <= INT_MAX - extra ? __builtin_ckpm_new(size + extra) : NULL;
@@ -39,6 +39,13 @@ void *__allocate_automatic(void *old, size_t size, size_t align, int level) {
     return block;
 }
 
+static int has_blocks_from(int level) { return newest && newest->level >= level; }
+
+__attribute__((noinline)) static void discard_from(int level) {
+    while (has_blocks_from(level)) discard(newest);
+}
+
+/* Most functions have had room in their frames, and so have nothing to free. */
 void __release_automatic(int level) {
-    while (newest && newest->level >= level) discard(newest);
+    if (has_blocks_from(level)) discard_from(level);
 }

@@ -57,6 +57,22 @@ static void keep(int n) {
     printf("%s %s %d %d\n", list[0], list[3], (int)((uintptr_t)list[1] % 16), (int)((uintptr_t)aligned % 64));
 }
 
+/* Sizes on either side of what a frame has room for. No block may share a byte with another. */
+static int apart(int n) {
+    int wrong = 0;
+    char *blocks[3];
+    for (int i = 0; i < 3; i++) {
+        _Alignas(16) char first[n + i];
+        char second[n - i];
+        blocks[i] = memset(alloca(n), i, n);
+        memset(first, 7, sizeof first);
+        memset(second, 8, sizeof second);
+        wrong += (first[0] != 7) + (first[n + i - 1] != 7) + (second[0] != 8) + (uintptr_t)first % 16;
+    }
+    for (int i = 0; i < 3; i++) wrong += (blocks[i][0] != i) + (blocks[i][n - 1] != i) + (uintptr_t)blocks[i] % 16;
+    return wrong;
+}
+
 int main(int argc, char **argv) {
     int n = argc + 2, square[n][n];
     for (int i = 0; i < n * n; i++) square[i / n][i % n] = i;
@@ -89,4 +105,5 @@ again:;
     for (round = 0; round < ROUNDS; round++) total += catch(LARGE) + early(LARGE);
     printf("%d\n", total);
     keep(n);
+    for (n = 253; n < 260; n++) printf("%d", apart(n));
 }

@@ -1,20 +1,24 @@
 //! Room for a function's variables, also for those whose size is known only when it runs.
 //!
-//! The machine can grow a frame only by constants. So variable-length arrays and `alloca` take blocks
-//! from the heap, which the library keeps in a list. Each is marked with its function's *level*, which
+//! The machine can grow a frame only by constants. So each variable-length array and `alloca` has a little
+//! room there, and beyond that takes a block from the heap.
+//!
+//! The library keeps the blocks in a list. Each is marked with its function's *level*, which
 //! is above that of any block that existed when the function was entered. A function frees its blocks
 //! when it returns, and those of its abandoned callees when `longjmp` comes back to it. An array's block
 //! is also freed when its declaration is reached again, so a loop takes no more and more memory.
 
 use super::super::message::{Result, fail};
 use super::super::syntax::ast::Expression;
-use super::super::tree::{Callee, Expr, ExprKind, Local, LocalId, Operator, Statement};
+use super::super::tree::{Callee, Expr, ExprKind, Local, LocalId, Operator, Relation, Statement};
 use super::super::types::{Length, Type};
 use super::places::helper;
 use super::{Checker, build};
 
 /// What a frame gives each of its variables.
 const WORD: u32 = 4;
+/// The bytes in the frame for each variable-length array and `alloca`. To use more takes longer than to allocate them.
+const ROOM: u32 = 256;
 
 /// What the function has so far, so that all that is added later can be forgotten.
 pub struct Mark {
@@ -50,12 +54,18 @@ impl Checker {
         } else {
             self.function.block.locals.push(id);
         }
+        (id, self.aligned(variable, align))
+    }
+
+    /// The part of a padded variable that is aligned.
+    fn aligned(&mut self, variable: Expr, align: u32) -> Expr {
         if align <= WORD {
-            return (id, variable);
+            return variable;
         }
+        let ty = variable.ty.clone();
         let start = build::cast(self.address(variable), &Type::size_t());
         let past = build::with_const(Operator::Add, start, (align - 1).into());
-        (id, build::deref(build::with_const(Operator::And, past, -i64::from(align)), ty))
+        build::deref(build::with_const(Operator::And, past, -i64::from(align)), &ty)
     }
 
     /// Gives a variable the room for its type, which an initialiser may have completed.
@@ -134,11 +144,23 @@ impl Checker {
         helper("__allocate_automatic", args, &Type::void().pointer())
     }
 
+    /// The address of [`ROOM`] new bytes, which last as long as the function.
+    fn room(&mut self, align: u32) -> Expr {
+        let ty = Type::of_size(1).array(Length::Fixed(ROOM));
+        let (id, variable) = self.new_local(&ty);
+        self.function.hoisted.push(id);
+        self.make_room(id, &ty, align);
+        let room = self.aligned(variable, align);
+        build::cast(self.address(room), &Type::void().pointer())
+    }
+
     /// Adds the statement that makes an array, and gives the array.
     pub(super) fn variable_array(&mut self, ty: &Type, align: u32) -> Expr {
         let pointer = self.hidden_variable(&Type::void().pointer());
-        let block = self.allocate(pointer.clone(), build::size_of(ty), align);
-        self.push(Statement::Expr(build::assign(pointer.clone(), block)));
+        let block = self.hidden_variable(&Type::void().pointer());
+        let in_heap = build::assign(block.clone(), self.allocate(block, build::size_of(ty), align));
+        let start = build::conditional(fits_room(build::size_of(ty)), self.room(align), in_heap);
+        self.push(Statement::Expr(build::assign(pointer.clone(), start)));
         self.function.labels.fences.open("the scope of a variable-length array");
         build::deref(pointer, ty)
     }
@@ -149,7 +171,13 @@ impl Checker {
         }
         let value = self.value(size)?;
         let value = self.convert(value, &Type::size_t(), size.span)?;
-        Ok(self.allocate(build::zero(&Type::void().pointer()), value, align))
+        let (size, held) = self.hold(value);
+        // What the call gave before is still in use, so only one gets the room.
+        let is_taken = self.hidden_variable(&Type::int());
+        let can_take = build::and(build::not(is_taken.clone()), fits_room(size.clone()));
+        let in_room = build::sequence(vec![build::assign(is_taken, build::boolean(true))], self.room(align));
+        let in_heap = self.allocate(build::zero(&Type::void().pointer()), size, align);
+        Ok(held.around(build::conditional(can_take, in_room, in_heap)))
     }
 
     pub(super) fn setjmp(&mut self, buffer: Expr) -> Expr {
@@ -158,6 +186,10 @@ impl Checker {
         let release = build::conditional(result.clone(), release(of_callees), build::nothing());
         held.around(build::sequence(vec![release], result))
     }
+}
+
+fn fits_room(size: Expr) -> Expr {
+    build::compare(Relation::Le, size, build::int(ROOM.into(), &Type::size_t()))
 }
 
 /// What a function that has a level does first.
