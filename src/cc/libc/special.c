@@ -23,7 +23,7 @@ static inline Pair erfc_at_step(double x, Pair *fall) {
     return step->erfc;
 }
 
-/* erf of x from 0 to 6, plus a whole number. */
+/* erf of x from 0 to 6, plus a whole number. With -1 the ones cancel exactly, so a tiny erfc keeps all its bits. */
 static inline double erf_plus(double x, double term) {
     Pair fall, erfc = erfc_at_step(x, &fall), start = exact_sum(term + 1, -erfc.high);
     return add((Pair){start.high, start.low - erfc.low}, fall).high;
@@ -31,13 +31,14 @@ static inline double erf_plus(double x, double term) {
 
 /* The continued fraction, for x from 6. */
 static double erfc_fraction(double x) {
-    if (x > 28) return 0;
+    if (x > 28) return isinf(x) ? 0 : out_of_range(0);
     Pair fraction = single(x);
     for (int n = 24; n > 0; n--) fraction = add(single(x), over(single(n / 2.0), fraction));
     return __exp(add(minus(exact_product(x, x)), __log(over(TWO_OVER_ROOT_PI, add(fraction, fraction)))));
 }
 
 double erf(double x) {
+    /* Below this, the low parts of the pairs would underflow. */
     if (!(fabs(x) >= 0x1p-900)) return x * TWO_OVER_ROOT_PI.high;
     return copysign(fabs(x) < 6 ? erf_plus(fabs(x), 0) : 1, x);
 }

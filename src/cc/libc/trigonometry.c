@@ -190,7 +190,7 @@ static inline Pair angle_past_step(double x, int *steps) {
     Pair square = {1 - x_high * x_high, -x_low * (x + x_high)};
     double y = sqrt(rounded(square)), y_high = nearest(y, 0x1p-26);
     double y_low = (square.high - y_high * y_high + square.low) / (y + y_high);
-    /* This is a guess, from the distance to the diagonal. */
+    /* This guess, from the distance to the diagonal, is off by less than 0.57 steps. So it is from 0 to 32. */
     double off = x - y;
     *steps = 16.5 + off * (14.3 + 1.7 * off * off);
     Pair s = __sines[*steps], c = __sines[*steps + STEPS / 4];

@@ -29,6 +29,7 @@ int main(void) {
     errno = 0, show(pow(small, 2 + small), 17), show(errno == ERANGE, 1);
     errno = 0, show(exp(small - 745.2), 17), show(errno == ERANGE, 1);
     errno = 0, show(atan2(small, large), 17), show(errno == ERANGE, 1);
+    errno = 0, show(erfc(30 + small), 17), show(errno == ERANGE, 1);
     for (volatile int n = -200; n <= 200; n += 50) {
         errno = 0, show(expf(n), 5), show(errno == ERANGE, 1);
         errno = 0, show(powf(3, n), 5), show(errno == ERANGE, 1);
