@@ -279,6 +279,11 @@ impl Maker<'_> {
             8 => Kind::Binary(dice.pick([Shl, Shr]), a, typed(Type::Int, Kind::Argument)),
             9 => return with_constant(dice.pick([Div, Div, Rem]), a, dice.pick([1, 2, 3, 4, 7, 9, 255, 256, 1000])),
             10 if ty == Type::Int => return self.narrowed(a),
+            11 => {
+                let difference = typed(ty, Kind::Binary(Sub, self.leaf(ty), self.leaf(ty)));
+                let is_negative = Test(Relation::Lt, difference.clone(), typed(ty, Kind::Constant(0)));
+                Kind::Choose(is_negative, typed(ty, Kind::Negate(difference.clone())), difference)
+            }
             _ => Kind::Binary(dice.pick([Add, Add, Sub, Mul, And, Or, Xor]), a, operand()),
         };
         typed(ty, kind)

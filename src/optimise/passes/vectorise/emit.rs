@@ -17,7 +17,8 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use rustc_hash::FxHashMap;
 
 /// `entry` is the jump from the preheader.
-pub fn carry_out(function: &mut Function, entry: Edge, Plan { mut body, widths, conflicts, bulk, scan, .. }: Plan) {
+pub fn carry_out(function: &mut Function, entry: Edge, plan: Plan) {
+    let Plan { mut body, widths, is_one_vector, conflicts, bulk, scan, .. } = plan;
     let header = entry.target(&function.ir);
     let args = entry.args(&function.ir);
     let mut builder = Builder::editing(function);
@@ -29,6 +30,8 @@ pub fn carry_out(function: &mut Function, entry: Edge, Plan { mut body, widths, 
 
     builder.switch_to(checks);
     let rounds = Entry { builder: &mut builder, body: &mut body, scalar }.emit(&conflicts, widths.lanes());
+    // Any positive multiple of the lanes up to that number will do.
+    let rounds = if is_one_vector { builder.int(I32, widths.lanes().into()) } else { rounds };
     let end = builder.block();
     if let Some(bulk) = bulk {
         bulk.emit(&mut builder, &mut body, rounds, end);
@@ -37,7 +40,7 @@ pub fn carry_out(function: &mut Function, entry: Edge, Plan { mut body, widths, 
     let known = FxHashMap::default();
     let lanes =
         Lanes { builder: &mut builder, body: &mut body, widths: &widths, done, loaded: FxHashMap::default(), known };
-    Emitter { lanes, header, args, scan }.emit([vectors, end], rounds);
+    Emitter { lanes, header, args, scan, is_one_vector }.emit([vectors, end], rounds);
 }
 
 struct Emitter<'a, 'f> {
@@ -46,6 +49,7 @@ struct Emitter<'a, 'f> {
     /// What the header gets if no round is made in vectors.
     args: Values,
     scan: Option<Scan>,
+    is_one_vector: bool,
 }
 
 impl Emitter<'_, '_> {
@@ -74,9 +78,13 @@ impl Emitter<'_, '_> {
             *total = self.gather(reduction, *total);
         }
         let builder = &mut *self.lanes.builder;
-        let done = builder.add(self.lanes.done, self.lanes.widths.lanes().into());
-        let has_more = builder.ins().icmp(IntCC::NotEqual, done, own_rounds);
-        builder.ins().brif(has_more, vectors, &graph::block_args(&[&[done], &totals[..]].concat()), end, &[]);
+        if self.is_one_vector {
+            builder.ins().jump(end, &[]);
+        } else {
+            let done = builder.add(self.lanes.done, self.lanes.widths.lanes().into());
+            let has_more = builder.ins().icmp(IntCC::NotEqual, done, own_rounds);
+            builder.ins().brif(has_more, vectors, &graph::block_args(&[&[done], &totals[..]].concat()), end, &[]);
+        }
 
         builder.switch_to(end);
         let mut totals = totals.into_iter();
@@ -192,7 +200,7 @@ impl Emitter<'_, '_> {
         let lanes = &mut self.lanes;
         let terms = &lanes.body.terms;
         let mut width = lanes.widths.widths[term].min(to);
-        let range = terms.range(term);
+        let mut range = terms.range(term);
         // x86-64 multiplies shorts and adds neighbours in one instruction.
         let is_dot_product = (width, to) == (32, 32) && lanes.widths.half_width_signedness(terms, term) == Some(true);
         let is_steady = matches!(terms.op(term), Op::Constant(_) | Op::Steady(_));
@@ -203,12 +211,9 @@ impl Emitter<'_, '_> {
         }
         // The lanes hold the term whole. Twice the width holds the sum of two.
         while width < to {
-            let is_signed = range.min < 0;
-            debug_assert!(!is_signed || fits_signed(range, width));
-            for part in &mut parts {
-                let [low, high] = lanes.widen(*part, is_signed);
-                *part = lanes.builder.ins().iadd(low, high);
-            }
+            debug_assert!(range.min >= 0 || fits_signed(range, width));
+            parts.iter_mut().for_each(|part| *part = lanes.add_neighbours(*part, range));
+            range = range.times(2);
             width *= 2;
         }
         parts

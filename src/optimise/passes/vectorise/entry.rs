@@ -29,6 +29,7 @@ struct Group {
     /// The bytes from there that they access in one round.
     len: i64,
     writes: bool,
+    is_always_accessed: bool,
 }
 
 impl Entry<'_, '_> {
@@ -59,7 +60,14 @@ impl Entry<'_, '_> {
         }
         for group in groups {
             let mapped = self.rounds_mapped(&group);
-            rounds = Some(self.fewer(rounds, mapped));
+            match rounds {
+                // A loop that would run out of memory is about to fault. Others need not wait for the table.
+                Some(rounds) if group.is_always_accessed && self.body.exit.is_none() => {
+                    let is_enough = self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, mapped, rounds);
+                    self.require(IntCC::NotEqual, is_enough, 0);
+                }
+                _ => rounds = Some(self.fewer(rounds, mapped)),
+            }
         }
         let rounds = rounds.expect("a loop has a limit, or an exit for which its streams are checked");
         self.require(IntCC::SignedGreaterThanOrEqual, rounds, least.into());
@@ -145,8 +153,14 @@ impl Entry<'_, '_> {
                 Some(group) if group.lowest.access.sum.base == sum.base && len_from(group) < GRANULE.into() => {
                     group.len = len_from(group);
                     group.writes |= stream.role.writes();
+                    group.is_always_accessed &= !stream.is_conditional;
                 }
-                _ => groups.push(Group { lowest: stream, len: stream.step.abs(), writes: stream.role.writes() }),
+                _ => groups.push(Group {
+                    lowest: stream,
+                    len: stream.step.abs(),
+                    writes: stream.role.writes(),
+                    is_always_accessed: !stream.is_conditional,
+                }),
             }
         }
         groups

@@ -121,6 +121,25 @@ impl Lanes<'_, '_> {
         opcodes.map(|opcode| self.builder.unary(opcode, part))
     }
 
+    /// Lanes of twice the width, each with the sum of two that hold a range whole.
+    pub fn add_neighbours(&mut self, part: Value, range: Interval) -> Value {
+        let width = self.builder.type_of(part).lane_bits();
+        // x86-64 has an instruction for signed shorts.
+        if width == 16 && fits_signed(range, width) {
+            let [low, high] = self.widen(part, true);
+            return self.builder.ins().iadd_pairwise(low, high);
+        }
+        if range.min < 0 {
+            let [low, high] = self.widen(part, true);
+            return self.builder.ins().iadd(low, high);
+        }
+        let pairs = self.builder.reinterpret(part, vector_of(integer(2 * width)));
+        let ones = self.splat(2 * width, (1 << width) - 1);
+        let even = self.builder.ins().band(pairs, ones);
+        let odd = self.shift(Ushr, pairs, width);
+        self.builder.ins().iadd(even, odd)
+    }
+
     /// Picks four words out of the eight of two vectors. x86-64 takes the first two from one, and the last two
     /// from one.
     pub fn pick_words(&mut self, [a, b]: [Value; 2], words: [u8; 4], ty: Type) -> Value {

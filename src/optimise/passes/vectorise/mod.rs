@@ -47,6 +47,8 @@ struct Plan {
     it: Loop,
     body: Body,
     widths: Widths,
+    /// Whether the loop is too short for a second vector.
+    is_one_vector: bool,
     conflicts: Vec<Conflict>,
     bulk: Option<Bulk>,
     scan: Option<Scan>,
@@ -92,5 +94,14 @@ fn plan(function: &Function, facts: &Facts, ranges: &Ranges, it: Loop, vectors: 
         return None;
     }
     let conflicts = conflicts::find(function, &body, widths.lanes())?;
-    Some(Plan { it, bulk: Bulk::of(&body, max_rounds), scan: Scan::of(&body, max_rounds), body, widths, conflicts })
+    let is_one_vector = max_rounds.is_some_and(|rounds| rounds < 2 * i64::from(widths.lanes()));
+    Some(Plan {
+        it,
+        is_one_vector,
+        bulk: Bulk::of(&body, max_rounds),
+        scan: Scan::of(&body, max_rounds),
+        body,
+        widths,
+        conflicts,
+    })
 }

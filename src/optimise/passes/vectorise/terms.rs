@@ -86,6 +86,7 @@ pub struct Terms {
 }
 
 const MASK: Interval = Interval { min: -1, max: 0 };
+const BYTE: Interval = Interval { min: 0, max: 255 };
 
 pub fn signed_range(bits: u32) -> Interval {
     Interval { min: i64::MIN >> (64 - bits), max: i64::MAX >> (64 - bits) }
@@ -205,7 +206,16 @@ impl Terms {
 
     fn magnitude(&mut self, a: Term) -> Term {
         let Interval { min, max } = self.range(a);
-        if min >= 0 { a } else { self.integer(Op::Unary(Iabs, a), bounds_of(&[0, -i128::from(min), max.into()])) }
+        let range = bounds_of(&[0, -i128::from(min), max.into()]);
+        match self.op(a) {
+            _ if min >= 0 => a,
+            // The greater less the lesser needs no sign, and so no wider lanes.
+            Op::Binary(Isub, x, y) if [x, y].iter().all(|&it| BYTE.contains(self.range(it))) => {
+                let [greater, lesser] = [Smax, Smin].map(|opcode| self.binary(opcode, x, y));
+                self.integer(Op::Binary(Isub, greater, lesser), range)
+            }
+            _ => self.integer(Op::Unary(Iabs, a), range),
+        }
     }
 
     /// Division by a positive constant, rounded towards 0. It is `None` if the dividend is too wide.
