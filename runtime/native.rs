@@ -245,6 +245,7 @@ impl Process {
         };
         let mut backtrace = Backtrace::default();
         map.trace(site, &mut backtrace);
+        // An overflow may come before the function has a frame, or a note in it.
         if let Some(native) = native.filter(|_| !is_in_guard) {
             self.trace_rounds(map, native, frame, &mut backtrace);
         }

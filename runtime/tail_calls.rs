@@ -34,6 +34,7 @@ impl TailLoop {
     pub fn trace(&self, map: &CodeMap, Note { mut history, calls }: Note, backtrace: &mut Backtrace) {
         let end = backtrace.depth() + calls as usize;
         while backtrace.depth() < end.min(Backtrace::SHOWN) {
+            // With one site the history is any number, and the remainder below makes it 0.
             let place = (history % (1 << SITE_BITS)) as usize;
             map.trace(Some(self.sites[place % self.sites.len()]), backtrace);
             history >>= SITE_BITS;

@@ -87,7 +87,7 @@ impl<'a> Optimiser<'a> {
             runner.step(LOWER, |function, facts| {
                 lower::run(function, facts, index, &with_frames, self.target.placement)
             })?;
-            runner.step(ITERATE, |function, _| iterate::run(function, index, self.guest_stack))?;
+            runner.step(ITERATE, |function, _| iterate::run(function, index, &graph, self.guest_stack))?;
             if !runner.function.is_too_much_work() {
                 run_on_loops(runner, &MODES)?;
             }
@@ -187,7 +187,7 @@ impl<'a> Optimiser<'a> {
             let finished = taken.par_iter_mut().map(|(index, function)| {
                 let mut runner = Runner::new(self, &effects, *index, function);
                 inline_calls(&mut runner, module, &summaries)?;
-                if runner.step(INLINE, |function, facts| inline::inline_recursion(function, facts, *index))? {
+                if runner.step(INLINE, |function, facts| inline::inline_recursion(function, facts, *index, &graph))? {
                     clean(&mut runner)?;
                 }
                 Ok(Summary::new(runner.function, &runner.facts, *index, &graph))

@@ -246,6 +246,17 @@ fn bytes_that_are_compared_in_turn_fault_only_if_they_are_reached() {
 }
 
 #[test]
+fn endless_recursion_through_many_tail_calls_overflows_the_stack() {
+    const SOURCE: &str = "int again(int k);
+        int down(int n, int k) { return n ? down(n - 1, k) : again(k) + 1; }
+        int again(int k) { return k ? down(k, k) * 3 : 0; }
+        int main(int argc, char **argv) { return again(100000 * argc); }";
+    for outcome in Folder::with("p.c", SOURCE).run_each_way("p.c", &Options::default()) {
+        assert!(outcome.status == 70 && outcome.stderr.starts_with("fault: stack overflow at "), "{outcome:?}");
+    }
+}
+
+#[test]
 fn calls_that_have_become_a_loop_are_in_the_backtrace_and_overflow_the_stack() {
     const SOURCE: &str = "#include <stdlib.h>
         __attribute__((noinline)) int divide(int a, int b, int c, int d, int e, int f, int g, int h) { return a / h; }

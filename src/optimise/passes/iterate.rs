@@ -1,12 +1,13 @@
 //! Makes a loop of a function's calls of itself whose results it only returns.
 //!
 //! This comes after lowering, when the address of the guest's frame is an argument like any other. So each round has
-//! the frame that its call would have had, and only the native frame is saved. Two things would have come from that.
-//! For a backtrace, each round updates a [`Note`]. And there is a stack overflow after more rounds than the
-//! interpreter could have made calls.
+//! the guest frame that its call would have had, but no native one. Native frames give a backtrace, and overflow their
+//! stack. In their place each round updates a [`Note`], and faults if the interpreter could not have made so many calls.
+//! That count starts anew in each native frame, so no other function may lead back to this one.
 
 use crate::ir::{Builder, Callee, FuncIndex, Function, Site, TRAP, TailLoop, graph};
 use crate::optimise::Change;
+use crate::optimise::analysis::calls::CallGraph;
 use crate::runtime::fault::Fault;
 use crate::runtime::tail_calls::{Note, SITE_BITS};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -21,15 +22,20 @@ const MAX_JUMPS: usize = 4;
 
 /// A function's calls of itself, if all of them can become rounds. Beside other such calls, a loop would only make the
 /// native frames larger.
-pub fn tail_calls(function: &Function, index: FuncIndex) -> Option<Vec<Inst>> {
+pub fn tail_calls(function: &Function, index: FuncIndex, graph: &CallGraph) -> Option<Vec<Inst>> {
+    let leads_back = |(_, callee)| callee != index && graph.is_recursive_call(index, callee);
+    if function.opaque || function.calls().any(leads_back) {
+        return None;
+    }
     let calls: Vec<_> = function.calls().filter(|&(_, callee)| callee == index).map(|(call, _)| call).collect();
     let is_plain = |call| function.called_by(call) == Some(Callee::Function(index));
     // Where calls take no guest stack, nothing tells how many would fit.
     let can_be_round = |&call: &Inst| is_plain(call) && function.depth_of(call) > 0 && is_only_returned(function, call);
-    ((1..=MAX_CALLS).contains(&calls.len()) && !function.opaque && calls.iter().all(can_be_round)).then_some(calls)
+    ((1..=MAX_CALLS).contains(&calls.len()) && calls.iter().all(can_be_round)).then_some(calls)
 }
 
-fn is_only_returned(function: &Function, call: Inst) -> bool {
+/// Whether the function does nothing after a call but return its results.
+pub fn is_only_returned(function: &Function, call: Inst) -> bool {
     let ir = &function.ir;
     let mut results = ir.dfg.inst_results(call).to_vec();
     let mut next = ir.layout.next_inst(call);
@@ -54,8 +60,9 @@ fn is_only_returned(function: &Function, call: Inst) -> bool {
     false
 }
 
-pub fn run(function: &mut Function, index: FuncIndex, guest_stack: u32) -> Change {
-    let Some(calls) = tail_calls(function, index) else { return Change::Nothing };
+pub fn run(function: &mut Function, index: FuncIndex, graph: &CallGraph, guest_stack: u32) -> Change {
+    let Some(calls) = tail_calls(function, index, graph) else { return Change::Nothing };
+    // A note counts the inlined calls too, so each has its share of a round's depth.
     let depth_for_each = |&call: &Inst| (function.depth_of(call) / function.sites_of(call).count() as i64).max(1);
     let least_depth = calls.iter().map(depth_for_each).min().expect("there is a call");
     let most_calls = i64::from(guest_stack) / least_depth;
@@ -72,10 +79,10 @@ pub fn run(function: &mut Function, index: FuncIndex, guest_stack: u32) -> Chang
     let history = builder.param(header, I64);
     let count = builder.param(header, I32);
     for (place, &call) in (0..).zip(&calls) {
-        let sites: Vec<_> = builder.function.sites_of(call).collect();
-        let count = builder.before(call).add(count, sites.len() as i64);
+        let nested: Vec<_> = builder.function.sites_of(call).collect();
+        let count = builder.before(call).add(count, nested.len() as i64);
         let overflows = builder.compare(IntCC::UnsignedGreaterThan, count, most_calls);
-        builder.with_site(Site { fault: Some(Fault::StackOverflow), ..sites[0] }).trapnz(overflows, TRAP);
+        builder.with_site(Site { fault: Some(Fault::StackOverflow), ..nested[0] }).trapnz(overflows, TRAP);
         set(&mut builder, note, offset_of!(Note, calls), count);
         let mut history = history;
         if calls.len() > 1 {

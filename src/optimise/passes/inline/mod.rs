@@ -6,17 +6,17 @@
 
 mod base_case;
 mod order;
+mod recursion;
 
 pub use order::levels;
+pub use recursion::inline_recursion;
 
-use super::iterate;
 use crate::ir::graph;
 use crate::ir::pattern::{Node, Patterns};
 use crate::ir::{Builder, Callee, FuncIndex, Function, Inlining, MemoryMap, Module, Overflow, Region};
 use crate::optimise::Change;
 use crate::optimise::analysis::Facts;
 use crate::optimise::analysis::calls::CallGraph;
-use crate::optimise::analysis::checks::Check;
 use crate::optimise::analysis::frequency;
 use crate::optimise::analysis::residue::{self, Outline, Residue, size};
 use crate::optimise::analysis::selector::Selector;
@@ -65,15 +65,6 @@ const MAX_SIZE: usize = 1500;
 const GROWTH: usize = 2000;
 /// How deep inlined calls may nest. Each level copies the code below it again.
 const MAX_NESTING: usize = 10;
-/// How often a function with several calls of itself is inlined into itself.
-const RECURSIVE_ROUNDS: usize = 3;
-/// The largest function that is inlined into itself, and the most that one round may add.
-const RECURSIVE_SIZE: usize = 120;
-const RECURSIVE_GROWTH: usize = 320;
-/// More copies in one round make the native frame large, which slows down deep recursion.
-const RECURSIVE_COPIES: usize = 8;
-/// At how many of its own calls a function gets its base case.
-const MAX_BASE_CASES: usize = 32;
 /// The largest frame that inlining makes, so that no address in one wraps.
 const MAX_FRAME: i64 = 1 << 28;
 
@@ -270,70 +261,6 @@ fn worth(function: &Function, call: Inst, callee: Weight, frequency: f64) -> usi
     let overhead = (CALL_OVERHEAD + 2.0 * args.len() as f64) * (BRIEF / callee.cost).min(1.0);
     let gain = overhead + callee.saving.min(SLOT_GAIN) + if passes_slot(function, call) { SLOT_GAIN } else { 0.0 };
     (SIZE_PER_GAIN * gain * frequency.clamp(*FREQUENCIES.start(), *FREQUENCIES.end())).min(LARGE) as usize
-}
-
-/// Inlines a small function into itself, which halves its calls or better.
-pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex) -> Change {
-    let own_calls = |function: &Function| -> Vec<_> {
-        function.calls().filter(|&(_, callee)| callee == index).map(|(call, _)| call).collect()
-    };
-    let count = own_calls(function).len();
-    let is_selector = || Selector::of(function, facts.predecessors(function)).is_some();
-    if count == 0 || is_selector() || function.inlining == Inlining::Never || function.is_too_much_work() {
-        return Change::Nothing;
-    }
-    // `iterate` makes a loop of these, which is better.
-    if iterate::tail_calls(function, index).is_some() {
-        return Change::Nothing;
-    }
-    let original = without_stack_check(function.clone());
-    // One call of itself is a loop in disguise, whose depth is what costs.
-    let rounds = if count == 1 { 1 } else { RECURSIVE_ROUNDS };
-    let rounds = if size(function) > RECURSIVE_SIZE { 0 } else { rounds };
-    let mut has_changed = false;
-    for _ in 0..rounds {
-        let calls = own_calls(function);
-        let fits = |&call: &Inst| frame_fits(function, call, &original, slots_end(&original), facts.memory);
-        if size(&original) * calls.len() > RECURSIVE_GROWTH || calls.len() > RECURSIVE_COPIES || !calls.iter().all(fits)
-        {
-            break;
-        }
-        for call in calls {
-            inline(function, call, &original);
-        }
-        has_changed = true;
-    }
-    // Most calls of a function that makes just one do not return at once.
-    if count > 1
-        && let Some(stand_in) = base_case::of(&original, index)
-    {
-        let (restart, _) = stand_in.calls().next().expect("a recursive call is not among its first blocks");
-        for call in own_calls(function).into_iter().take(MAX_BASE_CASES) {
-            if frame_fits(function, call, &stand_in, slots_end(&stand_in), facts.memory) {
-                let site = function.ir.srcloc(call);
-                let copies = inline(function, call, &stand_in);
-                function.ir.set_srcloc(copies.insts[&restart], site);
-                has_changed = true;
-            }
-        }
-    }
-    Change::edges_if(has_changed)
-}
-
-/// See the contract for such a check in [`crate::ir`].
-fn without_stack_check(mut function: Function) -> Function {
-    let branch = graph::terminator(&function.ir, function.entry());
-    let ir = &mut function.ir;
-    let is_stack_pointer = |value| {
-        ir.dfg.value_def(value).inst().is_some_and(|inst| ir.dfg.insts[inst].opcode() == Opcode::GetStackPointer)
-    };
-    if let Some(check) = Check::at(ir, branch)
-        && matches!(ir.dfg.node(check.condition), Node::Compare(_, tested, _) if is_stack_pointer(tested))
-    {
-        check.remove(ir);
-        graph::remove_unreachable(ir);
-    }
-    function
 }
 
 fn inline(function: &mut Function, call: Inst, callee: &Function) -> Copies {
