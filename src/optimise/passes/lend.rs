@@ -61,7 +61,10 @@ pub fn run(function: &mut Function, facts: &Facts, borrowed: &Borrowed) -> Chang
             move_fields(&mut Builder::editing(function), slot, &fields, &loans);
         }
     }
-    if room == MAX_COPIES { Change::Nothing } else { promote::run(function, facts) }
+    if room == MAX_COPIES {
+        return Change::Nothing;
+    }
+    promote::run(function, facts).max(Change::Instructions)
 }
 
 fn move_fields(builder: &mut Builder, lent: StackSlot, fields: &[Cluster], loans: &BTreeSet<Inst>) {

@@ -159,10 +159,12 @@ fn within_headroom(subroutine: &Subroutine, Blocks(blocks): &Blocks, anchors: &F
     let mut rises = vec![0; blocks.len()];
     for (index, block) in blocks.iter().enumerate() {
         let mut rise = if index == 0 || block.starts_loop { UNKNOWN } else { rises[index] };
-        match anchors.contains(&block.start) {
-            true if rise <= HEADROOM => _ = within.insert(block.start),
-            true => rise = 0,
-            false => {}
+        if anchors.contains(&block.start) {
+            if rise <= HEADROOM {
+                within.insert(block.start);
+            } else {
+                rise = 0;
+            }
         }
         let Some(&Located { inst, registers, .. }) = block.instructions.last() else { continue };
         for &next in &block.successors {
