@@ -79,6 +79,9 @@ impl<'a> Optimiser<'a> {
         let tables = module.functions.iter().map(|(index, function)| (index, function.table.clone())).collect();
         self.for_each(module, &effects, |runner| {
             // From here on regions may be lost.
+            if runner.step(PACK, |function, facts| pack::run(function, facts, self.target.vectors))? {
+                runner.run(&SWEEP)?;
+            }
             runner.run(&FUSE)?;
             runner.run(&JOIN)?;
             runner.run(&PAIR)?;

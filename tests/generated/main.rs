@@ -71,3 +71,8 @@ fn any_pass_can_be_left_out() {
 fn c_on_ckpmvm() {
     check_seeds(12, samples::c);
 }
+
+#[test]
+fn rows_of_floats_on_ckpmvm() {
+    check_seeds(20, samples::rows);
+}

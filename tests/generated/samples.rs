@@ -126,11 +126,19 @@ pub fn kernels(seed: u64) -> Sample {
 
 pub fn c(seed: u64) -> Sample {
     let generated = random::c::generate(seed);
+    in_c(seed, generated.source, generated.input)
+}
+
+pub fn rows(seed: u64) -> Sample {
+    in_c(seed, random::rows::generate(seed), Vec::new())
+}
+
+fn in_c(seed: u64, source: String, input: Vec<u8>) -> Sample {
     Sample {
         file_name: format!("seed-{seed}.c"),
-        expected: run_reference_build(&generated.source, &generated.input),
-        contents: generated.source.into(),
-        input: generated.input,
+        expected: run_reference_build(&source, &input),
+        contents: source.into(),
+        input,
         translations: DEFAULT_AND_EXACT,
         conventions: "ckaot cc".into(),
     }
@@ -141,7 +149,7 @@ pub fn c(seed: u64) -> Sample {
 fn run_reference_build(source: &str, input: &[u8]) -> Expected {
     const FLAGS: [&str; 6] = ["-O0", "-fwrapv", "-fno-strict-aliasing", "-fsigned-char", "-w", "-DREFERENCE"];
     let folder = Folder::with("reference.c", source);
-    support::finish(folder.command("cc").args(FLAGS).args(["reference.c", "-o", "reference"]), b"").ok();
+    support::finish(folder.command("cc").args(FLAGS).args(["reference.c", "-lm", "-o", "reference"]), b"").ok();
     let outcome = support::finish_within(TIME_LIMIT, &mut folder.command(folder.path("reference")), input)
         .expect("the reference build ends");
     let fault = [DIVISION_BY_ZERO, UNMAPPED].into_iter().find(|&fault| outcome.stderr == fault);

@@ -196,7 +196,7 @@ fn add_slow_path(function: &mut Function, duplicator: &mut Duplicator, tests: &[
     for load in tests[0].loads() {
         builder.switch_to(from);
         let start = word_start(&mut builder, tests, load);
-        let is_across = lies_across(&mut builder, start, word_type(tests));
+        let is_across = lies_across(&mut builder, start, word_type(tests).bytes());
         from = builder.block();
         builder.ins().brif(is_across, copies.blocks[&fast], &[], from, &[]);
     }

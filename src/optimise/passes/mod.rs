@@ -29,6 +29,7 @@ mod locate;
 pub(super) mod lower;
 mod merge;
 mod normalise;
+pub(super) mod pack;
 mod pair;
 mod peel;
 mod periodic;
@@ -82,7 +83,7 @@ macro_rules! passes {
         $(pub(super) const $constant: Pass = Pass { name: stringify!($module), run: $module::run };)*
 
         /// What `--skip-pass` can name.
-        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, PRUNE, BY_VALUE, LEND, FAN_OUT, VECTORISE, ITERATE, SPILL, PREFETCH, CRANELIFT, POLISH];
+        pub const OPTIONAL: &[&str] = &[$(stringify!($module),)* SPECIALISE, INLINE, PRUNE, BY_VALUE, LEND, FAN_OUT, VECTORISE, PACK, ITERATE, SPILL, PREFETCH, CRANELIFT, POLISH];
     };
 }
 
@@ -152,6 +153,7 @@ pub(super) const BY_VALUE: &str = "by_value";
 pub(super) const LEND: &str = "lend";
 pub(super) const FAN_OUT: &str = "fan_out";
 pub(super) const VECTORISE: &str = "vectorise";
+pub(super) const PACK: &str = "pack";
 pub(super) const ITERATE: &str = "iterate";
 pub(super) const SPILL: &str = "spill";
 pub(super) const LOWER: &str = "lower";

@@ -5,6 +5,7 @@ pub mod conventions;
 mod dice;
 pub mod kernels;
 pub mod pascal;
+pub mod rows;
 
 /// One program in so many ends in a fault.
 const FAULT_ODDS: i32 = 8;

@@ -179,17 +179,17 @@ fn part(builder: &mut Builder, whole: Value, lowest_byte: i64, ty: Type) -> Valu
     builder.resize(shifted, ty, false)
 }
 
-/// Whether a word that starts at an address lies in two granules.
-pub(super) fn lies_across(builder: &mut Builder, start: Value, ty: Type) -> Value {
+/// Whether so many bytes from an address lie in two granules.
+pub(super) fn lies_across(builder: &mut Builder, start: Value, len: u32) -> Value {
     const _: () = assert!(GRANULE == 1 << 16);
     let in_granule = builder.ins().ireduce(I16, start);
     let in_granule = builder.ins().uextend(I32, in_granule);
-    builder.compare(IntCC::UnsignedGreaterThan, in_granule, (GRANULE - ty.bytes()).into())
+    builder.compare(IntCC::UnsignedGreaterThan, in_granule, (GRANULE - len).into())
 }
 
 /// Before `at`, accesses each piece if the word lies in two granules.
 fn probe_if_across(builder: &mut Builder, word: &Word, start: Value, at: Inst) {
-    let is_across = lies_across(builder, start, word.ty);
+    let is_across = lies_across(builder, start, word.ty.bytes());
     let across = builder.cold_block();
     let rest = builder.block();
     builder.ins().brif(is_across, across, &[], rest, &[]);
