@@ -246,6 +246,18 @@ fn bytes_that_are_compared_in_turn_fault_only_if_they_are_reached() {
 }
 
 #[test]
+fn a_long_jump_frees_the_arrays_that_it_abandons() {
+    const SOURCE: &str = "#include <setjmp.h>
+        jmp_buf back;
+        void leave(int n) { char large[600000 * n]; large[0] = 1; longjmp(back, large[0]); }
+        int main(int n) {
+            for (volatile int round = 0; round < 3; round++) if (!setjmp(back)) leave(n);
+            return 42; }";
+    let options = Options { flags: &["--heap-size", "1M"], ..Options::default() };
+    assert_eq!(Folder::with("p.c", SOURCE).run("p.c", &options).status, 42);
+}
+
+#[test]
 fn endless_recursion_through_many_tail_calls_overflows_the_stack() {
     const SOURCE: &str = "int again(int k);
         int down(int n, int k) { return n ? down(n - 1, k) : again(k) + 1; }

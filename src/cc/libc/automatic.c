@@ -10,6 +10,8 @@ struct header {
 };
 
 static struct header *newest;
+/* That of the innermost function that has one. */
+static int current_level;
 
 static void discard(struct header *header) {
     *(header->newer ? &header->newer->older : &newest) = header->older;
@@ -24,7 +26,7 @@ static void overflow(void) {
     *(volatile char *)NULL = 0;
 }
 
-int __next_level(void) { return newest ? newest->level + 1 : 1; }
+int __next_level(void) { return ++current_level; }
 
 __attribute__((noinline)) void *__allocate_automatic(void *old, size_t size, size_t align, int level) {
     if (old) discard((struct header *)old - 1);
@@ -47,5 +49,6 @@ __attribute__((noinline)) static void discard_from(int level) {
 
 /* Most functions have had room in their frames, and so have nothing to free. */
 void __release_automatic(int level) {
+    current_level = level - 1;
     if (has_blocks_from(level)) discard_from(level);
 }

@@ -3,10 +3,10 @@
 //! The machine can grow a frame only by constants. So each variable-length array and `alloca` has a little
 //! room there, and beyond that takes a block from the heap.
 //!
-//! The library keeps the blocks in a list. Each is marked with its function's *level*, which
-//! is above that of any block that existed when the function was entered. A function frees its blocks
-//! when it returns, and those of its abandoned callees when `longjmp` comes back to it. An array's block
-//! is also freed when its declaration is reached again, so a loop takes no more and more memory.
+//! The library keeps the blocks in a list. Each is marked with its function's *level*, which is above
+//! those of all its callers. A function frees its blocks when it returns, and those of its abandoned callees
+//! when `longjmp` comes back to it. An array's block is also freed when its declaration takes another, so a
+//! loop takes no more and more memory.
 
 use super::super::message::{Result, fail};
 use super::super::syntax::ast::Expression;
@@ -17,7 +17,7 @@ use super::{Checker, build};
 
 /// What a frame gives each of its variables.
 const WORD: u32 = 4;
-/// The bytes in the frame for each variable-length array and `alloca`. To use more takes longer than to allocate them.
+/// The bytes in the frame for each variable-length array and `alloca`. Work on a larger array outweighs the heap's cost.
 const ROOM: u32 = 256;
 
 /// What the function has so far, so that all that is added later can be forgotten.
