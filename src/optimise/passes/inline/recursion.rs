@@ -46,10 +46,12 @@ pub fn inline_recursion(function: &mut Function, facts: &Facts, index: FuncIndex
     let awaited: Vec<_> = calls.iter().copied().filter(|&call| !iterate::is_only_returned(function, call)).collect();
     let original = without_stack_check(function.clone());
     let mut recursion = Recursion { function, index, memory: facts.memory, has_changed: false };
-    match (&calls[..], &awaited[..]) {
-        _ if !is_small => {}
-        (&[call], _) | (_, &[call]) => recursion.inline_chain(&original, call),
-        _ => recursion.inline_tree(&original),
+    if is_small {
+        let deepest = if calls.len() == 1 { &calls } else { &awaited };
+        match deepest[..] {
+            [call] => recursion.inline_chain(&original, call),
+            _ => recursion.inline_tree(&original),
+        }
     }
     // Most calls of a function that makes just one do not return at once.
     if calls.len() > 1 {
@@ -75,6 +77,7 @@ impl Recursion<'_> {
             if !self.fits(call, original) {
                 break;
             }
+            // `original` is a clone, so its call has the same number.
             call = inline(self.function, call, original).insts[&first];
             self.has_changed = true;
         }

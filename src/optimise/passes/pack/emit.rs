@@ -36,7 +36,8 @@ fn add_slow_path(function: &mut Function, duplicator: &mut Duplicator, stretch: 
     let first = stretch.accesses[0].inst;
     let last = stretch.accesses[stretch.accesses.len() - 1].inst;
     for &inst in families.iter().flat_map(|family| &family.base_insts) {
-        if ir.layout.pp_cmp(inst, first).is_gt() {
+        let has_moved = ir.layout.pp_cmp(inst, first).is_lt();
+        if !has_moved {
             graph::move_before(ir, inst, first);
         }
     }
@@ -113,9 +114,9 @@ impl Emitter<'_, '_> {
         let ty = lane.by(lanes.len() as u32).expect("the lanes fill a vector");
         let value = match source {
             Source::Load(row) => {
-                let at = self.after(first_of(row));
-                let address = self.address(row, at);
-                self.builder.load_mapped(ty, address, Region::Unknown)
+                let early = self.after(first_of(row));
+                let address = self.address(row, early);
+                self.builder.before(early).load_mapped(ty, address, Region::Unknown)
             }
             &Source::Shuffle(whole, ref picks) => {
                 let whole = self.vector(whole, at);
@@ -166,7 +167,9 @@ impl Emitter<'_, '_> {
         let sum = builder.ins().fadd(a, b);
         let difference = builder.ins().fsub(a, b);
         if let [is_first_sum, _] = are_sums[..] {
-            return self.shuffle(if is_first_sum { [sum, difference] } else { [difference, sum] }, &[0, 3], at);
+            // The low lane of the first, and the high lane of the second.
+            let vectors = if is_first_sum { [sum, difference] } else { [difference, sum] };
+            return self.shuffle(vectors, &[0, 3], at);
         }
         let lane_bytes = VECTOR_BYTES as usize / lanes.len();
         let bytes = are_sums.iter().flat_map(|&is_sum| vec![if is_sum { 0xff } else { 0 }; lane_bytes]);

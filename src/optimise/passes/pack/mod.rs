@@ -5,8 +5,8 @@
 //! overlap change their order by that, unless both are loads.
 //!
 //! Accesses that may fault move only within a *family*, which has one base. Memory is mapped by granules, so if a
-//! family lies within one granule, only its first load and its first store can fault. Those stay where they are.
-//! Where it lies across two, a copy of the code is run as it was.
+//! family lies within one granule, only its first load and its first store can fault. These *probes* stay where
+//! they are. Where it lies across two, a copy of the code is run as it was.
 //!
 //! The vectors have no region, so no pass that asks what overlaps may come later.
 //!

@@ -56,7 +56,7 @@ struct Planner<'a> {
     facts: &'a Facts<'a>,
     plan: Plan,
     load_rows: Vec<Row>,
-    /// Each access is also here as staying, since a load may still be needed there.
+    /// Each access is also here as staying: a load may still be needed there, and a probe still stores there.
     moves: Vec<Move>,
 }
 
@@ -97,7 +97,8 @@ fn cost_of(opcode: Opcode) -> u32 {
 }
 
 impl Planner<'_> {
-    /// A mere copy is left alone: to load a vector that was just stored as floats is slow.
+    /// Plans a store, unless it would cost more than it could save at best, and so spoil the plan for the others. A
+    /// mere copy is left alone too: to load a vector that was just stored as floats is slow.
     fn try_store(&mut self, row: Row) {
         let known_vectors = self.plan.vectors.len();
         let known_moves = self.moves.len();
@@ -124,10 +125,9 @@ impl Planner<'_> {
         let accesses = &self.plan.stretch.accesses;
         let is_harmless = |from: usize, other: &Move| {
             let [a, b] = [from, other.from].map(|index| &accesses[index]);
-            from == other.from
-                || from.cmp(&other.from) == to.cmp(&other.to)
-                || !(a.is_store || b.is_store)
-                || !alias::may_overlap(self.function, a, b)
+            let keeps_order = from == other.from || from.cmp(&other.from) == to.cmp(&other.to);
+            let are_loads = !a.is_store && !b.is_store;
+            keeps_order || are_loads || !alias::may_overlap(self.function, a, b)
         };
         let can_move = row.iter().all(|&from| self.moves.iter().all(|other| is_harmless(from, other)));
         if can_move {
@@ -193,9 +193,8 @@ impl Planner<'_> {
         let lanes = row.iter().map(|&index| stretch.accesses[index].value).collect();
         let picks = wanted.iter().filter_map(|index| row.iter().position(|lane| lane == index)).collect();
         let whole = match self.find(&lanes) {
-            Some(known) if matches!(self.plan.vectors[known].source, Source::Load(_)) => known,
-            None if self.try_move(&row, first_of(&row)) => self.add(lanes, Source::Load(row)),
-            _ => return None,
+            Some(known) => Some(known).filter(|&known| matches!(self.plan.vectors[known].source, Source::Load(_)))?,
+            None => self.try_move(&row, first_of(&row)).then(|| self.add(lanes, Source::Load(row)))?,
         };
         Some(Source::Shuffle(whole, picks))
     }
@@ -204,11 +203,12 @@ impl Planner<'_> {
         match vector.source {
             Source::Load(_) | Source::Shuffle(..) => 1,
             Source::Unary(opcode, _) | Source::Binary(opcode, ..) => cost_of(opcode),
+            // Both are computed. Then a shuffle picks from doubles, and three logical operations from singles.
             Source::SumOrDifference(..) if vector.lanes.len() == 2 => 3,
             Source::SumOrDifference(..) => 5,
             Source::Gather if vector.lanes.iter().all(|&lane| self.is_invariant(lane)) => 0,
             Source::Gather if vector.lanes.iter().all(|&lane| lane == vector.lanes[0]) => 1,
-            // SSE2 takes two shuffles to put in a single float.
+            // One shuffle takes the first two lanes, and SSE2 needs two for each other.
             Source::Gather => 2 * vector.lanes.len() as u32 - 3,
         }
     }

@@ -19,7 +19,7 @@ pub type Row = SmallVec<[usize; 4]>;
 
 pub struct Stretch {
     pub insts: FxHashSet<Inst>,
-    /// In their order, from the first of a float. The families are tested before that one.
+    /// In their order: [`MAX_ACCESSES`] at most, from the first of a float. The families are tested before that one.
     pub accesses: Vec<Access>,
     pub families: Vec<Family>,
 }
@@ -30,7 +30,8 @@ pub struct Family {
     /// Counted from the base.
     pub bytes: Span,
     pub members: Vec<usize>,
-    /// The pure instructions that must move for the base to be known at the tests, in their order.
+    /// The pure instructions that must move for the base to be known at the tests, each after its operands. One
+    /// may be listed again, here or in another family.
     pub base_insts: Vec<Inst>,
 }
 
@@ -62,11 +63,10 @@ impl Stretch {
         for (index, access) in self.accesses.iter().enumerate().filter(|(_, it)| it.may_trap && it.ty.is_float()) {
             let Some(base) = access.sum.base else { continue };
             let bytes = Span::of(access.sum.offset, access.ty);
-            let mut base_insts = Vec::new();
             if let Some(family) = families.iter_mut().find(|family| family.base == base) {
                 family.bytes = family.bytes.hull(bytes);
                 family.members.push(index);
-            } else if self.can_be_early(function, base, MAX_BASE_DEPTH, &mut base_insts) {
+            } else if let Some(base_insts) = self.needed_early(function, base, MAX_BASE_DEPTH) {
                 families.push(Family { base, bytes, members: vec![index], base_insts });
             }
         }
@@ -74,16 +74,20 @@ impl Stretch {
         families
     }
 
-    /// Whether a value can be known before the first access. Adds the instructions that must move for that.
-    fn can_be_early(&self, function: &Function, value: Value, depth: usize, moved: &mut Vec<Inst>) -> bool {
+    /// The instructions that must move for a value to be known before the first access. It is `None` if one cannot.
+    fn needed_early(&self, function: &Function, value: Value, depth: usize) -> Option<Vec<Inst>> {
         let ir = &function.ir;
         let is_late = |inst: &Inst| self.insts.contains(inst) && ir.layout.pp_cmp(*inst, self.accesses[0].inst).is_ge();
-        let Some(inst) = ir.dfg.value_def(value).inst().filter(is_late) else { return true };
-        let can_move = depth > 0
-            && ir.dfg.is_pure(inst)
-            && ir.dfg.inst_args(inst).iter().all(|&operand| self.can_be_early(function, operand, depth - 1, moved));
-        moved.push(inst);
-        can_move
+        let Some(inst) = ir.dfg.value_def(value).inst().filter(is_late) else { return Some(Vec::new()) };
+        if depth == 0 || !ir.dfg.is_pure(inst) {
+            return None;
+        }
+        let mut needed = Vec::new();
+        for &operand in ir.dfg.inst_args(inst) {
+            needed.extend(self.needed_early(function, operand, depth - 1)?);
+        }
+        needed.push(inst);
+        Some(needed)
     }
 
     /// The index of the family that an access is a member of.

@@ -30,7 +30,7 @@ pub fn carry_out(function: &mut Function, entry: Edge, plan: Plan) {
 
     builder.switch_to(checks);
     let rounds = Entry { builder: &mut builder, body: &mut body, scalar }.emit(&conflicts, widths.lanes());
-    // Any positive multiple of the lanes up to that number will do.
+    // The checks allow at least one vector, and the plain loop makes whatever rounds are left.
     let rounds = if is_one_vector { builder.int(I32, widths.lanes().into()) } else { rounds };
     let end = builder.block();
     if let Some(bulk) = bulk {

@@ -61,7 +61,8 @@ impl Entry<'_, '_> {
         for group in groups {
             let mapped = self.rounds_mapped(&group);
             match rounds {
-                // A loop that would run out of memory is about to fault. Others need not wait for the table.
+                // If this is not enough, the loop is about to fault and gets no vectors at all. Unlike a minimum, a
+                // branch lets the processor start on the rounds before the table has been read.
                 Some(rounds) if group.is_always_accessed && self.body.exit.is_none() => {
                     let is_enough = self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, mapped, rounds);
                     self.require(IntCC::NotEqual, is_enough, 0);
