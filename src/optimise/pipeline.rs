@@ -187,17 +187,19 @@ impl<'a> Optimiser<'a> {
         for level in inline::levels(module, &graph) {
             let take = |&index: &FuncIndex| (index, std::mem::take(&mut module.functions[index]));
             let mut taken: Vec<_> = level.iter().map(take).collect();
-            let finished = taken.par_iter_mut().map(|(index, function)| {
+            taken.sort_by_key(|(_, function)| function.urgency());
+            let finished = taken.iter_mut().par_bridge().map(|(index, function)| {
                 let mut runner = Runner::new(self, &effects, *index, function);
                 inline_calls(&mut runner, module, &summaries)?;
                 if runner.step(INLINE, |function, facts| inline::inline_recursion(function, facts, *index, &graph))? {
                     clean(&mut runner)?;
                 }
-                Ok(Summary::new(runner.function, &runner.facts, *index, &graph))
+                Ok((*index, Summary::new(runner.function, &runner.facts, *index, &graph)))
             });
-            let finished = finished.collect::<Result<Vec<_>>>()?;
-            for ((index, function), summary) in taken.into_iter().zip(finished) {
+            for (index, summary) in finished.collect::<Result<Vec<_>>>()? {
                 summaries[index] = summary;
+            }
+            for (index, function) in taken {
                 module.functions[index] = function;
             }
         }

@@ -161,9 +161,7 @@ impl Program for Linked {
     }
 
     fn places(&self) -> Places {
-        let calls = sweep::instructions(&self.image, &self.object.symbols)
-            .into_iter()
-            .filter(|found| found.reached && found.inst.op == Op::Jsr);
+        let calls = sweep::reached(&self.image, &self.object.symbols).into_iter().filter(|it| it.inst.op == Op::Jsr);
         let entries = calls.filter_map(|call| self.image.target(call.offset, call.inst).ok()).chain(self.roots());
         let mut best: BTreeMap<u32, Option<&Symbol>> = entries.map(|entry| (entry, None)).collect();
         let rank = |symbol: &Symbol| {

@@ -14,13 +14,9 @@ pub struct Found {
     pub reached: bool,
 }
 
-/// The instructions, sorted by offset. Only those that are reached can overlap.
-pub fn instructions(image: &Image, symbols: &[Symbol]) -> Vec<Found> {
-    let len = image.code.len();
-    let (mut starts, mut covered) = (vec![false; len + 1], vec![false; len]);
-    for &(start, end) in &image.tables {
-        covered[start as usize..end as usize].fill(true);
-    }
+/// The instructions that control flow leads to, in no order. They can overlap.
+pub fn reached(image: &Image, symbols: &[Symbol]) -> Vec<Found> {
+    let mut starts = vec![false; image.code.len() + 1];
     let labels = symbols.iter().filter(|symbol| symbol.kind == Kind::Code).map(|symbol| symbol.offset);
     let mut work: Vec<u32> = labels.filter(|&offset| !image.is_in_table(offset)).collect();
     let mut found = Vec::new();
@@ -29,16 +25,28 @@ pub fn instructions(image: &Image, symbols: &[Symbol]) -> Vec<Found> {
             continue;
         }
         let Ok(inst) = image.decode(offset) else { continue };
-        covered[offset as usize..][..inst.size() as usize].fill(true);
         found.push(Found { offset, inst, reached: true });
         work.extend(inst.op.continues().then_some(offset + inst.size()));
         work.extend(inst.op.is_transfer().then(|| image.target(offset, inst).ok()).flatten());
+    }
+    found
+}
+
+/// The instructions, sorted by offset. Only those that are reached can overlap.
+pub fn instructions(image: &Image, symbols: &[Symbol]) -> Vec<Found> {
+    let mut found = reached(image, symbols);
+    let mut covered = vec![false; image.code.len()];
+    for &(start, end) in &image.tables {
+        covered[start as usize..end as usize].fill(true);
+    }
+    for Found { offset, inst, .. } in &found {
+        covered[*offset as usize..][..inst.size() as usize].fill(true);
     }
 
     let mut offset = 0;
     while offset < image.code_len() {
         let is_free = |inst: &Inst| !covered[offset as usize..][..inst.size() as usize].contains(&true);
-        let inst = image.decode(offset).ok().filter(is_free);
+        let inst = if covered[offset as usize] { None } else { image.decode(offset).ok().filter(is_free) };
         found.extend(inst.map(|inst| Found { offset, inst, reached: false }));
         offset += inst.map_or(1, Inst::size);
     }
