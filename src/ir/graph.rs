@@ -208,8 +208,19 @@ pub fn for_each_operand(dfg: &DataFlowGraph, inst: Inst, mut visit: impl FnMut(V
         InstructionData::Binary { args, .. }
         | InstructionData::IntCompare { args, .. }
         | InstructionData::Store { args, .. } => args.iter().copied().for_each(visit),
+        InstructionData::Jump { destination, .. } => for_each_arg(dfg, destination, &mut visit),
+        InstructionData::Brif { arg, blocks, .. } => {
+            visit(*arg);
+            blocks.iter().for_each(|destination| for_each_arg(dfg, destination, &mut visit));
+        }
+        InstructionData::Call { args, .. } => args.as_slice(&dfg.value_lists).iter().copied().for_each(visit),
+        InstructionData::StackAddr { .. } | InstructionData::NullAry { .. } => {}
         _ => dfg.inst_values(inst).for_each(visit),
     }
+}
+
+fn for_each_arg(dfg: &DataFlowGraph, destination: &BlockCall, visit: impl FnMut(Value)) {
+    destination.args(&dfg.value_lists).filter_map(|arg| arg.as_value()).for_each(visit);
 }
 
 pub fn move_before(ir: &mut ir::Function, inst: Inst, before: Inst) {

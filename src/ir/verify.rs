@@ -13,6 +13,9 @@ static FLAGS: LazyLock<Flags> = LazyLock::new(|| Flags::new(settings::builder())
 
 pub fn function(function: &Function, memory: &MemoryMap) -> Result<()> {
     by_cranelift(function)?;
+    let dfg = &function.ir.dfg;
+    let mut operands = function.insts().flat_map(|inst| dfg.inst_values(inst));
+    ensure!(operands.all(|operand| dfg.value_is_real(operand)), "an operand is an alias");
     if function.is_lowered {
         return Ok(());
     }

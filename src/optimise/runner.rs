@@ -2,7 +2,7 @@
 
 use super::analysis::Facts;
 use super::analysis::effects::Effects;
-use super::passes::{NORMALISE, Pass, SEPARATE, STRAIGHTEN};
+use super::passes::{LEAVING_NO_ALIASES, NORMALISE, Pass, SEPARATE, STRAIGHTEN};
 use super::{Change, Optimiser};
 use crate::ir::{FuncIndex, Function, graph, print, verify};
 use anyhow::{Context, Result, ensure};
@@ -42,7 +42,9 @@ impl<'a> Runner<'a> {
             self.facts.start_again(graph::remove_unreachable(&mut self.function.ir));
         }
         if change != Change::Nothing {
-            graph::resolve_aliases(&mut self.function.ir);
+            if !LEAVING_NO_ALIASES.contains(&name) {
+                graph::resolve_aliases(&mut self.function.ir);
+            }
             if let Some(dump) = &self.optimiser.dump {
                 dump.write(
                     self.index,

@@ -145,6 +145,9 @@ pub(super) const QUIETEN: Pass = Pass { name: "quieten", run: quieten::run };
 pub(super) const UNPREFETCH: Pass = Pass { name: "unprefetch", run: prefetch::remove };
 pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
 
+/// These run so often that it pays not to search for aliases after them.
+pub(super) const LEAVING_NO_ALIASES: [&str; 4] = [SWEEP.name, STRAIGHTEN.name, NORMALISE.name, SEPARATE.name];
+
 // The names of the steps that need more than one function's facts.
 pub(super) const SPECIALISE: &str = "specialise";
 pub(super) const INLINE: &str = "inline";

@@ -94,6 +94,7 @@ fn drop_needless_test(ir: &mut ir::Function, block: Block) -> bool {
 /// Joins each block to its only predecessor, if that jumps to it.
 fn merge_blocks(ir: &mut ir::Function, order: &[Block], predecessors: &Predecessors) -> bool {
     let mut has_merged = false;
+    let mut has_aliases = false;
     for &block in &order[1..] {
         let [edge] = predecessors[block][..] else { continue };
         if ir.dfg.insts[edge.branch].opcode() != Opcode::Jump {
@@ -104,6 +105,7 @@ fn merge_blocks(ir: &mut ir::Function, order: &[Block], predecessors: &Predecess
         ir.dfg.detach_block_params(block);
         for (param, arg) in params.into_iter().zip(edge.args(ir)) {
             ir.dfg.change_to_alias(param, arg);
+            has_aliases = true;
         }
         ir.layout.remove_inst(edge.branch);
         while let Some(inst) = ir.layout.first_inst(block) {
@@ -115,6 +117,9 @@ fn merge_blocks(ir: &mut ir::Function, order: &[Block], predecessors: &Predecess
         }
         ir.layout.remove_block(block);
         has_merged = true;
+    }
+    if has_aliases {
+        graph::resolve_aliases(ir);
     }
     has_merged
 }
