@@ -13,9 +13,7 @@ static FLAGS: LazyLock<Flags> = LazyLock::new(|| Flags::new(settings::builder())
 
 pub fn function(function: &Function, memory: &MemoryMap) -> Result<()> {
     by_cranelift(function)?;
-    let dfg = &function.ir.dfg;
-    let mut operands = function.insts().flat_map(|inst| dfg.inst_values(inst));
-    ensure!(operands.all(|operand| dfg.value_is_real(operand)), "an operand is an alias");
+    no_aliases(function)?;
     if function.is_lowered {
         return Ok(());
     }
@@ -33,6 +31,17 @@ fn by_cranelift(function: &Function) -> Result<()> {
         |inst: Inst| matches!(function.ir.dfg.insts[inst].opcode(), Opcode::GetFramePointer | Opcode::SetPinnedReg);
     errors.0.retain(|error| !matches!(error.location, AnyEntity::Inst(inst) if needs_target(inst)));
     ensure!(errors.is_empty(), "{errors}");
+    Ok(())
+}
+
+/// This takes Cranelift's list of operands, so it also checks that [`super::graph::for_each_operand`] misses none.
+fn no_aliases(function: &Function) -> Result<()> {
+    let dfg = &function.ir.dfg;
+    for inst in function.insts() {
+        for operand in dfg.inst_values(inst) {
+            ensure!(dfg.value_is_real(operand), "{operand} is an alias, in `{}`", dfg.display_inst(inst));
+        }
+    }
     Ok(())
 }
 

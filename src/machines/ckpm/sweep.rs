@@ -46,6 +46,7 @@ pub fn instructions(image: &Image, symbols: &[Symbol]) -> Vec<Found> {
     let mut offset = 0;
     while offset < image.code_len() {
         let is_free = |inst: &Inst| !covered[offset as usize..][..inst.size() as usize].contains(&true);
+        // Most bytes are covered, and need not be decoded.
         let inst = if covered[offset as usize] { None } else { image.decode(offset).ok().filter(is_free) };
         found.extend(inst.map(|inst| Found { offset, inst, reached: false }));
         offset += inst.map_or(1, Inst::size);

@@ -145,7 +145,7 @@ pub(super) const QUIETEN: Pass = Pass { name: "quieten", run: quieten::run };
 pub(super) const UNPREFETCH: Pass = Pass { name: "unprefetch", run: prefetch::remove };
 pub(super) const NORMALISE: Pass = Pass { name: "normalise", run: normalise::run };
 
-/// These run so often that it pays not to search for aliases after them.
+/// These make no aliases, or resolve their own. They run so often that it pays not to search after them.
 pub(super) const LEAVING_NO_ALIASES: [&str; 4] = [SWEEP.name, STRAIGHTEN.name, NORMALISE.name, SEPARATE.name];
 
 // The names of the steps that need more than one function's facts.

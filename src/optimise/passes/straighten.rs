@@ -118,6 +118,7 @@ fn merge_blocks(ir: &mut ir::Function, order: &[Block], predecessors: &Predecess
         ir.layout.remove_block(block);
         has_merged = true;
     }
+    // The runner does not do so after this pass.
     if has_aliases {
         graph::resolve_aliases(ir);
     }
