@@ -4,7 +4,7 @@ use super::polish;
 use super::stack;
 use super::target::Target;
 use super::unwind::Unwind;
-use crate::ir::{Callee, FuncIndex, Function, Module};
+use crate::ir::{Callee, FuncIndex, Function, Module, largest_first};
 use crate::optimise::analysis::calls::CallGraph;
 use crate::optimise::{ACCESS_TRAPS, CRANELIFT, Optimiser, Placement};
 use anyhow::{Result, anyhow};
@@ -82,9 +82,8 @@ pub fn compile(module: Module, optimiser: &Optimiser, target: &Target, progress:
         let polished_for = optimiser.polishes(&function).then_some(optimiser.target.placement);
         Some(result.and_then(|()| compile_function(index, function, &**isa, polished_for)))
     };
-    let mut functions: Vec<_> = module.functions.into_iter().collect();
-    functions.sort_by_key(|(_, function)| function.urgency());
-    let mut functions = functions.into_iter().par_bridge().filter_map(compile).collect::<Result<Vec<_>>>()?;
+    let functions = module.functions.into_iter().collect();
+    let mut functions = largest_first(functions).filter_map(compile).collect::<Result<Vec<_>>>()?;
     functions.sort_by_cached_key(|compiled| compiled.index);
     let native_stack = stack::needed(&functions, &graph, optimiser.guest_stack);
     Ok(Code { functions, entries: module.entries, native_stack, placement: optimiser.target.placement })

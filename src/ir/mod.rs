@@ -37,3 +37,4 @@ pub use memory::{Access, Excluded, Known, MemoryMap, Region, Slot, Span, Unreach
 pub use module::{FuncIndex, Module};
 pub use slots::{Slots, Snapshot};
 pub use ssa::Ssa;
+pub use work::largest_first;

@@ -6,10 +6,13 @@
 //! keep that within a [`budget`](super::budget), but any pass that reuses a value may add to it.
 
 use super::budget::{Jump, loop_depths};
-use super::{Function, graph};
+use super::{FuncIndex, Function, graph};
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{Block, Value};
 use cranelift_codegen::packed_option::PackedOption;
+use rayon::prelude::*;
+use std::borrow::Borrow;
+use std::cmp::Reverse;
 
 /// A function with no more instructions than this is never too much.
 const SMALL: usize = 5_000;
@@ -22,6 +25,15 @@ const WORK_PER_INST: usize = 40;
 /// Much that is asked about a loop takes a step for each loop around it.
 const MAX_LOOP_DEPTH: i32 = 1_100;
 
+/// Hands functions to the threads. The largest start first, or one thread is left working alone. Results come
+/// in no order.
+pub fn largest_first<F: Borrow<Function> + Send>(
+    mut functions: Vec<(FuncIndex, F)>,
+) -> impl ParallelIterator<Item = (FuncIndex, F)> {
+    functions.sort_by_key(|(_, function)| Reverse(function.borrow().ir.dfg.num_insts()));
+    functions.into_iter().par_bridge()
+}
+
 impl Function {
     pub fn is_too_much_work(&self) -> bool {
         // This also counts those that have been taken out, but takes no time.
@@ -31,11 +43,6 @@ impl Function {
         let insts = self.insts().count();
         let is_too_dense = || self.spend_on_liveness(BASE_WORK + WORK_PER_INST * insts).is_none();
         insts > MAX_INSTS || (insts > SMALL && (self.loop_depth() > MAX_LOOP_DEPTH || is_too_dense()))
-    }
-
-    /// A key to sort by. The largest functions should be started first, or one thread is left working alone.
-    pub fn urgency(&self) -> impl Ord + use<> {
-        std::cmp::Reverse(self.ir.dfg.num_insts())
     }
 
     /// At least the depth to which its loops nest.

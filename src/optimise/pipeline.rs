@@ -13,7 +13,7 @@ use super::runner::Runner;
 use super::sequences::{clean, run_on_loops, settle, shape, tidy};
 use super::{Change, Options, Traits};
 use crate::ir::print::Legend;
-use crate::ir::{FuncIndex, Function, MemoryMap, Module, graph};
+use crate::ir::{FuncIndex, Function, MemoryMap, Module, graph, largest_first};
 use anyhow::Result;
 use cranelift_codegen::entity::EntitySet;
 use rayon::prelude::*;
@@ -140,9 +140,8 @@ impl<'a> Optimiser<'a> {
         effects: &Effects,
         steps: impl Fn(&mut Runner) -> Result<()> + Sync,
     ) -> Result<()> {
-        let mut bodies: Vec<_> = module.functions.iter_mut().filter(|(_, function)| function.has_body()).collect();
-        bodies.sort_by_key(|(_, function)| function.urgency());
-        bodies.into_iter().par_bridge().try_for_each(|(index, function)| {
+        let bodies = module.functions.iter_mut().filter(|(_, function)| function.has_body()).collect();
+        largest_first(bodies).try_for_each(|(index, function)| {
             let mut runner = Runner::new(self, effects, index, function);
             steps(&mut runner)?;
             runner.remove_spare_blocks()
@@ -186,20 +185,18 @@ impl<'a> Optimiser<'a> {
         let mut summaries = Summaries::new();
         for level in inline::levels(module, &graph) {
             let take = |&index: &FuncIndex| (index, std::mem::take(&mut module.functions[index]));
-            let mut taken: Vec<_> = level.iter().map(take).collect();
-            taken.sort_by_key(|(_, function)| function.urgency());
-            let finished = taken.iter_mut().par_bridge().map(|(index, function)| {
-                let mut runner = Runner::new(self, &effects, *index, function);
+            let taken = level.iter().map(take).collect();
+            let finished = largest_first(taken).map(|(index, mut function)| {
+                let mut runner = Runner::new(self, &effects, index, &mut function);
                 inline_calls(&mut runner, module, &summaries)?;
-                if runner.step(INLINE, |function, facts| inline::inline_recursion(function, facts, *index, &graph))? {
+                if runner.step(INLINE, |function, facts| inline::inline_recursion(function, facts, index, &graph))? {
                     clean(&mut runner)?;
                 }
-                Ok((*index, Summary::new(runner.function, &runner.facts, *index, &graph)))
+                let summary = Summary::new(runner.function, &runner.facts, index, &graph);
+                Ok((index, function, summary))
             });
-            for (index, summary) in finished.collect::<Result<Vec<_>>>()? {
+            for (index, function, summary) in finished.collect::<Result<Vec<_>>>()? {
                 summaries[index] = summary;
-            }
-            for (index, function) in taken {
                 module.functions[index] = function;
             }
         }
